@@ -7,8 +7,8 @@ FLAGS ?=
 
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
-PACKAGES := core scenes simulate calibration analysis cli
-SOURCES := $(sort $(wildcard $(foreach folder,$(PACKAGES),$(addprefix $(folder)/*.,py toml html))))
+PACKAGES := core scenes simulate measured calibration analysis pipeline cli
+SOURCES := $(sort $(shell find $(PACKAGES) -name '*.py' -o -name '*.toml' -o -name '*.html'))
 
 # Through the environment, so that the shell leaves spaces, quotes and brackets alone.
 export SCENE OUT SET
@@ -31,6 +31,7 @@ test: setup .venv/test-requirements
 lint: setup .venv/test-requirements
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 bench: setup

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.beam_map import BeamMap
-from riskbeam.beams import pointing_beams
-from riskbeam.calibration.cell_policy import borrowed_test_rows
-from riskbeam.calibration.from_dataset import LOSS_RANGE, LossTables, terms_of
-from riskbeam.calibration.risks import best_actions
-from riskbeam.calibration.terms import Terms
-from riskbeam.calibration.threads import in_threads
-from riskbeam.calibration.var import decide_at
-from riskbeam.dataset import Dataset
-from riskbeam.reporting import Reporter
+from riskbeam.beams.codebooks import pointing_beams
+from riskbeam.beams.lookup import BeamMap
+from riskbeam.calibration.loss_tables import LOSS_RANGE, LossTables, terms_of
+from riskbeam.calibration.map_policy import borrowed_test_rows
+from riskbeam.calibration.oce.guarantee_terms import Terms
+from riskbeam.calibration.oce.risks import best_actions
+from riskbeam.calibration.oce.threads import in_threads
+from riskbeam.calibration.oce.var import decide_at
+from riskbeam.formats.dataset import Dataset
+from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 
 POOL = 50_000  # test rows that are kept for every reserve

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from riskbeam.analysis.line_of_sight import ALPHA, Row
-from riskbeam.wording import BOUNDS, POLICIES, Record, percent, risk_name
+from riskbeam.analysis.wording import BOUNDS, POLICIES, Record, percent, risk_name
 
 SIZE = (5.2, 3.3)
 _LINES = (

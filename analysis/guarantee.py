@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from riskbeam.analysis.evaluation import Evaluation
-from riskbeam.calibration.bounds import BOUNDS, Evidence
-from riskbeam.calibration.terms import row_weights
-from riskbeam.calibration.threads import in_threads
-from riskbeam.reporting import Reporter
+from riskbeam.calibration.oce.bounds import BOUNDS, Evidence
+from riskbeam.calibration.oce.guarantee_terms import row_weights
+from riskbeam.calibration.oce.threads import in_threads
+from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 from riskbeam.streams import stream
 

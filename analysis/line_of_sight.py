@@ -4,10 +4,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from riskbeam.beams import array_response, channel_loss
+from riskbeam.beams.codebooks import array_response
+from riskbeam.beams.losses import channel_loss
 from riskbeam.calibration import CVaR, SmoothCVaR, optimize, optimize_var
-from riskbeam.calibration.inputs import Floats
-from riskbeam.calibration.threads import in_threads
+from riskbeam.calibration.oce.inputs import Floats
+from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.streams import stream
 
 ANTENNAS, SNR, NOISE, ERROR_DEG, ALPHA, TAU = 8, 10.0, 0.2, 3.0, 0.3, 1e-2

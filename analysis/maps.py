@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from riskbeam.plans import draw_plan
 from riskbeam.settings import Settings
+from riskbeam.site_plan import draw_plan
 
 
 def site(plan: dict[str, NDArray[Any]], settings: Settings) -> Figure:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskbeam.analysis.evaluation import Evaluation
-from riskbeam.calibration.terms import row_weights
+from riskbeam.calibration.oce.guarantee_terms import row_weights
 from riskbeam.errors import InputError
 from riskbeam.settings import Settings
 from riskbeam.streams import stream

@@ -6,11 +6,11 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from riskbeam import wording
-from riskbeam.dataset import Dataset
-from riskbeam.results import ResultFolder
+from riskbeam.analysis import wording
+from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.folder import ResultFolder
 from riskbeam.settings import TRACED, Settings
-from riskbeam.settings_file import as_toml
+from riskbeam.settings.toml_files import as_toml
 
 CAPTIONS = {
     "site": "The site. Darker buildings are taller.",

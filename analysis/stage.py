@@ -8,14 +8,14 @@ from riskbeam.analysis.guarantee import study_guarantee
 from riskbeam.analysis.line_of_sight import Row, line_of_sight
 from riskbeam.analysis.redraws import redraw, summarize
 from riskbeam.analysis.report import CAPTIONS, report_html
-from riskbeam.beam_map import open_beam_map
-from riskbeam.dataset import Dataset
+from riskbeam.analysis.wording import Record
 from riskbeam.drawing import figure_files, save_figure
-from riskbeam.reporting import Reporter
-from riskbeam.results import ResultFolder
+from riskbeam.formats.beam_map import open_beam_map
+from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.folder import ResultFolder
+from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
-from riskbeam.tables import to_csv
-from riskbeam.wording import Record
+from riskbeam.tables.csv_tables import to_csv
 
 SUMMARY, REDRAWS, REPORT = "summary.json", "redraws.csv", "report.html"
 FILES = (SUMMARY, REDRAWS, REPORT, *figure_files(*CAPTIONS))

@@ -5,13 +5,13 @@ from typing import Any
 from riskbeam.analysis import figures
 from riskbeam.analysis.evaluation import evaluate
 from riskbeam.analysis.redraws import redraw, summarize
-from riskbeam.dataset import Dataset
+from riskbeam.analysis.wording import Record
 from riskbeam.drawing import figure_files, save_figure
-from riskbeam.reporting import Reporter
-from riskbeam.results import ResultFolder
+from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.folder import ResultFolder
+from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
-from riskbeam.tables import to_csv
-from riskbeam.wording import Record
+from riskbeam.tables.csv_tables import to_csv
 
 FILES = ("sweep.csv", *figure_files("sweep"))
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.constants import speed_of_light
 
 from riskbeam.simulate.agreement import error_db
-from riskbeam.simulate.engines import Radio
-from riskbeam.simulate.radio import MaterialSets
+from riskbeam.simulate.engine.channels import MaterialSets
+from riskbeam.simulate.radio import Radio
 
 Floats = NDArray[np.float64]
 

@@ -60,8 +60,8 @@ def users(n: int, low: tuple[float, float], high: tuple[float, float]) -> np.nda
 
 @cache
 def ground() -> object:
-    from riskbeam.scenes.ground import Ground
-    from riskbeam.simulate.fast import geometry_of
+    from riskbeam.scenes.placing.ground import Ground
+    from riskbeam.simulate.engine.fast import geometry_of
 
     return Ground(geometry_of(munich()))
 
@@ -103,9 +103,9 @@ def stock_rate(low: tuple[float, float] = (35, 80), high: tuple[float, float] = 
 
 def tracing() -> None:
     from riskbeam.scenes.backend import dr, mi
-    from riskbeam.simulate.discovery import sphere_directions
-    from riskbeam.simulate.fast import FastEngine, geometry_of
-    from riskbeam.simulate.radio import MaterialSets
+    from riskbeam.simulate.engine.channels import MaterialSets
+    from riskbeam.simulate.engine.discovery import sphere_directions
+    from riskbeam.simulate.engine.fast import FastEngine, geometry_of
 
     scene = munich()
     for name, n, area in (

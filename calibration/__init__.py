@@ -1,10 +1,10 @@
 """Risk-averse decisions from tables of losses, with a certificate. Knows nothing of radio."""
 
-from riskbeam.calibration.certificate import Certificate, calibrate
-from riskbeam.calibration.diagnosis import Diagnosis
-from riskbeam.calibration.optimum import Optimum, optimize
-from riskbeam.calibration.risks import CVaR, Entropic, MeanVariance, Penalty, Risk, SmoothCVaR
-from riskbeam.calibration.var import VarDecisions, VarPolicy, calibrate_var, optimize_var
+from riskbeam.calibration.oce.certificate import Certificate, calibrate
+from riskbeam.calibration.oce.diagnosis import Diagnosis
+from riskbeam.calibration.oce.optimum import Optimum, optimize
+from riskbeam.calibration.oce.risks import CVaR, Entropic, MeanVariance, Penalty, Risk, SmoothCVaR
+from riskbeam.calibration.oce.var import VarDecisions, VarPolicy, calibrate_var, optimize_var
 
 __all__ = [
     "CVaR",

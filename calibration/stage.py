@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from riskbeam import __version__
-from riskbeam.beam_map import as_record
-from riskbeam.calibration.cell_policy import certified_map
-from riskbeam.calibration.certificate import Certificate, certify, realized_losses
-from riskbeam.calibration.from_dataset import LOSS_RANGE, LossTables, risk_parameters, terms_of
-from riskbeam.calibration.terms import Terms
-from riskbeam.calibration.threads import in_threads
-from riskbeam.calibration.var import Events, VarPolicy, coverage_events, price_policy
-from riskbeam.dataset import Dataset
-from riskbeam.recipe import FILE, Recipe, changes
-from riskbeam.reporting import Reporter
-from riskbeam.results import BEAM_MAP, CERTIFICATE, ResultFolder, read_record
+from riskbeam.calibration.loss_tables import LOSS_RANGE, LossTables, risk_parameters, terms_of
+from riskbeam.calibration.map_policy import certified_map
+from riskbeam.calibration.oce.certificate import Certificate, certify, realized_losses
+from riskbeam.calibration.oce.guarantee_terms import Terms
+from riskbeam.calibration.oce.threads import in_threads
+from riskbeam.calibration.oce.var import Events, VarPolicy, coverage_events, price_policy
+from riskbeam.formats.beam_map import as_record
+from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, ResultFolder, read_record
+from riskbeam.formats.staleness import FILE, Recipe, changes
+from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 
 FORMAT = "riskbeam-certificate"
@@ -41,9 +41,9 @@ def why_calibrate(folder: ResultFolder, dataset: Dataset, settings: Settings) ->
 
 
 def _recipe(dataset: Dataset, settings: Settings) -> Recipe:
-    return settings.flat("risk", "beams", "beam_map") | {
+    return settings.shaping("risk", "beams", "beam_map") | {
         "base_station.rows": settings.base_station.rows,
-        "users": settings.flat("users"),
+        "users": settings.shaping("users"),
         "the version of riskbeam": __version__,
         f"{FILE}the dataset": dataset.fingerprint,
     }

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from riskbeam.reporting import Reporter, duration
+from riskbeam.progress import Reporter, duration
 
 SECONDS_A_LINE = 5.0
 

@@ -6,9 +6,10 @@ from riskbeam.errors import InputError
 from riskbeam.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from riskbeam.beam_map import BeamMap, open_beam_map
-    from riskbeam.dataset import Dataset, Split, open_dataset
-    from riskbeam.dataset_writing import write_dataset
+    from riskbeam.beams.lookup import BeamMap
+    from riskbeam.formats.beam_map import open_beam_map
+    from riskbeam.formats.dataset import Dataset, Split, open_dataset
+    from riskbeam.formats.dataset_writing import write_dataset
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,7 +24,10 @@ __all__ = [
 
 __getattr__ = lazy_names(
     __name__,
-    beam_map=["BeamMap", "open_beam_map"],
-    dataset=["Dataset", "Split", "open_dataset"],
-    dataset_writing=["write_dataset"],
+    {
+        "beams.lookup": ["BeamMap"],
+        "formats.beam_map": ["open_beam_map"],
+        "formats.dataset": ["Dataset", "Split", "open_dataset"],
+        "formats.dataset_writing": ["write_dataset"],
+    },
 )

@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from riskbeam.results import ResultFolder
+from riskbeam.formats.folder import ResultFolder
 
 STYLE: Any = {
     "font.size": 9,

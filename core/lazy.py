@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 
-def lazy_names(package: str, **names_by_module: list[str]) -> Callable[[str], Any]:
+def lazy_names(package: str, names_by_module: dict[str, list[str]]) -> Callable[[str], Any]:
     """A `__getattr__` for a package."""
     home = {name: module for module, names in names_by_module.items() for name in names}
 

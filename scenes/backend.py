@@ -1,11 +1,14 @@
 """The one place that imports Dr.Jit, Mitsuba and Sionna, after finding an LLVM that works."""
 
 import os
+from typing import Any, TypeAlias
 
 from riskbeam.errors import InputError
 from riskbeam.scenes.llvm import prefer_packaged_llvm
 
-__all__ = ["dr", "mi", "rt"]
+__all__ = ["DeviceArray", "dr", "mi", "rt"]
+
+DeviceArray: TypeAlias = Any  # of Dr.Jit: its types depend on the back end chosen at run time
 
 OLDEST_LLVM = 17  # older ones abort the process on Dr.Jit's `fminimum`
 _CURE = (

@@ -8,13 +8,13 @@ from functools import cached_property
 from pathlib import Path
 
 from riskbeam.errors import InputError, nearest_hint
-from riskbeam.recipe import FILE, Recipe
-from riskbeam.scenes.files import find_file
-from riskbeam.scenes.xml_scene import SceneFile, read_scene
+from riskbeam.formats.staleness import FILE, Recipe
+from riskbeam.scenes.reading.files import find_file
+from riskbeam.scenes.reading.xml_scene import SceneFile, read_scene
 from riskbeam.settings import TRACED, Settings
-from riskbeam.settings_file import Tree, overridden, read_tree, validated
+from riskbeam.settings.toml_files import Tree, overridden, read_tree, validated
 
-FOLDER = Path(__file__).parent
+FOLDER = Path(__file__).parent / "experiments"
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Experiment:
 
     def recipe(self, settings: Settings | None = None) -> Recipe:
         """All that shapes the dataset. The scene counts by its content, not by where it lies."""
-        chosen = (settings or self.settings).flat(*TRACED)
+        chosen = (settings or self.settings).shaping(*TRACED)
         del chosen["scene.file"], chosen["tracing.chunk"]
         return chosen | {FILE + name: digest for name, digest in self.scene_file.digests.items()}
 

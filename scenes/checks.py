@@ -5,8 +5,8 @@ import numpy as np
 from riskbeam.errors import nearest_hint
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.scenes.ground import UP, Ground, area_points
-from riskbeam.scenes.materials import Material
+from riskbeam.scenes.placing.ground import UP, Ground, area_points
+from riskbeam.scenes.reading.materials import Material
 from riskbeam.settings import Area, Settings
 
 LEAST_ROOM = 0.02  # the share of drawn positions at which a user can stand

@@ -1,12 +1,12 @@
 """All triangles of a scene as one mesh, and rays against it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from riskbeam.scenes.backend import dr, mi
+from riskbeam.arrays import Numbers
+from riskbeam.scenes.backend import DeviceArray, dr, mi
 
 # Any fixed weights will do: they turn a triangle into one number to sort by.
 _SORT_WEIGHTS = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23])
@@ -24,8 +24,18 @@ class Geometry:
     One mesh also spares every ray Mitsuba's dispatch over shapes.
     """
 
-    def __init__(self, triangles: NDArray[np.float32], material: NDArray[np.integer]) -> None:
-        """`triangles` is (n, corner, xyz); `material` (n,) holds indices."""
+    def __init__(
+        self,
+        triangles: NDArray[np.float32],
+        material: NDArray[np.integer],
+        origin: ArrayLike = (0.0, 0.0, 0.0),
+    ) -> None:
+        """`triangles` is (n, corner, xyz), counted from `origin`; `material` (n,) holds indices.
+
+        `triangles` and `scene` keep that local frame, where float32 is precise. `low`, `high`
+        and `cast` are in the world's.
+        """
+        self.origin = np.array(origin, float)
         exact = triangles.astype(np.float64)
         cross = np.cross(exact[:, 1] - exact[:, 0], exact[:, 2] - exact[:, 0])
         area = np.linalg.norm(cross, axis=1) / 2
@@ -36,14 +46,14 @@ class Geometry:
         self.area = area[order]
         self.normal = cross[order] / (2 * self.area[:, None])
         corners = self.triangles.reshape(-1, 3) if len(order) else np.zeros((1, 3))
-        self.low = corners.min(axis=0).astype(np.float64)
-        self.high = corners.max(axis=0).astype(np.float64)
+        self.low = corners.min(axis=0) + self.origin
+        self.high = corners.max(axis=0) + self.origin
         shapes = {"all": make_mesh("all", corners, np.arange(len(corners)))} if len(order) else {}
         self.scene = mi.load_dict({"type": "scene", **shapes})
 
     def cast(self, origins: ArrayLike, directions: ArrayLike, reach: float = np.inf) -> Hits:
         """The first hit of each ray; both arrays broadcast to (n, 3)."""
-        origins, directions = np.broadcast_arrays(origins, directions)
+        origins, directions = np.broadcast_arrays(origins - self.origin, directions)
         if not len(origins):
             return Hits(np.zeros(0, np.float32), np.zeros(0, np.uint32))
         ray = mi.Ray3f(to_device(mi.Point3f, origins), to_device(mi.Vector3f, directions))
@@ -54,7 +64,7 @@ class Geometry:
         return Hits(hit.t.numpy(), triangle.numpy())
 
 
-def to_device(kind: Any, vectors: NDArray[Any]) -> Any:
+def to_device(kind: type, vectors: Numbers) -> DeviceArray:
     """(n, 3) as a Dr.Jit vector whose values are data, so that kernels do not depend on them."""
     result = kind(*(mi.Float(np.ascontiguousarray(part, np.float32)) for part in vectors.T))
     dr.make_opaque(result)
@@ -62,7 +72,7 @@ def to_device(kind: Any, vectors: NDArray[Any]) -> Any:
 
 
 def make_mesh(
-    name: str, vertices: NDArray[Any], faces: NDArray[Any], material: Any = None
+    name: str, vertices: Numbers, faces: Numbers, material: "mi.BSDF | None" = None
 ) -> "mi.Mesh":
     properties = mi.Properties()
     if material is not None:

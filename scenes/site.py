@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from riskbeam.errors import InputError
-from riskbeam.reporting import Reporter
-from riskbeam.results import ResultFolder
+from riskbeam.formats.folder import ResultFolder
+from riskbeam.progress import Reporter
 from riskbeam.scenes import checks
 from riskbeam.scenes.catalog import Experiment, shipped_scenes
-from riskbeam.scenes.files import readable
-from riskbeam.scenes.ground import Ground, Points, grid_points
-from riskbeam.scenes.materials import band_problems, fallback_warnings
-from riskbeam.scenes.model import SceneModel, load_model
-from riskbeam.scenes.proposal import propose
+from riskbeam.scenes.placing.ground import Ground, Points, grid_points
+from riskbeam.scenes.placing.proposal import propose
+from riskbeam.scenes.reading.files import readable
+from riskbeam.scenes.reading.materials import band_problems, fallback_warnings
+from riskbeam.scenes.reading.model import SceneModel, load_model
 from riskbeam.settings import TRACED, Settings
-from riskbeam.settings_file import as_toml, toml_value
+from riskbeam.settings.toml_files import as_toml, toml_value
 
 _COMMENTS = {
     "scene.file": "relative to this file",

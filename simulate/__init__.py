@@ -6,10 +6,12 @@ from riskbeam.lazy import lazy_names
 from riskbeam.scenes.llvm import prefer_packaged_llvm
 
 if TYPE_CHECKING:
-    from riskbeam.simulate.library import trace
-    from riskbeam.simulate.radio import Channels, Paths
+    from riskbeam.simulate.engine.channels import Channels, Paths
+    from riskbeam.simulate.engine.tracer import trace
 
 __all__ = ["Channels", "Paths", "trace"]
 
 prefer_packaged_llvm()  # so that a script's own `import sionna.rt` works after this import
-__getattr__ = lazy_names(__name__, library=["trace"], radio=["Channels", "Paths"])
+__getattr__ = lazy_names(
+    __name__, {"engine.tracer": ["trace"], "engine.channels": ["Channels", "Paths"]}
+)

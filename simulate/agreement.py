@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.simulate.engines import Radio
+from riskbeam.simulate.radio import Radio
 
 POSITIONS = 4
 LARGE_DB = -30.0

@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, as_com
 
 from riskbeam import __version__
 from riskbeam.errors import InputError
-from riskbeam.reporting import Reporter
+from riskbeam.progress import Reporter
 
 if TYPE_CHECKING:
     from riskbeam.simulate.sampling import Arrays, Chunk, Job

@@ -3,8 +3,8 @@
 import numpy as np
 
 from riskbeam.scenes.checks import area_name
-from riskbeam.scenes.ground import Points, grid_points
-from riskbeam.simulate.engines import Radio
+from riskbeam.scenes.placing.ground import Points, grid_points
+from riskbeam.simulate.radio import Radio
 from riskbeam.simulate.sampling import Chunk, Sampler
 
 SURVEY = 1000  # users

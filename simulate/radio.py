@@ -1,73 +1,64 @@
-"""What both engines take and return."""
+"""From a scene and settings to an engine."""
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from riskbeam.scenes.backend import rt
+from riskbeam.scenes.placing.ground import Ground
+from riskbeam.scenes.reading.model import SceneModel
+from riskbeam.settings import Settings
+from riskbeam.simulate.engine.channels import Engine, MaterialSets
+from riskbeam.simulate.engine.fast import FastEngine
+from riskbeam.simulate.engine.stock import RECEIVERS, StockEngine
 
 
-@dataclass(frozen=True)
-class MaterialSets:
-    """Several values for each material of a scene, in the order of `scene_materials`."""
+class Radio:
+    """A Sionna scene with the experiment's base station and users' antenna."""
 
-    permittivity: NDArray[np.float32]  # (sets, materials), relative
-    conductivity: NDArray[np.float32]  # (sets, materials), S/m
+    def __init__(self, model: SceneModel, ground: Ground, settings: Settings) -> None:
+        self.ground, self.settings, station = ground, settings, settings.base_station
+        self.scene = model.sionna_scene()
+        self.scene.tx_array = rt.PlanarArray(
+            num_rows=station.rows,
+            num_cols=station.antennas,
+            pattern=station.pattern,
+            polarization="V",
+        )
+        self.scene.rx_array = rt.PlanarArray(
+            num_rows=1, num_cols=1, pattern="iso", polarization="V"
+        )
+        orientation = np.radians([settings.azimuth_deg, station.downtilt_deg, 0]).tolist()
+        self.transmitter = rt.Transmitter("station", list(station.position or ()), orientation)
+        self.true_materials = MaterialSets.of(self.scene)
 
-    @classmethod
-    def of(cls, scene: "rt.Scene") -> "MaterialSets":
-        """The one set that the scene has now."""
-        materials = scene_materials(scene)
-        return cls(
-            np.array([[material.relative_permittivity[0] for material in materials]], np.float32),
-            np.array([[material.conductivity[0] for material in materials]], np.float32),
+    @cached_property
+    def engine(self) -> Engine:
+        return ENGINES[self.settings.tracing.engine](self)
+
+    @cached_property
+    def fast(self) -> FastEngine:
+        tracing = self.settings.tracing
+        return FastEngine(
+            self.scene,
+            self.transmitter,
+            max_depth=tracing.max_depth,
+            refraction=tracing.refraction,
+            rays=tracing.rays if tracing.engine == "fast" else None,
+            geometry=self.ground.geometry,
         )
 
-    def __len__(self) -> int:
-        return len(self.permittivity)
-
-    def __getitem__(self, sets: slice) -> "MaterialSets":
-        return MaterialSets(self.permittivity[sets], self.conductivity[sets])
-
-    def __add__(self, more: "MaterialSets") -> "MaterialSets":
-        return MaterialSets(
-            np.concatenate([self.permittivity, more.permittivity]),
-            np.concatenate([self.conductivity, more.conductivity]),
-        )
+    def stock(self, **options: Any) -> StockEngine:
+        tracing = self.settings.tracing
+        crowded = self.ground.indoor or tracing.diffraction or tracing.diffuse_reflection
+        stated = tracing.model_dump(exclude={"engine", "chunk"})
+        stated["receivers"] = 1 if crowded or tracing.max_depth > 3 else RECEIVERS
+        return StockEngine(self.scene, self.transmitter, **stated | options)
 
 
-@dataclass(frozen=True)
-class Paths:
-    """One row for each path, sorted by position. Angles are Sionna's, in radians."""
-
-    position: NDArray[np.intp]  # (paths,) index into the positions
-    gain: NDArray[np.complex64]  # (paths, [sets,] rx antennas, tx antennas), as `Paths.a`
-    delay: NDArray[np.float32]  # (paths,) seconds
-    theta_t: NDArray[np.float32]
-    phi_t: NDArray[np.float32]
-    theta_r: NDArray[np.float32]
-    phi_r: NDArray[np.float32]
-    interactions: NDArray[np.uint32]  # (paths,) reflections and refractions; 0 is line of sight
-
-
-@dataclass(frozen=True)
-class Channels:
-    channel: NDArray[np.complex64]  # (n, [sets,] rx antennas, tx antennas)
-    path_count: NDArray[np.int32]  # (n,) under the first material set
-    line_of_sight: NDArray[np.bool_]  # (n,)
-    paths: Paths | None = None
-
-
-class Engine(Protocol):
-    def prepare(self, positions: NDArray[Any]) -> None:
-        """Does once what later calls near these positions would each do. Changes no result."""
-
-    def __call__(self, positions: NDArray[Any], materials: MaterialSets) -> Channels: ...
-
-
-def scene_materials(scene: "rt.Scene") -> list[Any]:
-    """The materials that the scene's objects use, by name."""
-    used = {item.radio_material.name: item.radio_material for item in scene.objects.values()}
-    return [used[name] for name in sorted(used)]
+ENGINES: dict[str, Callable[[Radio], Engine]] = {
+    "fast": lambda radio: radio.fast,
+    "sionna": lambda radio: radio.stock(deterministic=True),
+}

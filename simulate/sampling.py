@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskbeam.errors import InputError
-from riskbeam.scenes.ground import Ground, Mask, Points, grid_points
-from riskbeam.scenes.model import SceneModel
+from riskbeam.scenes.placing.ground import Ground, Mask, Points, grid_points
+from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
-from riskbeam.simulate.engines import Radio
-from riskbeam.simulate.radio import Channels, MaterialSets
+from riskbeam.simulate.engine.channels import Channels, MaterialSets
+from riskbeam.simulate.radio import Radio
 from riskbeam.streams import stream
 
 MOST_ATTEMPTS = 5000

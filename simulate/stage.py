@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from riskbeam import __version__
-from riskbeam.dataset import COLUMNS
-from riskbeam.dataset_writing import Shapes, Tables
 from riskbeam.errors import InputError
-from riskbeam.reporting import Reporter, duration
-from riskbeam.results import ResultFolder
+from riskbeam.formats.dataset import COLUMNS
+from riskbeam.formats.dataset_writing import Shapes, Tables
+from riskbeam.formats.folder import ResultFolder
+from riskbeam.progress import Reporter, duration
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.site import Site, load_site, save_proposal
 from riskbeam.settings import Settings
 from riskbeam.simulate.agreement import check_against_stock, check_warnings
 from riskbeam.simulate.coverage import coverage_problems, covered_share
-from riskbeam.simulate.partial import PartialDataset, row_bytes
+from riskbeam.simulate.resuming import PartialDataset, row_bytes
 from riskbeam.simulate.sampling import Arrays, Chunk, Job, Sampler
 
 CHUNK_BYTES = 1 << 24

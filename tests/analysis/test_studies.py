@@ -7,9 +7,10 @@ from skfolio import measures
 from riskbeam import open_beam_map, open_dataset
 from riskbeam.analysis.evaluation import Evaluation
 from riskbeam.analysis.guarantee import study_guarantee
-from riskbeam.calibration import bounds, calibrate, calibrate_var
-from riskbeam.calibration.from_dataset import terms_of
-from riskbeam.reporting import Reporter
+from riskbeam.calibration import calibrate, calibrate_var
+from riskbeam.calibration.loss_tables import terms_of
+from riskbeam.calibration.oce import bounds
+from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 from support import record
 

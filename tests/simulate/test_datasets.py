@@ -6,7 +6,7 @@ import pytest
 
 from riskbeam import open_dataset
 from riskbeam.simulate.agreement import error_db
-from riskbeam.simulate.fast import FastEngine
+from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.sampling import Chunk
 from support import fingerprint, sampler_of, succeeds
 

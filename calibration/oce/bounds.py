@@ -1,0 +1,143 @@
+"""Upper confidence bounds on the means of bounded variables.
+
+Each takes the `Evidence` on several variables and the chance of failure for each one.
+None depends on the order of the samples.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+from scipy.special import betaincc, rel_entr
+
+from riskbeam.calibration.oce.inputs import Floats
+from riskbeam.calibration.oce.kernels import compiled
+
+STEPS = 256  # of the histogram
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What n samples of each variable show, on the scale where its range is [0, 1]."""
+
+    n: int
+    low: Floats  # (variables,)
+    width: Floats
+    mean: Floats
+    variance: Floats  # divided by n
+    shares: Floats  # (variables, STEPS + 1): each sample split between its two nearest steps
+
+    @classmethod
+    def of(cls, samples: Floats, low: float, high: float) -> "Evidence":
+        """Of one variable. An infinite range says nothing, and gives an infinite bound."""
+        width = high - low
+        scaled = (samples - low) / width if 0 < width < np.inf else np.ones(len(samples))
+        columns = (low, width, *_summary(scaled))
+        return cls(len(samples), *(np.array([column]) for column in columns))
+
+    @classmethod
+    def joined(cls, parts: list["Evidence"]) -> "Evidence":
+        names = ("low", "width", "mean", "variance", "shares")
+        return cls(parts[0].n, *(np.concatenate([getattr(p, k) for p in parts]) for k in names))
+
+    def unscaled(self, share: Floats) -> Floats:
+        return self.low + self.width * np.minimum(share, 1)
+
+
+@compiled
+def _summary(scaled: Floats) -> tuple[float, float, Floats]:
+    counts, total, squares = np.zeros(STEPS + 1), 0.0, 0.0
+    first = min(max(scaled[0], 0.0), 1.0)
+    for value in scaled:
+        value = min(max(value, 0.0), 1.0)  # against rounding alone
+        step = min(int(value * STEPS), STEPS - 1)
+        counts[step] += step + 1 - value * STEPS
+        counts[step + 1] += value * STEPS - step
+        total += value
+        squares += (value - first) ** 2
+    mean = total / len(scaled)
+    return mean, max(squares / len(scaled) - (mean - first) ** 2, 0.0), counts / len(scaled)
+
+
+Bound = Callable[[Evidence, float], Floats]
+
+
+def hoeffding(evidence: Evidence, delta: float) -> Floats:
+    """The paper's bound, with one range B for the whole grid."""
+    slack = evidence.width.max() * np.sqrt(np.log(1 / delta) / (2 * evidence.n))
+    return evidence.unscaled(evidence.mean) + slack
+
+
+def bernstein(evidence: Evidence, delta: float) -> Floats:
+    """The empirical Bernstein bound (Maurer and Pontil, 2009)."""
+    if evidence.n < 2:
+        return evidence.unscaled(np.ones_like(evidence.mean))
+    rate = np.log(2 / delta) / (evidence.n - 1)
+    return evidence.unscaled(evidence.mean + np.sqrt(2 * evidence.variance * rate) + 7 * rate / 3)
+
+
+def hoeffding_bentkus(evidence: Evidence, delta: float) -> Floats:
+    """The better of Hoeffding's and Bentkus's tail bounds (Bates et al., 2021)."""
+    n = evidence.n
+
+    def log_surprise(truth: Floats, index: Floats) -> Floats:
+        mean = evidence.mean[index.astype(int)]
+        entropy = rel_entr(mean, truth) + rel_entr(1 - mean, 1 - truth)
+        count = np.ceil(n * mean)
+        tail = np.where(count < n, betaincc(count + 1, np.maximum(n - count, 1), truth), 1)
+        return np.maximum(n * entropy, -1 - np.log(np.maximum(tail, 1e-300)))
+
+    return _lowest_rejected(log_surprise, evidence, delta)
+
+
+def betting(evidence: Evidence, delta: float) -> Floats:
+    """Bets against each candidate mean m (Waudby-Smith and Ramdas, 2024), with fixed stakes.
+
+    A stake s multiplies its capital by 1 - s + s (1 - x) / (1 - m) for each sample x. That is a
+    fair game if m is the mean, so by Markov's inequality the capital, averaged over the stakes,
+    reaches 1 / delta with probability delta at most. Splitting samples between histogram steps
+    can only lower the capital, because the logarithm is concave.
+    """
+    stakes, prior = _stakes(evidence.n)
+    gains = stakes[:, None] * (1 - np.arange(STEPS + 1) / STEPS)
+
+    def log_capital(truth: Floats, index: Floats) -> Floats:
+        factors = gains / (1 - truth[:, None, None])
+        factors += 1 - stakes[:, None]
+        growth = np.log(factors, out=factors) @ evidence.shares[index.astype(int), :, None]
+        return np.logaddexp.reduce(evidence.n * growth[..., 0] + np.log(prior), axis=1)
+
+    return _lowest_rejected(log_capital, evidence, delta)
+
+
+def _stakes(n: int) -> tuple[Floats, Floats]:
+    """Half the capital bets nearly all, which is best when large values are rare. The rest is
+    spread down to 1 / sqrt(n), below the best stake for a fair coin."""
+    count = max(2, int(np.log(n) / 2 / np.log(1.5)) + 1)
+    return np.append(0.99, 1.5 ** -np.arange(1.0, count + 1)), np.append(0.5, [0.5 / count] * count)
+
+
+def _lowest_rejected(
+    log_evidence: Callable[[Floats, Floats], Floats], evidence: Evidence, delta: float
+) -> Floats:
+    """The lowest mean against which the evidence, rising in the mean, reaches 1 / delta."""
+    top = 1 - 1e-12
+    found = find_root(
+        lambda truth, index: (
+            np.log1p(np.maximum(log_evidence(truth, index), -0.5)) - np.log1p(-np.log(delta))
+        ),
+        (np.minimum(evidence.mean, top), top),
+        args=(np.arange(len(evidence.mean)),),
+        tolerances={"xatol": 1e-13, "xrtol": 1e-10},
+    )
+    safe_side = np.where(found.f_x >= 0, found.x, found.bracket[1])
+    return evidence.unscaled(np.where(found.success, safe_side, 1))
+
+
+BOUNDS: dict[str, Bound] = {
+    "hoeffding": hoeffding,
+    "hoeffding_bentkus": hoeffding_bentkus,
+    "bernstein": bernstein,
+    "betting": betting,
+}

@@ -1,0 +1,114 @@
+"""For each x, the lowest loss level that each coverage allows: what the VaR baseline picks from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskbeam.calibration.oce.inputs import Floats, Model
+from riskbeam.calibration.oce.kernels import compiled, expected_loss, row_of
+from riskbeam.calibration.oce.threads import chunks, in_threads
+
+SAME = 1e-12  # coverages that differ by less are equal
+# The model's samples are not all outcomes. Granting the rest this much probability lets a high
+# enough price choose the top of the loss range, which covers everything.
+UNSEEN = 1e-9
+
+
+@dataclass(frozen=True)
+class Frontier:
+    """Steps of rising level and coverage, for one x after another."""
+
+    starts: NDArray[np.intp]  # (n,) the first step of each x
+    level: Floats
+    coverage: Floats
+    action: NDArray[np.intp]
+    price: Floats  # from which this step minimizes level - price * coverage
+
+    @classmethod
+    def of(cls, model: Model, top: float, *, convex: bool = True) -> "Frontier":
+        """`convex` keeps only the steps that some price chooses."""
+
+        def part(rows: slice) -> tuple[Any, Any]:
+            return _frontiers(model[rows].loss, model[rows].weight, top, convex)
+
+        parts = list(in_threads(part, chunks(len(model), model.loss[0].size)))
+        counts, steps = (np.concatenate(each) for each in zip(*parts, strict=True))
+        level, coverage, action, price = steps.T
+        return cls(np.cumsum(counts) - counts, level, coverage, action.astype(np.intp), price)
+
+    @property
+    def owner(self) -> NDArray[np.intp]:
+        """The x of each step."""
+        return np.repeat(np.arange(len(self.starts)), np.diff(self.starts, append=len(self.level)))
+
+    def last_where(self, holds: NDArray[np.bool_]) -> NDArray[np.intp]:
+        """For a condition that holds on the first steps of each x, the last such step."""
+        return self.starts + np.add.reduceat(holds, self.starts, dtype=np.intp) - 1
+
+    def rises(self, values: Floats) -> Floats:
+        """How much a value of each step exceeds that of the step before."""
+        rises = np.diff(values, prepend=0)
+        rises[self.starts] = values[self.starts]
+        return rises
+
+
+@compiled
+def _frontiers(losses: Any, weights: Any, top: float, convex: bool) -> tuple[Any, Any]:
+    counts = np.zeros(max(len(losses), len(weights)), np.intp)
+    steps = np.empty((len(counts) * (losses[0].size + 1), 4))  # pages never written cost nothing
+    end = 0
+    for x in range(len(counts)):
+        mine = steps[end:]
+        count = _staircase(row_of(losses, x), row_of(weights, x), mine)
+        if mine[count - 1, 0] < top:
+            mine[count, 0], mine[count, 1], mine[count, 2] = top, 1 + UNSEEN, mine[count - 1, 2]
+            count += 1
+        counts[x] = _lower_hull(mine, count) if convex else count
+        end += counts[x]
+    return counts, steps[:end].copy()
+
+
+@compiled
+def _staircase(loss: Any, weight: Any, steps: Any) -> int:
+    """Raises the level, and notes each time that some action covers more than any before."""
+    samples, actions = loss.shape
+    mean, worst = np.empty(actions), np.full(actions, -np.inf)
+    expected_loss(loss, weight, mean)
+    for s in range(samples):
+        if weight[s] > 0:
+            for a in range(actions):
+                worst[a] = max(worst[a], loss[s, a])
+    flat = loss.ravel()
+    useful = np.flatnonzero(flat <= worst.min())  # at that level, one action covers all
+    covered, count = np.zeros(actions), 0
+    for index in useful[np.argsort(flat[useful])]:
+        s, a = divmod(index, actions)
+        covered[a] += weight[s]
+        gain = covered[a] - (steps[count - 1, 1] if count else 0.0)
+        if count and steps[count - 1, 0] == flat[index]:
+            held = int(steps[count - 1, 2])
+            if gain > SAME or (gain > -SAME and (mean[a], a) < (mean[held], held)):
+                steps[count - 1, 1], steps[count - 1, 2] = covered[a], a
+        elif gain > (SAME if count else 0.0):
+            steps[count, 0], steps[count, 1], steps[count, 2] = flat[index], covered[a], a
+            count += 1
+    steps[: count + 1, 3] = 0.0
+    return count
+
+
+@compiled
+def _lower_hull(steps: Any, count: int) -> int:
+    kept = 1
+    for k in range(1, count):
+        while True:
+            price = (steps[k, 0] - steps[kept - 1, 0]) / (steps[k, 1] - steps[kept - 1, 1])
+            if kept == 1 or price > steps[kept - 1, 3]:
+                break
+            kept -= 1
+        for column in range(3):
+            steps[kept, column] = steps[k, column]
+        steps[kept, 3] = price
+        kept += 1
+    return kept

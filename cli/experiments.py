@@ -1,0 +1,131 @@
+"""The commands that run experiments. Imports wait until a command runs, so `--help` is quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from riskbeam.cli.app import (
+    NOT_CERTIFIED,
+    SCENE_HELP,
+    DatasetFile,
+    Out,
+    Require,
+    Scene,
+    Scheduler,
+    Set,
+    Workers,
+    app,
+    terminal,
+)
+from riskbeam.errors import InputError
+
+
+class VarForm(StrEnum):
+    conditional = "conditional"
+    marginal = "marginal"
+
+
+def _stage_command(name: str, last: str, summary: str) -> None:
+    @app.command(name, help=summary)
+    def command(
+        scene: Scene = None,
+        out: Out = None,
+        overrides: Set = None,
+        dataset: DatasetFile = None,
+        workers: Workers = None,
+        scheduler: Scheduler = None,
+        require_certified: Require = False,
+    ) -> None:
+        from riskbeam.pipeline import stages
+
+        if dataset:
+            certified = stages.run_on_file(last, dataset, scene, overrides or [], out, terminal)
+        else:
+            cluster = stages.Cluster(workers, scheduler)
+            certified = stages.run_experiment(last, scene, overrides or [], out, cluster, terminal)
+        if require_certified and not certified:
+            raise typer.Exit(NOT_CERTIFIED)
+
+
+_stage_command("run", "figures", "Runs all three stages: dataset, calibrate, figures.")
+
+
+@app.command()
+def dataset(
+    scene: Scene = None,
+    out: Out = None,
+    overrides: Set = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Ray-traces true and model channels into dataset.h5."""
+    from riskbeam.pipeline import stages
+
+    cluster = stages.Cluster(workers, scheduler)
+    stages.run_experiment("dataset", scene, overrides or [], out, cluster, terminal)
+
+
+_stage_command("calibrate", "calibrate", "Chooses the policy and the beam map, and certifies them.")
+_stage_command("figures", "figures", "Tests the policies; draws the figures and the report.")
+
+
+@app.command("line-of-sight")
+def line_of_sight(
+    out: Out = None,
+    var: Annotated[VarForm, typer.Option(help="The baseline's form.")] = VarForm.conditional,
+) -> None:
+    """Runs the paper's first experiment, and draws its Figure 1."""
+    from riskbeam.analysis.stage import LINE_OF_SIGHT, write_line_of_sight
+    from riskbeam.pipeline.stages import results_folder
+
+    form: Any = var.value
+    with results_folder(out, "line_of_sight").held() as folder:
+        rows = write_line_of_sight(folder, form)
+    shown = [row for row in rows if round(100 * row.probability) % 10 == 0]
+    terminal.table(
+        [["P(+3 degrees)", "policy", "offset (degrees)", "CVaR"]]
+        + [[f"{p:.2f}", name, f"{offset:+.1f}", f"{cvar:.3f}"] for p, name, offset, cvar in shown]
+    )
+    terminal.say(f"In {folder.path}: {', '.join(LINE_OF_SIGHT)}")
+
+
+# Unknown options pass, so that a value may be a negative number.
+@app.command(context_settings={"ignore_unknown_options": True})
+def sweep(
+    scene: Annotated[str, typer.Argument(help=SCENE_HELP, metavar="SCENE")],
+    key: Annotated[str, typer.Argument(help="A setting, such as risk.alpha.", metavar="KEY")],
+    values: Annotated[list[str], typer.Argument(help="Its values.", metavar="VALUE...")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: results/NAME/sweep_KEY.")
+    ] = None,
+    overrides: Set = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Varies one setting, and writes a table and a figure."""
+    from riskbeam.pipeline.stages import Cluster
+    from riskbeam.pipeline.sweeping import run_sweep
+
+    for unknown in (value for value in (scene, key, *values) if value.startswith("--")):
+        raise InputError(f"sweep has no option {unknown}; see riskbeam sweep --help")
+    run_sweep(scene, key, values, overrides or [], out, Cluster(workers, scheduler), terminal)
+
+
+@app.command("scene")
+def describe(
+    scene: Annotated[str | None, typer.Argument(help=SCENE_HELP, metavar="[SCENE]")] = None,
+    out: Out = None,
+    overrides: Set = None,
+) -> None:
+    """Lists the bundled experiments, or checks and draws a scene."""
+    from riskbeam.scenes.catalog import bundled, open_experiment
+
+    if scene is None:
+        terminal.table([list(row) for row in bundled().items()])
+        return
+    experiment = open_experiment(scene, overrides or [])
+    from riskbeam.pipeline.inspecting import describe_scene
+
+    describe_scene(experiment, out, terminal)

@@ -1,0 +1,54 @@
+"""The commands that read tables. Imports wait until a command runs."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from riskbeam.cli.app import NOT_CERTIFIED, Out, Require, Set, app, terminal
+
+
+class Decimal(StrEnum):
+    point = "point"
+    comma = "comma"
+
+
+@app.command()
+def select(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Holds beam_map.json.")],
+    positions: Annotated[
+        Path, typer.Argument(metavar="POSITIONS.csv", help="Has x, y or latitude, longitude.")
+    ],
+    allow_uncertified: Annotated[
+        bool, typer.Option("--allow-uncertified", help="Uses a map that missed its target.")
+    ] = False,
+    decimal: Annotated[Decimal | None, typer.Option(help="Where the table leaves doubt.")] = None,
+) -> None:
+    """Prints a table of positions with the beam for each."""
+    from riskbeam.formats.beam_map import open_beam_map
+    from riskbeam.pipeline.selection import select_for_table
+
+    beam_map = open_beam_map(folder, allow_uncertified=allow_uncertified)
+    if not beam_map.certified:
+        terminal.warn("this beam map is not certified")
+    text = select_for_table(beam_map, positions, decimal and decimal.value, terminal)
+    sys.stdout.buffer.write(text.encode("utf-8"))
+    sys.stdout.flush()
+
+
+@app.command()
+def measured(
+    sweeps: Annotated[
+        Path, typer.Argument(metavar="SWEEPS.csv", help="Has x, y and beam_0 ... beam_K.")
+    ],
+    out: Out = None,
+    overrides: Set = None,
+    require_certified: Require = False,
+) -> None:
+    """Certifies a policy and a beam map from a drive test."""
+    from riskbeam.pipeline.drive_tests import run_measured
+
+    if not run_measured(sweeps, overrides or [], out, terminal) and require_certified:
+        raise typer.Exit(NOT_CERTIFIED)

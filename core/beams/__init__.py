@@ -1,0 +1,1 @@
+"""Codebooks, losses, and the look-up from position to beam."""

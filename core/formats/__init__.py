@@ -1,0 +1,1 @@
+"""What riskbeam stores: datasets, certificates, beam maps, and the folder that holds them."""

@@ -1,0 +1,19 @@
+"""An experiment: its fields, the kinds of value that they take, and TOML."""
+
+from riskbeam.settings.experiment import TRACED, Area, Risk, Settings
+from riskbeam.settings.measured import Measured
+from riskbeam.settings.site import BaseStation, LocationError, Material, Users
+from riskbeam.settings.tracing import Tracing
+
+__all__ = [
+    "TRACED",
+    "Area",
+    "BaseStation",
+    "LocationError",
+    "Material",
+    "Measured",
+    "Risk",
+    "Settings",
+    "Tracing",
+    "Users",
+]

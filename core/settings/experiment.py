@@ -1,0 +1,146 @@
+"""An experiment: every setting with its default and its range. Lengths in metres, z up."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from riskbeam.settings.first_keys import FIRST_KEYS
+from riskbeam.settings.measured import Measured
+from riskbeam.settings.site import BaseStation, LocationError, Material, Scene, Users
+from riskbeam.settings.tracing import Tracing
+from riskbeam.settings.value_kinds import (
+    Number,
+    OrItuName,
+    Probabilities,
+    Ratio,
+    Section,
+    Whole,
+    WithSuffixes,
+    Word,
+)
+
+FORMAT_VERSION = 1
+Area = tuple[tuple[float, float], tuple[float, float]]  # the spans of x and y
+
+
+class Model(Section):
+    relative_std: Number = Field(default=0.2, ge=0, le=10)
+    draws: Whole = Field(default=16, ge=1, le=1024)
+    probabilities: Probabilities | None = None
+
+
+class Samples(Section):
+    calibration: Whole = Field(default=12000, ge=1, le=1_000_000_000)
+    test: Whole = Field(default=48000, ge=1, le=1_000_000_000)
+    training: Whole | None = Field(default=None, ge=1, le=1_000_000)
+
+
+class Beams(Section):
+    count: Whole = Field(default=64, ge=1, le=4096)
+    rows: Whole | None = Field(default=None, ge=1, le=128)
+    snr: Ratio = Field(default=10.0, ge=1e-6, le=1e12)
+
+
+class Risk(Section):
+    measure: Annotated[Literal["cvar", "smooth_cvar", "mean_variance", "entropic"], Word] = "cvar"
+    alpha: Number = Field(default=0.2, gt=0, le=1)
+    tau: Number = Field(default=0.01, ge=1e-12, le=1e6)
+    beta: Number = Field(default=1.0, gt=0, le=1e12)
+    target: Number = Field(default=0.25, gt=0, le=1e12)
+    delta: Number = Field(default=0.05, gt=0, lt=1)
+    reserves: Whole = Field(default=30, ge=1, le=1000)
+    max_reserve: Number | None = Field(default=None, gt=0, le=1e12)
+    bound: Annotated[Literal["betting", "hoeffding", "hoeffding_bentkus", "bernstein"], Word] = (
+        "betting"
+    )
+
+
+class Analysis(Section):
+    redraws: Whole = Field(default=500, ge=1, le=100_000)
+    test_size: Whole | None = Field(default=None, ge=1)
+
+
+class BeamMap(Section):
+    cell: Number | None = Field(default=None, ge=0.001, le=1e5)
+    neighbours: Whole = Field(default=16, ge=1, le=1024)
+
+
+class Settings(Section):
+    seed: Whole = Field(default=0, ge=0, lt=2**63)
+    scene: Scene = Field(default_factory=Scene)
+    materials: Annotated[dict[str, Annotated[Material, OrItuName]], WithSuffixes] = Field(
+        default_factory=dict
+    )
+    base_station: BaseStation = Field(default_factory=BaseStation)
+    users: Users = Field(default_factory=Users)
+    location_error: LocationError = Field(default_factory=LocationError)
+    tracing: Tracing = Field(default_factory=Tracing)
+    model: Model = Field(default_factory=Model)
+    samples: Samples = Field(default_factory=Samples)
+    beams: Beams = Field(default_factory=Beams)
+    risk: Risk = Field(default_factory=Risk)
+    analysis: Analysis = Field(default_factory=Analysis)
+    beam_map: BeamMap = Field(default_factory=BeamMap)
+    measured: Measured = Field(default_factory=Measured)
+
+    @model_validator(mode="after")
+    def _one_probability_for_each_offset(self) -> Self:
+        modes = len(self.location_error.offsets)
+        for name in ("location_error", "model"):
+            given = getattr(self, name).probabilities
+            if given is not None and len(given) != modes:
+                raise ValueError(
+                    f"{name}.probabilities has {len(given)} entries, but location_error.offsets "
+                    f"has {modes}; give one probability for each offset"
+                )
+        return self
+
+    def changed(self, **sections: dict[str, Any]) -> "Settings":
+        """A copy with other values in some sections."""
+        tree = self.model_dump()
+        return Settings.model_validate(tree | {k: tree[k] | v for k, v in sections.items()})
+
+    def flat(self, *parts: str) -> dict[str, Any]:
+        """Values by dotted key, as JSON has them: of the named parts, or of all."""
+        flat: dict[str, Any] = {}
+        for name, value in self.model_dump(mode="json", include=set(parts) or None).items():
+            table = value if isinstance(value, dict) else {"": value}
+            flat |= {f"{name}.{key}".rstrip("."): each for key, each in table.items()}
+        return flat
+
+    def shaping(self, *parts: str) -> dict[str, Any]:
+        """As `flat`, for a recipe. A setting that is newer than format 1 counts only where it is
+        off its default, so that a new setting makes no stored result stale."""
+        usual = Settings().flat(*parts)
+        return {
+            key: value
+            for key, value in self.flat(*parts).items()
+            if key not in usual or key in FIRST_KEYS or value != usual[key]
+        }
+
+    @property
+    def area(self) -> Area | None:
+        return (self.users.x, self.users.y) if self.users.x and self.users.y else None
+
+    @property
+    def azimuth_deg(self) -> float:
+        """The boresight: as set, or toward the middle of the users."""
+        station = self.base_station
+        if station.azimuth_deg is not None or not (station.position and self.area):
+            return station.azimuth_deg or 0.0
+        x, y = (sum(span) / 2 - at for span, at in zip(self.area, station.position, strict=False))
+        return round(math.degrees(math.atan2(y, x)), 3)
+
+    @property
+    def sample_counts(self) -> dict[str, int]:
+        samples = self.samples
+        training = samples.training or min(max(samples.calibration, 1000), 12000)
+        return {"calibration": samples.calibration, "test": samples.test, "training": training}
+
+
+# The parts that shape a traced dataset. The rest only says what to do with one.
+TRACED = (
+    "seed", "scene", "materials", "base_station", "users", "location_error", "tracing", "model",
+    "samples",
+)  # fmt: skip

@@ -1,0 +1,68 @@
+"""The settings of a place: its scene, station and users. Lengths in metres, z up."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from riskbeam.settings.value_kinds import (
+    Fraction,
+    Hertz,
+    Length,
+    Number,
+    Offsets,
+    Probabilities,
+    Section,
+    Span,
+    Whole,
+    Word,
+)
+
+
+class Scene(Section):
+    file: str = "munich"
+    frequency_hz: Hertz = 3.5e9
+    up: Annotated[Literal["z", "y"] | None, Word] = None
+    indoor: bool | None = None
+
+
+class Material(Section):
+    itu: Annotated[str | None, Word] = None
+    permittivity: Number | None = Field(default=None, ge=1)
+    conductivity: Number | None = Field(default=None, ge=0)
+    thickness: Number | None = Field(default=None, gt=0)
+    scattering: Fraction | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = (self.permittivity is not None) + (self.conductivity is not None)
+        if given == 1 or (given and self.itu):
+            raise ValueError("should give an ITU name, or both permittivity and conductivity")
+        return self
+
+
+class BaseStation(Section):
+    position: tuple[Length, Length, Length] | None = None
+    azimuth_deg: Number | None = Field(default=None, ge=-360, le=360)
+    downtilt_deg: Number = Field(default=0.0, ge=-90, le=90)
+    antennas: Whole = Field(default=8, ge=1, le=256)
+    rows: Whole = Field(default=1, ge=1, le=64)
+    pattern: Annotated[str, Word] = "tr38901"
+
+
+class Users(Section):
+    x: Span | None = None
+    y: Span | None = None
+    height: Number = Field(default=1.5, gt=0, le=1000)
+    floor: Length | None = None
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.x is None) != (self.y is None):
+            raise ValueError("should give both x and y, or neither to have them proposed")
+        return self
+
+
+class LocationError(Section):
+    offsets: Offsets = Field(default=((6.0, 0.0), (-6.0, 0.0)), min_length=1, max_length=64)
+    probabilities: Probabilities = (0.85, 0.15)
+    spread: Number = Field(default=0.0, ge=0, le=1000)

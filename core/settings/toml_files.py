@@ -1,0 +1,145 @@
+"""Settings as people type them: TOML files, `key=value` overrides, and back to TOML."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from riskbeam.errors import InputError, nearest_hint, require_readable_version
+from riskbeam.settings.experiment import FORMAT_VERSION, Settings
+from riskbeam.settings.site import Material
+from riskbeam.tables.text import read_text
+
+MOST_BYTES = 1_000_000
+_KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')(?:\.(?:[\w-]+|"[^"]*"|'[^']*'))*"""
+_SHAPES = {"position": "[x, y, z]", "offsets": "1 to 64 of [x, y]", "split": "three shares"}
+
+Tree = dict[str, Any]
+
+
+def read_tree(path: Path) -> Tree:
+    text = read_text(path, MOST_BYTES).text
+    # Text copied from a web page brings no-break spaces, which TOML allows only in strings.
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", text)
+    try:
+        tree = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} nests its values too deeply to be an experiment") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in plain quotes, write decimals with a "
+            "point, and write paths with / or in single quotes"
+        ) from None
+    require_readable_version(tree.pop("format_version", 1), FORMAT_VERSION, path)
+    return tree
+
+
+def overridden(tree: Tree, assignments: Iterable[str]) -> Tree:
+    """Each assignment is one or more `key=value`, with spaces between."""
+    for assignment in assignments:
+        for part in _separate(assignment):
+            match = re.fullmatch(rf"({_KEY})\s*=\s*(.+)", part, re.DOTALL)
+            if not match:
+                raise InputError(f"--set {part}: write it as key=value, such as risk.alpha=0.1")
+            keys = [key.strip("\"'") for key in re.findall(r"""[\w-]+|"[^"]*"|'[^']*'""", match[1])]
+            tree = _with(tree, keys, parse_value(match[2]))
+    return tree
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the bare word."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
+
+
+def _separate(assignment: str) -> Iterator[str]:
+    start = depth = 0
+    for token in re.finditer(rf"""\s+(?={_KEY}\s*=)|"[^"]*"|'[^']*'|[][{{}}]""", assignment):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if token[0].isspace() and not depth and token.start():
+            yield assignment[start : token.start()].strip()
+            start = token.end()
+    if assignment[start:].strip():
+        yield assignment[start:].strip()
+
+
+def _with(tree: Any, keys: list[str], value: Any) -> Any:
+    if not keys:
+        return value
+    table = tree if isinstance(tree, dict) else {"itu": tree} if isinstance(tree, str) else {}
+    return {**table, keys[0]: _with(table.get(keys[0]), keys[1:], value)}
+
+
+def validated(tree: Tree, place: object) -> Settings:
+    try:
+        return Settings.model_validate(tree)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(problem, tree) for problem in error.errors())
+        raise InputError(f"{place}: " + "\n  ".join(list(problems)[:10])) from None
+
+
+def _explain(problem: Mapping[str, Any], tree: Tree) -> str:
+    keys = [part for part in problem["loc"] if isinstance(part, str)]
+    key = ".".join(keys)
+    if problem["type"] == "extra_forbidden":
+        return f"{key} is not a setting; {nearest_hint(key, _known_like(keys))}"
+    cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if problem["type"] in ("missing", "too_long", "too_short"):
+        cause = f"has the wrong number of entries; write {_SHAPES.get(keys[-1], 'two numbers')}"
+    elif problem["type"] in ("model_type", "dict_type"):
+        cause = f"should be a table of settings, as under [{key}]"
+    elif problem["type"] == "tuple_type":
+        cause = "should be a list in square brackets"
+    value: Any = tree
+    for part in keys:
+        value = value.get(part) if isinstance(value, dict) else value
+    if isinstance(value, dict):
+        return f"{key} {cause}".strip()
+    return f"{key} = {toml_value(value)[:80]} {cause}"
+
+
+def _known_like(keys: list[str]) -> list[str]:
+    if keys[0] == "materials":
+        return [".".join([*keys[:2], name]) for name in Material.model_fields]
+    known = list(Settings().flat())
+    elsewhere = [key for key in known if key.split(".")[-1] == keys[-1].lower()]
+    beside = [key for key in known if len(keys) > 1 and key.startswith(f"{keys[0]}.")]
+    top = list(Settings.model_fields)
+    return [keys[0].lower()] if len(keys) == 1 and keys[0].lower() in top else (
+        elsewhere or beside or top
+    )  # fmt: skip
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{toml_key(k)} = {toml_value(v)}" for k, v in value.items() if v is not None)
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+
+
+def as_toml(settings: Settings, parts: Iterable[str], comments: Mapping[str, str] = {}) -> str:
+    """The named parts as an experiment file. `comments` go by dotted key."""
+    tree = settings.model_dump(mode="json", exclude_none=True, include=set(parts))
+    lines = [f"format_version = {FORMAT_VERSION}"]
+    for name, table in tree.items():
+        if not isinstance(table, dict):
+            lines.append(f"{name} = {toml_value(table)}")
+        elif table:
+            lines += ["", f"[{name}]"]
+            for key, value in table.items():
+                line = f"{toml_key(key)} = {toml_value(value)}"
+                comment = comments.get(f"{name}.{key}")
+                lines.append(f"{line:<36} # {comment}" if comment else line)
+    return "\n".join(lines) + "\n"

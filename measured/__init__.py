@@ -1,0 +1,1 @@
+"""The other source of datasets: drive tests."""

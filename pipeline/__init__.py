@@ -1,0 +1,1 @@
+"""Runs the stages in order, for Python and the command line alike."""

@@ -1,0 +1,78 @@
+"""`riskbeam sweep`: the stages again, for each value of one setting."""
+
+import re
+from pathlib import Path
+
+from riskbeam.analysis import wording
+from riskbeam.analysis.redraws import redraw_size
+from riskbeam.analysis.sweep import FILES, sweep_row, write_sweep
+from riskbeam.errors import InputError
+from riskbeam.formats.dataset import open_dataset
+from riskbeam.formats.folder import ResultFolder
+from riskbeam.formats.staleness import why_make_dataset
+from riskbeam.pipeline.stages import (
+    Cluster,
+    as_traced,
+    ensure_certificate,
+    ensure_dataset,
+    results_folder,
+)
+from riskbeam.progress import Reporter as Terminal
+from riskbeam.scenes.catalog import Experiment, open_experiment
+from riskbeam.settings.toml_files import parse_value
+
+
+def run_sweep(
+    scene: str, key: str, values: list[str], overrides: list[str], out: Path | None,
+    cluster: Cluster, terminal: Terminal,
+) -> None:  # fmt: skip
+    experiments = [open_experiment(scene, [*overrides, f"{key}={value}"]) for value in values]
+    for each in experiments:
+        redraw_size(each.settings, each.settings.samples.test)
+    usual = results_folder(None, experiments[0].name)
+    with results_folder(out, f"{experiments[0].name}/sweep_{_file_name(key)}").held() as folder:
+        folder.require_free(*FILES)
+        shared = all(each.recipe() == experiments[0].recipe() for each in experiments)
+        rows: list[wording.Record] = []
+        risks = set()
+        for value, experiment in zip(values, experiments, strict=True):
+            terminal.say(f"\n{key} = {value}")
+            with ResultFolder(folder.path / _file_name(f"{key}={value}")).held() as own:
+                source = _with_dataset(experiment, [folder] if out else [folder, usual])
+                if source is None:
+                    source = folder if shared else own
+                    ensure_dataset(source, experiment, cluster, terminal)
+                else:
+                    terminal.say(f"Reusing the dataset in {source.path}")
+                with open_dataset(source.path) as dataset:
+                    settings = as_traced(experiment.settings, dataset)
+                    certificate = ensure_certificate(own, dataset, settings, terminal)
+                    rows.append(
+                        {"value": value} | sweep_row(dataset, settings, certificate, terminal)
+                    )
+                risks.add(wording.risk_name(certificate))
+        risk = risks.pop() if len(risks) == 1 else "risk"
+        write_sweep(folder, key, [parse_value(value) for value in values], rows, risk)
+
+    table = [[key, "certified", "bound", *wording.POLICIES]]
+    for row in rows:
+        tested = [f"{row[f'{name}_risk']:.3f}" for name in wording.POLICIES]
+        bound = wording.rounded_up(row["upper_bound"])
+        table.append([row["value"], "yes" if row["certified"] else "no", bound, *tested])
+    terminal.table(table)
+    terminal.say(f"In {folder.path}: {', '.join(FILES)}")
+
+
+def _with_dataset(experiment: Experiment, folders: list[ResultFolder]) -> ResultFolder | None:
+    recipe = experiment.recipe()
+    for folder in folders:
+        try:
+            if why_make_dataset(folder, recipe) is None:
+                return folder
+        except InputError:
+            continue  # another's file is of no use here, and is left alone
+    return None
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"[^\w.=+-]+", "_", text, flags=re.ASCII)[:100]

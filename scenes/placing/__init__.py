@@ -1,0 +1,1 @@
+"""The ground, where users stand on it, and proposals of a site."""

@@ -1,0 +1,1 @@
+"""From XML and meshes to triangles and radio materials."""

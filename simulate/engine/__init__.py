@@ -1,0 +1,1 @@
+"""The ray tracer. Knows nothing of experiments or files."""

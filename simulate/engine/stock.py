@@ -1,0 +1,81 @@
+"""The `sionna` engine: the stock PathSolver, run again for every material set."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskbeam.scenes.backend import rt
+from riskbeam.simulate.engine.channels import Channels, MaterialSets, scene_materials
+
+RAYS = 1_000_000
+DIFFUSE_RAYS = 100_000  # every ray then makes paths of its own
+RECEIVERS = 4  # a call; with many more, the solver's hash table drops paths without a word
+
+
+class StockEngine:
+    """Takes over the scene's devices and materials, so give it a scene of its own."""
+
+    def __init__(
+        self,
+        scene: "rt.Scene",
+        transmitter: "rt.Transmitter",
+        *,
+        max_depth: int,
+        refraction: bool,
+        diffraction: bool = False,
+        diffuse_reflection: bool = False,
+        rays: int | None = None,
+        receivers: int = RECEIVERS,
+        deterministic: bool = False,
+    ) -> None:
+        self._scene, self._receivers = scene, receivers
+        self._solver = rt.PathSolver(deterministic=deterministic)
+        if transmitter.name not in scene.transmitters:
+            scene.add(transmitter)
+        rays = rays or (DIFFUSE_RAYS if diffuse_reflection else RAYS)
+        scattered = rays * max_depth * receivers if diffuse_reflection else 0
+        self._options = {
+            "max_depth": max_depth,
+            "samples_per_src": rays,
+            "max_num_paths_per_src": 1_000_000 + scattered,
+            "refraction": refraction,
+            "diffraction": diffraction,
+            "diffuse_reflection": diffuse_reflection,
+        }
+
+    def prepare(self, positions: NDArray[Any]) -> None:
+        """The stock solver keeps nothing between calls."""
+
+    def __call__(self, positions: NDArray[Any], materials: MaterialSets) -> Channels:
+        n, scene = len(positions), self._scene
+        shape = (n, len(materials), scene.rx_array.num_ant, scene.tx_array.num_ant)
+        channel, count, direct = (
+            np.zeros(shape, np.complex64),
+            np.zeros(n, np.int32),
+            np.zeros(n, bool),
+        )
+        for start in range(0, n, self._receivers):
+            rows = slice(start, start + self._receivers)
+            for k in range(len(materials)):
+                paths = self.paths(positions[rows], materials[k : k + 1])
+                gains, _ = paths.cir(normalize_delays=False, out_type="numpy")
+                # The repeatable solver can leave a slot empty, which shows as a path of NaN.
+                channel[rows, k] = np.nansum(gains[:, :, 0, :, :, 0], axis=-1)
+                if k == 0 and paths.tau.shape[-1]:
+                    valid = paths.valid.numpy()[:, 0] & np.isfinite(gains[:, 0, 0, 0, :, 0])
+                    straight = ~paths.interactions.numpy()[:, :, 0].any(axis=0)
+                    count[rows], direct[rows] = valid.sum(axis=1), (valid & straight).any(axis=1)
+        return Channels(channel, count, direct)
+
+    def paths(self, positions: NDArray[Any], materials: MaterialSets) -> "rt.Paths":
+        """One call of the solver, under the first material set."""
+        scene = self._scene
+        for k, material in enumerate(scene_materials(scene)):
+            material.relative_permittivity = float(materials.permittivity[0, k])
+            material.conductivity = float(materials.conductivity[0, k])
+        for name in list(scene.receivers):
+            scene.remove(name)
+        for k, position in enumerate(positions.tolist()):
+            scene.add(rt.Receiver(f"user-{k}", position, color=(0.5, 0.5, 0.5)))
+        return self._solver(scene, **self._options)

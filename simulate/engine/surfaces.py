@@ -1,0 +1,66 @@
+"""Triangles grouped into planes: what the image method mirrors in."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskbeam.scenes.backend import dr, mi
+from riskbeam.scenes.geometry import Geometry
+from riskbeam.simulate.engine.device import bits, floats, row, with_integers, xyz
+
+# Tight: at centimetres, neighbouring walls merge and their paths vanish. A plane that rounding
+# splits in two only costs a candidate.
+NORMAL_STEP = 1e-5
+OFFSET_STEP = 5e-4  # metres
+
+
+class Surfaces:
+    def __init__(self, geometry: Geometry) -> None:
+        self.scene = geometry.scene
+        self.extent = float((geometry.high - geometry.low).max())
+        centre = geometry.triangles.mean(axis=1, dtype=np.float64)
+        plane, largest = _group(geometry.normal, centre, geometry.area)
+        self._plane_normal = geometry.normal[largest]
+        self._plane_offset = (self._plane_normal * centre[largest]).sum(axis=1)
+        self._faces = floats(with_integers(geometry.normal, plane))
+        material = np.repeat(geometry.material[:, None], 3, axis=1)
+        self._corners = floats(with_integers(geometry.triangles, material))
+
+    def mirror(self, points: NDArray[np.float64], planes: NDArray[Any]) -> NDArray[np.float64]:
+        """Each of (n, 3) points mirrored in its plane."""
+        normal = self._plane_normal[planes]
+        height = (points * normal).sum(axis=1) - self._plane_offset[planes]
+        return points - 2 * height[:, None] * normal
+
+    def face(self, triangle: Any, active: Any) -> tuple[Any, Any]:
+        """The normal and the plane of a triangle."""
+        record = row(self._faces, triangle, active)
+        return xyz(record), bits(record.w)
+
+    def material(self, triangle: Any, active: Any) -> Any:
+        return bits(dr.gather(mi.Float, self._corners, 12 * triangle + 3, active))
+
+    def point(self, hit: Any, active: Any) -> Any:
+        """Where a ray hit, rounded as Mitsuba rounds it, so that delays round as Sionna's do."""
+        a, b, c = (xyz(row(self._corners, 3 * hit.prim_index + k, active)) for k in range(3))
+        u, v = hit.prim_uv
+        return mi.Point3f(dr.fma(a, 1 - u - v, dr.fma(b, u, c * v)))
+
+
+def _group(
+    normal: NDArray[np.float64], centre: NDArray[np.float64], area: NDArray[np.float64]
+) -> tuple[NDArray[np.uint32], NDArray[np.intp]]:
+    """The plane of each triangle, and the largest triangle of each plane."""
+    steps = np.rint(normal / NORMAL_STEP).astype(np.int64)
+    span = round(4 / NORMAL_STEP)
+    direction = (steps[:, 0] * span + steps[:, 1]) * span + steps[:, 2]
+    side = np.sign(direction)  # both windings lie in one plane
+    offset = np.rint(side * (steps * centre).sum(axis=1) * (NORMAL_STEP / OFFSET_STEP))
+    direction *= side
+    order = np.lexsort((-area, offset, direction))
+    first = np.ones(len(order), bool)
+    first[1:] = (np.diff(direction[order]) != 0) | (np.diff(offset[order]) != 0)
+    plane = np.empty(len(order), np.uint32)
+    plane[order] = np.cumsum(first) - 1
+    return plane, order[first]
