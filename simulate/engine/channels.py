@@ -1,5 +1,6 @@
 """What both engines take and return."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -60,11 +61,30 @@ class Channels:
     paths: Paths | None = None
 
 
+@dataclass(frozen=True)
+class PathBatch:
+    """All paths of some positions, for one antenna pattern at each end and one receiving antenna.
+
+    A path adds `amplitude * steering * exp(-2j pi f delay)` to the channel at an offset f from
+    the carrier. The paths of `rows[k]` are `starts[k]:starts[k + 1]`.
+    """
+
+    rows: NDArray[np.intp]  # (m,) indices into the positions
+    starts: NDArray[np.intp]  # (m + 1,)
+    amplitude: NDArray[np.complex64]  # (paths, sets), with the carrier's phase
+    steering: NDArray[np.complex64]  # (paths, tx antennas), of modulus 1
+    delay: NDArray[np.float32]  # (paths,) seconds
+    line_of_sight: NDArray[np.bool_]  # (m,)
+
+
 class Engine(Protocol):
     def prepare(self, positions: NDArray[Any]) -> None:
         """Does once what later calls near these positions would each do. Changes no result."""
 
     def __call__(self, positions: NDArray[Any], materials: MaterialSets) -> Channels: ...
+
+    def path_batches(self, positions: NDArray[Any], materials: MaterialSets) -> Iterator[PathBatch]:
+        """In bounded memory and in any order. A position that is in no batch has no path."""
 
 
 def scene_materials(scene: "rt.Scene") -> list[Any]:

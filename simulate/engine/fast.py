@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import Geometry, mesh_arrays
 from riskbeam.simulate.engine.candidates import Candidates, cell_size
-from riskbeam.simulate.engine.channels import Channels, MaterialSets, Paths, scene_materials
+from riskbeam.simulate.engine.channels import (
+    Channels,
+    MaterialSets,
+    PathBatch,
+    Paths,
+    scene_materials,
+)
 from riskbeam.simulate.engine.discovery import Search
 from riskbeam.simulate.engine.fields import Fields, Link, evaluate, sum_paths
 from riskbeam.simulate.engine.solving import Found, solve
@@ -70,20 +76,44 @@ class FastEngine:
         count, direct = np.zeros(n, np.int32), np.zeros(n, bool)
         listed = [_list_paths(link, None, np.zeros(0, np.intp), sets)]
 
-        ranges = self._candidates.ranges(positions)
-        per_path = 52 + 16 * self._search.max_depth + 8 * sets * link.pairs
-        cost = (ranges[:, 1] - ranges[:, 0]) * per_path + 8 * sets * ports
+        for batch, found, fields in self._traced(positions, materials, 8 * sets * ports):
+            channel[batch], count[batch], direct[batch] = sum_paths(link, found, fields, sets)
+            if paths:
+                listed.append(_list_paths(link, (found, fields), batch, sets))
+        return Channels(channel, count, direct, _sorted(listed) if paths else None)
+
+    def path_batches(self, positions: NDArray[Any], materials: MaterialSets) -> Iterator[PathBatch]:
+        sets = len(materials)
+        for batch, found, fields in self._traced(positions.astype(np.float32), materials, 0):
+            n, delay = found.count, fields.delay.numpy()
+            lane, _, interactions, _ = found.links.numpy()[: 4 * n].reshape(n, 4).T
+            order = np.argsort(lane, kind="stable")  # a lane finds its paths in a fixed order
+            gain = fields.gain.numpy()[: 2 * n * sets].view(np.complex64).reshape(sets, n)
+            order = order[gain.any(axis=0)[order]]
+            departure = fields.departure.numpy()[: 4 * n].reshape(n, 4)[order, :3]
+            phase = departure @ self._link.tx_offsets.T.astype(np.float32)
+            yield PathBatch(
+                batch,
+                np.searchsorted(lane[order], np.arange(len(batch) + 1)),
+                gain.T[order],
+                np.cos(phase) + 1j * np.sin(phase),
+                delay[order],
+                np.isin(np.arange(len(batch)), lane[interactions == 0]),
+            )
+
+    def _traced(
+        self, positions: NDArray[np.float32], materials: MaterialSets, per_position: int
+    ) -> Iterator[tuple[NDArray[np.intp], Found, Fields]]:
+        link, ranges = self._link, self._candidates.ranges(positions)
+        per_path = 52 + 16 * self._search.max_depth + 8 * len(materials) * link.pairs
+        cost = (ranges[:, 1] - ranges[:, 0]) * per_path + per_position
         for batch in _batches(self._neighbours_together(positions, ranges[:, 0]), cost):
             found = solve(
                 self._surfaces, self._search, self._candidates, positions[batch], ranges[batch]
             )
             self.rays_cast += found.rays
             if found.count:
-                fields = evaluate(self._surfaces, link, found, materials)
-                channel[batch], count[batch], direct[batch] = sum_paths(link, found, fields, sets)
-                if paths:
-                    listed.append(_list_paths(link, (found, fields), batch, sets))
-        return Channels(channel, count, direct, _sorted(listed) if paths else None)
+                yield batch, found, evaluate(self._surfaces, link, found, materials)
 
     def _neighbours_together(
         self, positions: NDArray[np.float32], cell: NDArray[np.int64]

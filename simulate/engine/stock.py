@@ -1,12 +1,13 @@
 """The `sionna` engine: the stock PathSolver, run again for every material set."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from riskbeam.scenes.backend import rt
-from riskbeam.simulate.engine.channels import Channels, MaterialSets, scene_materials
+from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, scene_materials
 
 RAYS = 1_000_000
 DIFFUSE_RAYS = 100_000  # every ray then makes paths of its own
@@ -67,6 +68,27 @@ class StockEngine:
                     straight = ~paths.interactions.numpy()[:, :, 0].any(axis=0)
                     count[rows], direct[rows] = valid.sum(axis=1), (valid & straight).any(axis=1)
         return Channels(channel, count, direct)
+
+    def path_batches(self, positions: NDArray[Any], materials: MaterialSets) -> Iterator[PathBatch]:
+        """Each material set has paths of its own, with no amplitude under the other sets."""
+        for start in range(0, len(positions), self._receivers):
+            rows = np.arange(start, min(start + self._receivers, len(positions)))
+            parts, direct = [], np.zeros(len(rows), bool)
+            for k in range(len(materials)):
+                paths = self.paths(positions[rows], materials[k : k + 1])
+                gains, delays = paths.cir(normalize_delays=False, out_type="numpy")
+                user, slot = np.nonzero(np.abs(gains[:, 0, 0, 0, :, 0]) > 0)  # nor is it NaN
+                gain = gains[user, 0, 0, :, slot, 0]
+                amplitude = gain[:, :1] * (np.arange(len(materials)) == k)
+                steering = np.exp(1j * (np.angle(gain) - np.angle(gain[:, :1])))
+                parts.append((user, amplitude, steering, delays[user, 0, slot]))
+                if len(user):
+                    direct[user[~paths.interactions.numpy()[:, user, 0, slot].any(axis=0)]] = True
+            user, *columns = (np.concatenate(each) for each in zip(*parts, strict=True))
+            order = np.argsort(user, kind="stable")
+            amplitude, steering, delay = (column[order] for column in columns)
+            starts = np.searchsorted(user[order], np.arange(len(rows) + 1))
+            yield PathBatch(rows, starts, amplitude, steering, delay, direct)
 
     def paths(self, positions: NDArray[Any], materials: MaterialSets) -> "rt.Paths":
         """One call of the solver, under the first material set."""
