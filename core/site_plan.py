@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon
 from numpy.typing import NDArray
 
 from riskbeam.settings import Settings
@@ -23,10 +23,9 @@ def draw_plan(axes: Any, corners: NDArray[Any], heights: NDArray[Any], settings:
         interpolation="nearest",
         zorder=2,
     )
-    if settings.area:
-        (x0, x1), (y0, y1) = settings.area
+    if settings.region:
         style: Any = {"fill": False, "linestyle": "--", "linewidth": 1.2, "zorder": 4}
-        axes.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, label="user area", **style))
+        axes.add_patch(Polygon(settings.region.outline, label="user area", **style))
     if settings.base_station.position:
         x, y, _ = settings.base_station.position
         turn, length = np.radians(settings.azimuth_deg), 0.09 * np.ptp(corners[:, 0])

@@ -47,6 +47,7 @@ class Experiment:
         """All that shapes the dataset. The scene counts by its content, not by where it lies."""
         chosen = (settings or self.settings).shaping(*TRACED)
         del chosen["scene.file"], chosen["tracing.chunk"]
+        chosen.pop("scene.origin", None)
         return chosen | {FILE + name: digest for name, digest in self.scene_file.digests.items()}
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from riskbeam.errors import nearest_hint
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.scenes.placing.ground import UP, Ground, area_points
+from riskbeam.scenes.placing.ground import UP, Ground, region_points
 from riskbeam.scenes.reading.materials import Material
-from riskbeam.settings import Area, Settings
+from riskbeam.settings import Region, Sector, Settings
 
 LEAST_ROOM = 0.02  # the share of drawn positions at which a user can stand
 
@@ -64,32 +64,33 @@ def station_problems(ground: Ground, position: tuple[float, float, float]) -> li
     return []
 
 
-def area_problems(ground: Ground, area: Area, height: float) -> list[str]:
-    points = area_points(area, 32).reshape(-1, 2)
+def area_problems(ground: Ground, area: Region, height: float) -> list[str]:
+    points = region_points(area, 32).reshape(-1, 2)
     if not np.isfinite(ground.column(points)[0]).any():
         (x0, y0, _), (x1, y1, _) = ground.geometry.low, ground.geometry.high
         return [
             f"{area_name(area)} is off the map: it has no ground. The scene spans x {x0:.0f} to "
-            f"{x1:.0f}, y {y0:.0f} to {y1:.0f}; move users.x and users.y there, or set "
+            f"{x1:.0f}, y {y0:.0f} to {y1:.0f}; move the users there, or set "
             "users.floor if the scene has no ground"
         ]
     if ground.stand(points, height)[1].mean() >= LEAST_ROOM:
         return []
     return [
-        f"{area_name(area)} has no room for users {height:g} m tall: it lies inside buildings or "
-        "off the map. Move it, or set scene.indoor = true if the users are indoors"
+        f"{area_name(area)} has no room for users {height:g} m tall: it has no outdoor ground, "
+        "but lies inside buildings or off the map. Move it, or set scene.indoor = true if the "
+        "users are indoors"
     ]
 
 
 def error_problems(ground: Ground, settings: Settings) -> list[str]:
-    assert settings.area
-    points = area_points(settings.area, 32).reshape(-1, 2)
+    assert settings.region
+    points = region_points(settings.region, 32).reshape(-1, 2)
     error, height = settings.location_error, settings.users.height
     shares = [ground.stand(points + offset, height)[1].mean() for offset in error.offsets]
     if np.dot(shares, error.probabilities) >= LEAST_ROOM:
         return []
     return [
-        f"location_error.offsets take nearly everyone in {area_name(settings.area)} off the map "
+        f"location_error.offsets take nearly everyone in {area_name(settings.region)} off the map "
         "or into a building; make them smaller"
     ]
 
@@ -102,8 +103,8 @@ def likely_slips(ground: Ground, settings: Settings) -> list[str]:
         found.append(
             f"The scene is a room {height:,.0f} m high. If it is not in metres, export it again"
         )
-    if station.position and settings.area and station.pattern == "tr38901":
-        toward = np.array(np.meshgrid(*settings.area)).reshape(2, 4).T - station.position[:2]
+    if station.position and settings.region and station.pattern == "tr38901":
+        toward = settings.region.outline - station.position[:2]
         turn = np.radians(settings.azimuth_deg)
         if (toward @ [np.cos(turn), np.sin(turn)] < 0).all():
             found.append(
@@ -112,5 +113,5 @@ def likely_slips(ground: Ground, settings: Settings) -> list[str]:
     return found
 
 
-def area_name(area: Area) -> str:
-    return "the user area (x {:g} to {:g}, y {:g} to {:g})".format(*area[0], *area[1])
+def area_name(area: Region) -> str:
+    return f"the {'sector' if isinstance(area, Sector) else 'user area'} ({area})"

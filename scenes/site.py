@@ -11,7 +11,7 @@ from riskbeam.formats.folder import ResultFolder
 from riskbeam.progress import Reporter
 from riskbeam.scenes import checks
 from riskbeam.scenes.catalog import Experiment, shipped_scenes
-from riskbeam.scenes.placing.ground import Ground, Points, grid_points
+from riskbeam.scenes.placing.ground import Ground, Mask, Points, find_ground, grid_points
 from riskbeam.scenes.placing.proposal import propose
 from riskbeam.scenes.reading.files import readable
 from riskbeam.scenes.reading.materials import band_problems, fallback_warnings
@@ -43,13 +43,22 @@ class Site:
     problems: list[str]  # that forbid a run
     warnings: list[str]
 
+    @property
+    def ground_note(self) -> str:
+        """A sentence on what was taken for the ground."""
+        return f"Users are {'indoors' if self.ground.indoor else 'outdoors'}."
+
+    def stand(self, xy: Points) -> tuple[Points, Mask]:
+        """(n, 3) positions at the users' height, NaN off the map, and whether one may be there."""
+        return self.ground.stand(xy, self.settings.users.height)
+
     def plan(self, pixels: int = 400) -> tuple[Points, Points, Points]:
         """Corners and a grid of building heights (NaN off the map), around station and users."""
         geometry, position = self.ground.geometry, self.settings.base_station.position
         margin = 0.04 * (geometry.high - geometry.low)[:2].max()
         low, high = geometry.low[:2] - margin, geometry.high[:2] + margin
-        if position and self.settings.area:
-            points = np.vstack([np.transpose(self.settings.area), position[:2]])
+        if position and self.settings.region:
+            points = np.vstack([self.settings.region.box, position[:2]])
             middle, half = (points.min(0) + points.max(0)) / 2, np.ptp(points, axis=0).max()
             low, high = (
                 np.minimum(low, points.min(0) - margin),
@@ -78,11 +87,11 @@ class Site:
 def load_site(experiment: Experiment) -> Site:
     settings = experiment.settings
     model = load_model(experiment.scene_file, settings, experiment.place)
-    geometry = model.geometry()
+    ground = find_ground(model, settings)
+    geometry = ground.geometry
     if not len(geometry.triangles):
         raise InputError(f"{experiment.place}: no triangle of the scene has any area; check it")
-    ground = Ground(geometry, settings.users.floor, settings.scene.indoor)
-    position, area = settings.base_station.position, settings.area
+    position, area = settings.base_station.position, settings.region
     problems = checks.orientation_problems(geometry, settings)
     if not problems:
         problems += checks.station_problems(ground, position) if position else []
@@ -91,6 +100,8 @@ def load_site(experiment: Experiment) -> Site:
     if not problems:
         fit_error = experiment.bare and "offsets" not in settings.location_error.model_fields_set
         settings = propose(ground, settings, fit_error, experiment.place)
+        if not area and settings.region:
+            problems += checks.area_problems(ground, settings.region, settings.users.height)
         problems += checks.error_problems(ground, settings)
     problems += band_problems(model.materials, model.frequency)
     problems += checks.antenna_problems(settings) + checks.effect_problems(
@@ -104,12 +115,12 @@ def save_proposal(
     folder: ResultFolder, experiment: Experiment, settings: Settings, reporter: Reporter
 ) -> None:
     """As an experiment file that gives the same run. One that the user has edited is kept."""
-    assert settings.base_station.position and settings.area
+    assert settings.base_station.position and settings.region
     parts = {
         "base_station.position": "a base station at ({:g}, {:g}, {:g})".format(
             *settings.base_station.position
         ),
-        "users.x": checks.area_name(settings.area),
+        "users.x": checks.area_name(settings.region),
         "location_error.offsets": "location errors of "
         + toml_value(settings.location_error.offsets),
     }

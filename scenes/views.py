@@ -78,9 +78,8 @@ def aerial_figure(site: Site, low: Points, high: Points) -> Figure:
     light = 0.58 + 0.1 * normal[:, 2] + 0.3 * np.maximum(normal @ sun, 0) * lit
     on_ground = np.abs(at[:, 2] - site.ground.column(at[:, :2])[0]) < 0.1
     tint = np.where(on_ground[:, None], (0.97, 1.0, 1.0), (1.0, 0.88, 0.74))
-    if site.settings.area:
-        near, far = np.transpose(site.settings.area)
-        tint[on_ground & ((at[:, :2] >= near) & (at[:, :2] <= far)).all(axis=1)] = (0.25, 0.55, 0.9)
+    if site.settings.region:
+        tint[on_ground & site.settings.region.contains(at)] = (0.25, 0.55, 0.9)
     colour = np.ones((width * height, 3))
     colour[hit] = light[:, None] * tint
 
@@ -92,7 +91,7 @@ def aerial_figure(site: Site, low: Points, high: Points) -> Figure:
         origin="lower",
     )
     axes.set_axis_off()
-    if site.settings.base_station.position and site.settings.area:
+    if site.settings.base_station.position and site.settings.region:
         offset = np.array(site.settings.base_station.position) - centre
         axes.plot(
             offset @ right, offset @ up, "^", mfc="white", mec="black", ms=8, label="base station"

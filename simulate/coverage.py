@@ -30,9 +30,9 @@ def coverage_problems(sampler: Sampler, share: float) -> list[str]:
     # The survey runs on the fast engine, and these effects reach where it cannot see.
     if share or settings.tracing.diffraction or settings.tracing.diffuse_reflection:
         return []
-    assert settings.area
+    assert settings.region
     return [
-        f"{area_name(settings.area)} has no coverage: no path reaches any of {SURVEY:,} users "
+        f"{area_name(settings.region)} has no coverage: no path reaches any of {SURVEY:,} users "
         "there. Move it or base_station.position, raise tracing.max_depth, or set "
         "tracing.refraction = true"
     ]

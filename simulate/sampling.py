@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskbeam.errors import InputError
-from riskbeam.scenes.placing.ground import Ground, Mask, Points, grid_points
+from riskbeam.scenes.placing.ground import Ground, Mask, Points, find_ground, grid_points
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import Channels, MaterialSets
@@ -34,9 +34,7 @@ class Job:
 
     def sampler(self, ground: Ground | None = None) -> "Sampler":
         settings = self.settings
-        ground = ground or Ground(
-            self.model.geometry(), settings.users.floor, settings.scene.indoor
-        )
+        ground = ground or find_ground(self.model, settings)
         return Sampler(Radio(self.model, ground, settings))
 
 
@@ -68,8 +66,9 @@ def _truth(traced: Channels, rows: slice | NDArray[np.intp]) -> Arrays:
 class Sampler:
     def __init__(self, radio: Radio) -> None:
         self.radio, self._ground, self._settings = radio, radio.ground, radio.settings
-        assert radio.settings.area
-        self._low, self._high = np.transpose(radio.settings.area)
+        assert radio.settings.region
+        self._region = radio.settings.region
+        self._low, self._high = self._region.box
         self._offsets = np.array(radio.settings.location_error.offsets)
         self.drawn_materials = draw_materials(radio.true_materials, radio.settings)
         self._prepared = False
@@ -114,7 +113,7 @@ class Sampler:
         for attempt in range(MOST_ATTEMPTS):
             generator = stream(self._settings.seed, chunk.split, attempt, 2 * chunk.start)
             uniform = generator.random((n, 8))[rows]
-            estimate[rows] = self._low + uniform[:, :2] * (self._high - self._low)
+            estimate[rows] = self._region.spread(uniform[:, :2])
             mode[rows] = np.searchsorted(edges[:-1], uniform[:, 2], "right")
             radius, turn = np.sqrt(-2 * np.log1p(-uniform[:, 3])), 2 * np.pi * uniform[:, 4]
             noise = error.spread * radius[:, None] * np.stack([np.cos(turn), np.sin(turn)], 1)

@@ -2,6 +2,7 @@
 
 from riskbeam.settings.experiment import TRACED, Area, Risk, Settings
 from riskbeam.settings.measured import Measured
+from riskbeam.settings.regions import Rectangle, Region, Sector
 from riskbeam.settings.site import BaseStation, LocationError, Material, Users
 from riskbeam.settings.tracing import Tracing
 
@@ -12,7 +13,10 @@ __all__ = [
     "LocationError",
     "Material",
     "Measured",
+    "Rectangle",
+    "Region",
     "Risk",
+    "Sector",
     "Settings",
     "Tracing",
     "Users",

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from riskbeam.settings.first_keys import FIRST_KEYS
 from riskbeam.settings.measured import Measured
+from riskbeam.settings.regions import Rectangle, Region, Sector
 from riskbeam.settings.site import BaseStation, LocationError, Material, Scene, Users
 from riskbeam.settings.tracing import Tracing
 from riskbeam.settings.value_kinds import (
@@ -122,6 +123,14 @@ class Settings(Section):
     @property
     def area(self) -> Area | None:
         return (self.users.x, self.users.y) if self.users.x and self.users.y else None
+
+    @property
+    def region(self) -> Region | None:
+        """Of the estimated positions; None while it, or a sector's station, is to be proposed."""
+        users, position = self.users, self.base_station.position
+        if users.distance and position:
+            return Sector(position[:2], users.distance, self.azimuth_deg, users.sector_deg)
+        return Rectangle(*self.area) if self.area else None
 
     @property
     def azimuth_deg(self) -> float:

@@ -5,9 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from riskbeam.settings.value_kinds import (
+    Coordinate,
+    Distances,
     Fraction,
     Hertz,
-    Length,
+    Latitude,
+    Longitude,
     Number,
     Offsets,
     Probabilities,
@@ -17,12 +20,15 @@ from riskbeam.settings.value_kinds import (
     Word,
 )
 
+SECTOR_DEG = 120.0
+
 
 class Scene(Section):
     file: str = "munich"
     frequency_hz: Hertz = 3.5e9
     up: Annotated[Literal["z", "y"] | None, Word] = None
     indoor: bool | None = None
+    origin: tuple[Latitude, Longitude] | None = None  # of x = y = 0, with y to the north
 
 
 class Material(Section):
@@ -41,7 +47,7 @@ class Material(Section):
 
 
 class BaseStation(Section):
-    position: tuple[Length, Length, Length] | None = None
+    position: tuple[Coordinate, Coordinate, Coordinate] | None = None
     azimuth_deg: Number | None = Field(default=None, ge=-360, le=360)
     downtilt_deg: Number = Field(default=0.0, ge=-90, le=90)
     antennas: Whole = Field(default=8, ge=1, le=256)
@@ -52,13 +58,19 @@ class BaseStation(Section):
 class Users(Section):
     x: Span | None = None
     y: Span | None = None
+    distance: Distances | None = None
+    sector_deg: Number = Field(default=SECTOR_DEG, gt=0, le=360)
     height: Number = Field(default=1.5, gt=0, le=1000)
-    floor: Length | None = None
+    floor: Coordinate | None = None
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
         if (self.x is None) != (self.y is None):
             raise ValueError("should give both x and y, or neither to have them proposed")
+        if self.x and self.distance:
+            raise ValueError("should give x and y for a rectangle, or distance for a sector")
+        if self.sector_deg != SECTOR_DEG and not self.distance:
+            raise ValueError("gives sector_deg, which needs distance = [nearest, farthest]")
         return self
 
 

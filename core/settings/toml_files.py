@@ -40,6 +40,7 @@ def read_tree(path: Path) -> Tree:
 
 def overridden(tree: Tree, assignments: Iterable[str]) -> Tree:
     """Each assignment is one or more `key=value`, with spaces between."""
+    given: Tree = {}
     for assignment in assignments:
         for part in _separate(assignment):
             match = re.fullmatch(rf"({_KEY})\s*=\s*(.+)", part, re.DOTALL)
@@ -47,7 +48,18 @@ def overridden(tree: Tree, assignments: Iterable[str]) -> Tree:
                 raise InputError(f"--set {part}: write it as key=value, such as risk.alpha=0.1")
             keys = [key.strip("\"'") for key in re.findall(r"""[\w-]+|"[^"]*"|'[^']*'""", match[1])]
             tree = _with(tree, keys, parse_value(match[2]))
-    return tree
+            given = _with(given, keys, parse_value(match[2]))
+    return _one_region(tree, given.get("users"))
+
+
+def _one_region(tree: Tree, given: object) -> Tree:
+    """A sector that is set replaces the file's rectangle, and the reverse: TOML cannot unset."""
+    if not isinstance(given, dict):
+        return tree
+    replaced = {"x", "y"} if "distance" in given else set()
+    replaced |= {"distance", "sector_deg"} if "x" in given else set()
+    users = {k: v for k, v in tree["users"].items() if k in given or k not in replaced}
+    return tree | {"users": users}
 
 
 def parse_value(text: str) -> Any:

@@ -77,8 +77,13 @@ def _linear(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_no_boolean)]
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Length = Annotated[Number, Field(ge=-1e6, le=1e6)]
+Coordinate = Annotated[Number, Field(ge=-1e8, le=1e8)]  # room for every map grid
+Distance = Annotated[Number, Field(ge=0, le=1e6)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
-Span = Annotated[tuple[Length, Length], AfterValidator(_rising)]
+Span = Annotated[tuple[Coordinate, Coordinate], AfterValidator(_rising)]
+Distances = Annotated[tuple[Distance, Distance], AfterValidator(_rising)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=180)]
 Probabilities = Annotated[
     tuple[Fraction, ...], BeforeValidator(_two_probabilities), AfterValidator(_sums_to_one)
 ]

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.settings import Area
+from riskbeam.scenes.reading.model import SceneModel
+from riskbeam.settings import Region, Settings
 
 Points = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -130,6 +131,10 @@ def grid_points(low: Points, high: Points, count: int | tuple[int, int]) -> Poin
     return np.stack(np.meshgrid(*axes), axis=-1)
 
 
-def area_points(area: Area, count: int) -> Points:
-    low, high = np.transpose(area)
-    return grid_points(low, high, count)
+def region_points(region: Region, count: int) -> Points:
+    """(count, count, 2), evenly by area."""
+    return region.spread(grid_points(np.zeros(2), np.ones(2), count))
+
+
+def find_ground(model: SceneModel, settings: Settings) -> Ground:
+    return Ground(model.geometry(), settings.users.floor, settings.scene.indoor)

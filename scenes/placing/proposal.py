@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from riskbeam.errors import InputError
-from riskbeam.scenes.placing.ground import Ground, Mask, Points, area_points, grid_points
-from riskbeam.settings import Settings
+from riskbeam.scenes.placing.ground import Ground, Mask, Points, grid_points, region_points
+from riskbeam.settings import Rectangle, Settings
+from riskbeam.settings.site import SECTOR_DEG
 
 WIDEST_AREA = 30.0  # metres
 WINDOW = 8  # survey points along the side of an area
@@ -18,6 +19,8 @@ MAST = 3.0  # above a roof
 def propose(ground: Ground, settings: Settings, fit_error: bool, place: str) -> Settings:
     """Fills in what is missing: the pair with the most users in sight, at a fair distance."""
     position, area = settings.base_station.position, settings.area
+    if settings.users.distance:
+        return settings if position else _for_sector(ground, settings, place)
     side = _rounded(
         min(WIDEST_AREA, float((ground.geometry.high - ground.geometry.low)[:2].min()) / 3)
     )
@@ -42,7 +45,7 @@ def propose(ground: Ground, settings: Settings, fit_error: bool, place: str) -> 
         else _sites(ground, users, free.reshape(survey.shape[:2]), side)
     )
     if area:
-        survey = area_points(area, WINDOW)
+        survey = region_points(Rectangle(*area), WINDOW)
         users, free = ground.stand(survey.reshape(-1, 2), settings.users.height)
 
     middles = sliding_window_view(survey, (WINDOW, WINDOW), (0, 1)).mean(axis=(3, 4))
@@ -64,6 +67,14 @@ def propose(ground: Ground, settings: Settings, fit_error: bool, place: str) -> 
         base_station={"position": position or choice[0].round(2).tolist()},
         users={} if area else {"x": x, "y": y},
     )
+
+
+def _for_sector(ground: Ground, settings: Settings, place: str) -> Settings:
+    """The station that a rectangle would get, facing where that would lie."""
+    plain = settings.changed(users={"distance": None, "sector_deg": SECTOR_DEG})
+    found = propose(ground, plain, False, place)
+    station = {"position": found.base_station.position, "azimuth_deg": found.azimuth_deg}
+    return settings.changed(base_station=station)
 
 
 def _nothing_found(place: str) -> InputError:
