@@ -33,8 +33,8 @@ def select(
     beam_map = open_beam_map(folder, allow_uncertified=allow_uncertified)
     if not beam_map.certified:
         terminal.warn("this beam map is not certified")
-    text = select_for_table(beam_map, positions, decimal and decimal.value, terminal)
-    sys.stdout.buffer.write(text.encode("utf-8"))
+    pieces = select_for_table(beam_map, positions, decimal and decimal.value, terminal)
+    sys.stdout.buffer.writelines(pieces)
     sys.stdout.flush()
 
 

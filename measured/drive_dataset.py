@@ -11,6 +11,7 @@ from riskbeam.beams.degrees import to_metres
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_writing import store
 from riskbeam.measured.drive_test import DriveTest
+from riskbeam.measured.independence import doubts
 from riskbeam.settings import Settings
 from riskbeam.streams import stream
 
@@ -49,7 +50,7 @@ def write_drive_dataset(path: Path, drive_test: DriveTest, settings: Settings) -
         "source": drive_test.path.name,
         "origin": origin,
         "beam_numbers": drive_test.beam_numbers,
-        "warnings": _warnings(drive_test, position),
+        "warnings": drive_test.warnings + doubts(position, drive_test.power, drive_test.drive),
     }
     store(path, splits, attributes)
 
@@ -79,30 +80,3 @@ def _local_positions(
     known = drive_test.position[training]
     latitude, longitude = known[np.argsort(known[:, 0])[len(known) // 2]].tolist()
     return to_metres(drive_test.position, (latitude, longitude)), (latitude, longitude)
-
-
-def _warnings(drive_test: DriveTest, position: NDArray[np.float64]) -> list[str]:
-    found, rows = [], np.hstack([position, drive_test.power])
-    if 0 < np.ptp(position, axis=0).max() < 0.5:
-        found.append(
-            "All rows lie within half a metre. If x and y are degrees, name the columns "
-            "latitude and longitude"
-        )
-    if drive_test.drive is not None:
-        return found
-    if (repeats := len(rows) - len(np.unique(rows, axis=0))) > 0.01 * len(rows):
-        found.append(
-            f"Rows that repeat another exactly: {repeats:,}. Copies are not independent, so the "
-            "certificate may be too hopeful; remove them"
-        )
-    shuffled = np.random.default_rng(0).permutation(position)
-    step, apart = (
-        np.median(np.linalg.norm(np.diff(each, axis=0), axis=1)) for each in (position, shuffled)
-    )
-    if step < 0.25 * apart:
-        found.append(
-            f"Consecutive rows are neighbours ({step:.2g} m apart, against {apart:.3g} m for rows "
-            "at random), so they are not independent and the certificate may be too hopeful. Name "
-            "the column that tells the drives apart: --set measured.group=COLUMN"
-        )
-    return found

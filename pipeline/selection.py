@@ -1,76 +1,86 @@
-"""A user's table of positions, with the beam for each row."""
+"""A user's table of positions, with the beam, or the beams to measure, for each row."""
 
-import operator
-import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from riskbeam.arrays import Floats, Indices
+from riskbeam.beams.degrees import to_metres
 from riskbeam.beams.lookup import NO_BEAM, BeamMap
 from riskbeam.progress import Reporter
-from riskbeam.tables.csv_tables import MOST_BYTES, column_key, column_unit, read_table, to_csv
-from riskbeam.tables.numbers import MOST_DEGREES, MOST_METRES, check_positions, read_numbers
-from riskbeam.tables.text import read_text
-
-Selected = tuple[str, NDArray[np.int64]]  # the CSV text, and the beams in it
-
-
-def select_for_table(beam_map: BeamMap, path: Path, decimal: str | None, reporter: Reporter) -> str:
-    text, guessed = read_text(path, MOST_BYTES)
-    names = ("latitude", "longitude") if beam_map.origin else ("x", "y")
-    plain = decimal != "comma" and _select_plain(beam_map, text, names)
-    selected, beams = plain or _select_any(beam_map, path, text, names, decimal)
-    if guessed:
-        reporter.warn(f"{path} was read as Windows-1252; if its text looks wrong, save it as UTF-8")
-    if outside := int((beams == NO_BEAM).sum()):
-        reporter.warn(f"{outside:,} of {len(beams):,} positions are outside the certified area")
-    return selected
+from riskbeam.tables.csv_tables import as_fields, to_csv
+from riskbeam.tables.files import table_bytes
+from riskbeam.tables.headers import column_key, column_unit
+from riskbeam.tables.plain import plain_header, read_plain, with_endings
+from riskbeam.tables.positions import MOST_DEGREES, MOST_METRES, read_positions
+from riskbeam.tables.table import no_collections
 
 
-def _select_any(
-    beam_map: BeamMap, path: Path, text: str, names: tuple[str, str], decimal: str | None
-) -> Selected:
-    table = read_table(path, text, set(names).issubset, "the columns " + " and ".join(names))
-    where = table.find_all(*names) or []
-    numbers = read_numbers(table, where, decimal, "--decimal comma or --decimal point")
-    check_positions(table, where, numbers.values, degrees=bool(beam_map.origin))
-    beams = beam_map.select(numbers.values)
-    columns = list(table.columns)
-    for column, texts in zip(where, numbers.texts, strict=True):
-        columns[column] = texts
-    headers = [f"input_{h}" if column_key(h) in ("beam", "flag") else h for h in table.headers]
-    added = (("", "outside") if beam == NO_BEAM else (beam, "") for beam in beams.tolist())
-    rows = map(operator.add, zip(*columns, strict=True), added)
-    return to_csv([*headers, "beam", "flag"], rows), beams
+class _Answers:
+    """The cells that are added to each row, and a count of the rows."""
 
-
-def _select_plain(beam_map: BeamMap, text: str, names: tuple[str, str]) -> Selected | None:
-    """Many times quicker, for a table as programs write it: its lines can pass unchanged."""
-    header, _, body = text.rstrip("\n").partition("\n")
-    keys = [column_key(each) for each in header.split(",")]
-    once = [keys.count(name) for name in (*names, "beam", "flag")] == [1, 1, 0, 0]
-    units = any(map(column_unit, header.split(",")))
-    if units or not (once and body and re.fullmatch(r"\w+(,\w+)+", header)):
-        return None
-    data = f"\n{body}\n".encode()
-    marks = np.frombuffer(data.translate(None, bytes(set(range(256)) - set(b",\n"))), np.uint8)
-    even = np.array_equal(marks == ord("\n"), np.arange(len(marks)) % len(keys) == 0)
-    if (
-        not even
-        or any(mark in body for mark in '" \t=+@')
-        or re.search(r"-(?![\d.]+[,\n])", text + "\n")
-    ):
-        return None
-    lines = body.split("\n")
-    try:
-        at = np.loadtxt(
-            lines, delimiter=",", comments=None, usecols=[*map(keys.index, names)], ndmin=2
+    def __init__(self, beam_map: BeamMap) -> None:
+        self._map = beam_map
+        self.headers = ["beam", "flag"]
+        lists = beam_map._beams.reshape(len(beam_map._beams), -1)
+        distinct, self._of_cell = np.unique(lists, axis=0, return_inverse=True)
+        texts = [" ".join(str(k) for k in each if k != NO_BEAM) for each in distinct.tolist()]
+        self._endings = np.array(
+            [*(f",{text},\n".encode() for text in texts), b",,outside\n"], object
         )
-    except ValueError:
+        self._of_cell = np.append(self._of_cell, len(texts))
+        self.rows = self.outside = 0
+
+    def endings(self, positions: Floats) -> list[bytes]:
+        cell = self._cells(positions)
+        self.rows += len(cell)
+        self.outside += int(np.count_nonzero(cell < 0))
+        return self._endings[self._of_cell[cell]].tolist()
+
+    def _cells(self, positions: Floats) -> Indices:
+        origin = self._map.origin
+        return self._map._cells.index(to_metres(positions, origin) if origin else positions)
+
+
+def select_for_table(
+    beam_map: BeamMap, path: Path, decimal: str | None, reporter: Reporter
+) -> Sequence[bytes]:
+    """CSV in UTF-8, in pieces."""
+    data, answers, degrees = table_bytes(path), _Answers(beam_map), bool(beam_map.origin)
+    pieces = _select_plain(answers, data, degrees) if decimal != "comma" else None
+    if pieces is None:
+        found = read_positions(path, degrees=degrees, decimal=decimal, data=data)
+        for warning in found.warnings:
+            reporter.warn(warning)
+        columns = list(found.table.columns)
+        for column, texts in zip(found.axes.columns, found.texts, strict=True):
+            columns[column] = texts
+        headers = [
+            f"input_{h}" if column_key(h) in answers.headers else h for h in found.table.headers
+        ]
+        with no_collections():
+            lines = map(str.encode, map(",".join, zip(*map(as_fields, columns), strict=True)))
+            body = b"".join(map(bytes.__add__, lines, answers.endings(found.values)))
+        pieces = [to_csv([*headers, *answers.headers], []).encode(), body]
+    if answers.outside:
+        reporter.warn(
+            f"{answers.outside:,} of {answers.rows:,} positions are outside the certified area"
+        )
+    return pieces
+
+
+def _select_plain(answers: _Answers, data: bytes, degrees: bool) -> list[bytes] | None:
+    """Many times quicker, for a table as programs write it: its lines can pass unchanged."""
+    headers, names = plain_header(data) or [], ["latitude", "longitude"] if degrees else ["x", "y"]
+    keys = list(map(column_key, headers))
+    if [keys.count(name) for name in (*names, *answers.headers)] != [1, 1, 0, 0]:
         return None
-    if not (np.abs(at) <= (MOST_DEGREES if beam_map.origin else MOST_METRES)).all():
+    columns = list(map(keys.index, names))
+    if {column_unit(headers[k]) for k in columns} - {"", "deg" if degrees else "m"}:
         return None
-    beams = beam_map.select(at)
-    ends = np.array([*(f",{k},\n" for k in range(beams.max() + 1)), ",,outside\n"], object)
-    return f"{header},beam,flag\n" + "".join(map(operator.add, lines, ends[beams].tolist())), beams
+    plain, limit = read_plain(data, headers, columns), MOST_DEGREES if degrees else MOST_METRES
+    if plain is None or any((np.abs(at) > limit).any() for at in plain.values):
+        return None
+    body = map(with_endings, plain.blocks, map(answers.endings, plain.values))
+    return [",".join([plain.header, *answers.headers]).encode() + b"\n", *body]

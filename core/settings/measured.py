@@ -2,14 +2,28 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from riskbeam.settings.value_kinds import (
-    Section,
-    ThreeShares,
-    Whole,
-    Word,
-)
+from riskbeam.settings.value_kinds import Number, Section, ThreeShares, Whole, Word
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _marker(value: object) -> object:
+    """A number in quotes is that number; `inf` and `nan` are words in a table."""
+    try:
+        number = float(value) if type(value) in (str, int, float) else None  # type: ignore[arg-type]
+    except (ValueError, OverflowError):
+        number = None
+    if number is None:
+        return value
+    return number if abs(number) < float("inf") else str(value)
+
+
+OneOrMore = BeforeValidator(_listed)
+Marker = Annotated[Number | str, BeforeValidator(_marker)]
 
 
 class Measured(Section):
@@ -19,3 +33,6 @@ class Measured(Section):
     split: ThreeShares = (0.4, 0.4, 0.2)
     decimal: Annotated[Literal["point", "comma"] | None, Word] = None
     blank_is_silent: bool = False
+    not_heard: Annotated[tuple[Marker, ...], OneOrMore] = ()
+    heard: Annotated[tuple[Number, ...], OneOrMore] = ()
+    beams: Annotated[tuple[str, ...], OneOrMore] = ()

@@ -11,15 +11,6 @@ from support import sweep_csv, sweep_rows
 HEADER = "x,y,beam_0,beam_1\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "sweeps.csv").write_text(text, "utf-8")
-        return read_drive_test(tmp_path / "sweeps.csv", Measured(**options))
-
-    return read
-
-
 @pytest.mark.parametrize(
     ("text", "options"),
     [
@@ -52,7 +43,7 @@ def test_a_beam_a_tenth_as_strong_is_read_as_such(read, text, options):
         ("x;y;beam_0;beam_1\n0,5;0;-1;-2\n0.5;0;-1;-2", {}, "row 3.*decimal comma"),
         ('x,y,beam_0,beam_1,note\n0,0,-1,-2,"open\n1,1,-1,-2,b\n', {}, "row 2: a quotation mark"),
         ("x,X,y,beam_0,beam_1\n0,0,0,-1,-2", {}, "mean the same"),
-        ("x (km),y,beam_0,beam_1\n0,0,-1,-2", {}, "convert the column to metres"),
+        ("x (km),y,beam_0,beam_1\n0,0,-1,-2", {}, "'y' states no unit"),
         ("lat,lon,beam_0,beam_1\n91,0,-1,-2", {}, "beyond 90"),
         ("east,north,beam_0,beam_1\n0,0,-1,-2", {}, "header with x and y"),
         ("x,y,beam_0\n0,0,-1", {}, "two beams"),

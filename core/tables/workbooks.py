@@ -1,0 +1,82 @@
+"""A table from an Excel workbook."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import openpyxl
+
+from riskbeam.errors import InputError
+from riskbeam.tables.packed import damaged, too_large, unpacking_limit
+from riskbeam.tables.table import MOST_TITLE_LINES, Header, Stored, Table, from_rows
+
+MOST_XML_BYTES = 300_000_000
+MOST_ROWS = 1 << 20  # Excel's own limit
+# A formula with no stored value would read as a blank, which may mean "not heard".
+_UNCOMPUTED = re.compile(
+    rb'<c r="(\w+)"(?![^>]{0,99}t="str")[^>]{0,99}><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
+
+
+def parse_workbook(path: Path, data: bytes, header: Header) -> Table:
+    """Of the one sheet that has the header."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            return _parse(path, data, header)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # zipfile, the XML parser and openpyxl each have their own
+        raise damaged(path, "workbook", error) from None
+
+
+def _parse(path: Path, data: bytes, header: Header) -> Table:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if "[Content_Types].xml" not in archive.namelist():
+        raise InputError(
+            f"{path} is a zip archive or an OpenDocument file, but no Excel workbook; unpack it, "
+            "or save the table as CSV or .xlsx"
+        )
+    limit = unpacking_limit(len(data), MOST_XML_BYTES)
+    if sum(each.file_size for each in archive.infolist()) > limit:
+        raise too_large(path, limit)
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    found = []
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs state them wrongly
+        rows = _texts(path, sheet.iter_rows(values_only=True), limit)
+        for number, row in enumerate(islice(rows, MOST_TITLE_LINES), 1):
+            if header.is_row(row):
+                found.append((sheet, row, rows, number))
+                break
+    if not found:
+        raise header.missing(path)
+    if len(found) > 1:
+        names = " and ".join(repr(each[0].title) for each in found[:5])
+        raise InputError(f"{path}: the sheets {names} each hold a table; join them, or keep one")
+    sheet, names_row, rows, number = found[0]
+    if formula := _UNCOMPUTED.search(archive.read(sheet._worksheet_path)):
+        raise InputError(
+            f"{path}, cell {formula[1].decode()}: its formula was never computed; open the "
+            "workbook in a spreadsheet and save it"
+        )
+    body = list(rows)
+    names_row += [""] * (max(map(len, body), default=0) - len(names_row))
+    return from_rows(path, names_row, body, number + 1)
+
+
+def _texts(path: Path, rows: Iterable[Sequence[object]], limit: int) -> Iterator[list[str]]:
+    """Gaps and shared strings take no room in the file, so they are counted here."""
+    left = limit
+    for number, row in enumerate(rows):
+        cells = [
+            "" if cell is None else Stored(cell) if type(cell) in (int, float) else str(cell)
+            for cell in row
+        ]
+        left -= 4 * len(cells) + sum(map(len, cells))
+        if left < 0 or number >= MOST_ROWS:
+            raise too_large(path, limit)
+        yield cells
