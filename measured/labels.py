@@ -12,11 +12,12 @@ from riskbeam.tables.headers import folded
 from riskbeam.tables.table import Table
 
 _NUMBER = re.compile(r"[+-]?\d{1,25}(?:[.,]\d{0,25})?(?:e[+-]?\d{1,3})?", re.ASCII)
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # left by a terminal
 
 
 def plain_label(cell: str) -> str:
     """`Süd ` is `süd`, and `7.0` is `7`: split apart, they would count as independent."""
-    text = folded(cell).removeprefix("'")
+    text = folded(_COLOUR.sub("", cell)).removeprefix("'")
     return f"{Decimal(text.replace(',', '.')).normalize():f}" if _NUMBER.fullmatch(text) else text
 
 

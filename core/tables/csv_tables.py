@@ -21,7 +21,7 @@ _LONGEST_HEADER = 200_000
 def parse_csv(path: Path, data: bytes, header: Header) -> Table:
     text, guessed = decode(data, path)
     delimiter, skipped = _find_header(path, text, header)
-    body = text.split("\n", skipped)[-1]
+    body = text.split("\n", skipped)[-1].rstrip("\n").removesuffix("\n```")  # pasted Markdown
     reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
     try:
         names, rows = next(reader), list(reader)

@@ -17,7 +17,9 @@ _TIDY = str.maketrans(
     | dict.fromkeys("\xa0\u202f\u2009", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
     | {"\u2019": "'"}
+    | {chr(0xFEE0 + ord(each)): each for each in "0123456789.,+-"}  # full width
 )
+_ACCOUNTING = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")  # a spreadsheet's negative numbers
 _FORM = r"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d+)(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?"  # noqa: E501
 _FORMS = {
     "point": re.compile(_FORM.format(group=",", mark=r"\."), re.ASCII),
@@ -110,7 +112,9 @@ def _cell_by_cell(table: Table, column: int, decimal: str, gaps: Gaps) -> _Colum
 
 
 def _tidied(cell: str) -> str:
-    return cell.translate(_TIDY).strip()
+    text = cell.translate(_TIDY).strip()
+    negative = _ACCOUNTING.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def _decimal_mark(table: Table, columns: list[int], option: str) -> str:

@@ -10,7 +10,15 @@ import numpy as np
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.tables.files import parse_table, table_bytes
-from riskbeam.tables.headers import DEGREES, METRES, UNITS, column_key, column_unit, unit_words
+from riskbeam.tables.headers import (
+    DEGREES,
+    METRES,
+    UNITS,
+    column_key,
+    column_unit,
+    folded,
+    unit_words,
+)
 from riskbeam.tables.numbers import Notation, read_numbers
 from riskbeam.tables.table import Header, Table
 
@@ -110,6 +118,7 @@ def in_standard_units(table: Table, axes: Axes, values: Floats) -> Floats:
                 f"{table.path}: the column {table.headers[column]!r} states no unit, but another "
                 "coordinate does; state it for each"
             )
+    _refuse_total(table, axes.columns[0], values[:, 0])
     with np.errstate(over="ignore"):
         values = values * [scale or 1 for scale in scales]
     for k, (column, angle) in enumerate(zip(axes.columns, angles, strict=True)):
@@ -118,6 +127,15 @@ def in_standard_units(table: Table, axes: Axes, values: Floats) -> Floats:
         if len(beyond):
             raise table.error(beyond[0], column, f"lies beyond {limit:g} {unit}; mend the cell")
     return values
+
+
+def _refuse_total(table: Table, column: int, values: Floats) -> None:
+    """A spreadsheet's last row may sum up the others."""
+    words = {"total", "totals", "grand total", "sum", "mean", "average"}
+    if len(values) > 2 and any(folded(each[-1]).strip(":") in words for each in table.columns):
+        others = values[:-1]
+        if np.isclose(values[-1], [others.sum(), others.mean()], 1e-3, 0.01).any():
+            raise table.error(len(values) - 1, column, "sums up the rows above; delete the row")
 
 
 def _scale(table: Table, column: int, angle: bool) -> float | None:

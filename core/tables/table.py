@@ -116,11 +116,12 @@ def from_rows(path: Path, header: list[str], rows: list[list[str]], first: int) 
 def _with_row_of_units(headers: list[str], row: list[str]) -> list[str] | None:
     """Instruments often put the units in a row of their own."""
     units = [folded(cell).strip("()[] ") for cell in row[: len(headers)]]
-    if sum(unit in UNITS for unit in units) < 2 or any(map(str.isdigit, "".join(units))):
+    stated = sum(unit in UNITS or (unit != "" and not unit.strip("-:")) for unit in units)
+    if stated < 2 or any(map(str.isdigit, "".join(units))):
         return None
     units += [""] * (len(headers) - len(units))
     return [
-        f"{header} ({unit})" if unit.strip("-") and unit != column_unit(header) else header
+        f"{header} ({unit})" if unit.strip("-:") and unit != column_unit(header) else header
         for header, unit in zip(headers, units, strict=True)
     ]
 

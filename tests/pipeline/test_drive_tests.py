@@ -147,9 +147,14 @@ def test_select_keeps_every_cell_and_lets_none_become_a_formula(clean):
         "a,3",
         "a,nan,3",
         "a,3,3,3",
+        "5 % Süd,3,1e+01\r\nb,3,3",
+        "a, 3,3",
+        "+a,3,3",
+        "a,,3",
     ],
 )
-def test_the_quick_path_for_plain_tables_changes_no_answer(clean, rows):
+def test_the_quick_path_for_plain_tables_changes_no_answer(clean, rows, monkeypatch):
+    monkeypatch.setattr("riskbeam.pipeline.selection.QUICK_FROM_BYTES", 0)
     answers = []
     for title in ("", "A title\n"):  # a title takes the table off the quick path
         Path("positions.csv").write_text(f"{title}id,x,y\n{rows}\n")

@@ -15,7 +15,7 @@ from riskbeam import InputError
 from riskbeam.measured.drive_test import read_drive_test
 from riskbeam.settings import Measured
 from riskbeam.tables.csv_tables import as_fields, to_csv
-from riskbeam.tables.plain import read_plain
+from riskbeam.tables.plain import plain_numbers
 from riskbeam.tables.positions import read_positions
 from support import sweep_csv, sweep_rows
 
@@ -74,6 +74,7 @@ def test_other_kinds_of_file_are_named():
         ("X [km];Y [ft]\n0,5;100", [500, 30.48]),
         ("x_cm,y_cm,z_mm\n50,100,1500", [0.5, 1, 1.5]),
         ("x,y\nft,ft\n10,100", [3.048, 30.48]),
+        ("x,y\n-,-\n(7.5),\uff13.5-\n```", [-7.5, -3.5]),
         ("x,y\n10 ft,100ft", [3.048, 30.48]),
         ("Easting (UTM 32N),Northing (UTM 32N)\n691000,5334000", [691000, 5334000]),
         ("lat (rad),lon (rad)\n0.5,-1", [28.6478898, -57.2957795]),
@@ -94,9 +95,10 @@ def test_units_are_converted(text, expected):
         "x,y\n1 ft,2 ft\n1 m,2 m",
         "x,y\n1 ft,2 ft\n1,2 m",
         "lat,lon (deg W)\n1,2",
+        "name,x,y\na,1,2\nb,3,4\nTotal,4,6",
     ],
 )
-def test_no_other_unit_is_taken_for_metres(text):
+def test_no_other_unit_and_no_total_is_taken_for_a_position(text):
     Path("t.csv").write_text(text)
     with pytest.raises(InputError):
         read_positions(Path("t.csv"))
@@ -108,14 +110,14 @@ def test_no_other_unit_is_taken_for_metres(text):
     )
 )
 def test_plain_tables_hold_the_numbers_that_python_reads(cells):
-    for chosen in [cells, *([cell] for cell in cells)]:
-        found = read_plain(sweep_csv([[c, 1] for c in chosen], "x,y").encode(), ["x", "y"], [0, 1])
+    for chosen in [[*cells, "0"], *([cell] for cell in cells)]:
+        found = plain_numbers("".join(f"{cell},1\n" for cell in chosen).encode(), 2, [0, 1])
         try:
             expected = [float(cell) for cell in chosen]
         except ValueError:
             expected = [np.inf]
         if np.isfinite(expected).all():
-            assert [x for block in found.values for x in block[:, 0]] == expected
+            assert found[:, 0].tolist() == expected
         else:
             assert found is None
 
