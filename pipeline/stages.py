@@ -17,6 +17,7 @@ from riskbeam.progress import size
 from riskbeam.scenes.catalog import Experiment, open_experiment
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import overridden, validated
+from riskbeam.simulate.rechecking import why_outdated
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ def ensure_dataset(
     folder: ResultFolder, experiment: Experiment, cluster: Cluster, terminal: Terminal
 ) -> None:
     path, reason = folder.path / DATASET, why_make_dataset(folder, experiment.recipe())
+    reason = reason or why_outdated(folder, experiment)
     if reason is None:
         terminal.say(f"The dataset {path} is up to date")
         return

@@ -5,7 +5,9 @@ import numpy as np
 from riskbeam.errors import nearest_hint
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.scenes.placing.ground import UP, Ground, region_points
+from riskbeam.scenes.placing.ground import Ground
+from riskbeam.scenes.placing.probing import UP, region_points, surface_below
+from riskbeam.scenes.placing.proposal import walled_places
 from riskbeam.scenes.reading.materials import Material
 from riskbeam.settings import Region, Sector, Settings
 
@@ -43,14 +45,20 @@ def effect_problems(materials: list[Material], settings: Settings) -> list[str]:
         return []
     return [
         "tracing.diffuse_reflection would do nothing, because no material scatters; give some a "
-        f"share, as in materials.{materials[0].name}.scattering = 0.3"
+        f"share, as in materials.{materials[0].name if materials else 'NAME'}.scattering = 0.3"
     ]
 
 
 def station_problems(ground: Ground, position: tuple[float, float, float]) -> list[str]:
     point = np.array([position])
-    name = "base_station.position ({:g}, {:g}, {:g})".format(*position)
-    level = Ground(ground.geometry).column(point[:, :2])[0][0]
+    name = "base_station.position ({:.10g}, {:.10g}, {:.10g})".format(*position)
+    beneath = ground if ground.floor is None and not ground.named else Ground(ground.geometry)
+    level = beneath.column(point[:, :2])[0][0]
+    if position[2] <= level and (ground.layers or ground.sheet) and not ground.named:
+        return [
+            f"{name} is under the ground, which is at {level:.1f} m there; raise it, or set "
+            "scene.indoor = true if that surface is a roof"
+        ]
     covered = np.isfinite(ground.geometry.cast(point, UP).distance[0])
     if covered and not ground.indoor and ground.enclosed(point)[0]:
         top = ground.top(point[:, :2])[0]
@@ -76,9 +84,14 @@ def area_problems(ground: Ground, area: Region, height: float) -> list[str]:
     if ground.stand(points, height)[1].mean() >= LEAST_ROOM:
         return []
     return [
-        f"{area_name(area)} has no room for users {height:g} m tall: it has no outdoor ground, "
-        "but lies inside buildings or off the map. Move it, or set scene.indoor = true if the "
-        "users are indoors"
+        f"{area_name(area)} has no room for users {height:g} m tall: "
+        + (
+            "indoors, it lies in walls or furniture, over the ceiling or off the map. Move it, or "
+            "set users.ground or scene.indoor = false if the users are on top"
+            if ground.indoor
+            else "it has no outdoor ground, but lies inside buildings or off the map. Move it, or "
+            "set scene.indoor = true if the users are indoors"
+        )
     ]
 
 
@@ -109,6 +122,26 @@ def likely_slips(ground: Ground, settings: Settings) -> list[str]:
         if (toward @ [np.cos(turn), np.sin(turn)] < 0).all():
             found.append(
                 "All users are behind the array. Leave base_station.azimuth_deg out to face them"
+            )
+    return found + (_indoor_slips(ground, settings) if ground.indoor else [])
+
+
+def _indoor_slips(ground: Ground, settings: Settings) -> list[str]:
+    found, position, height = [], settings.base_station.position, settings.users.height
+    if settings.region and walled_places(ground, height) is not None:
+        users, free = ground.stand(region_points(settings.region, 24).reshape(-1, 2), height)
+        if free.any() and (outside := 1 - ground.enclosed(users[free]).mean()) > 0.5:
+            found.append(
+                f"{outside:.0%} of the users stand between floor and ceiling, but outside the "
+                "walls. If they belong inside, move the user area"
+            )
+    if position and ground.floor is None and not ground.named:
+        xy = np.array([position[:2]])
+        under = surface_below(ground.geometry, xy, np.array(position[2:])).z[0]
+        if under > ground.column(xy)[0][0] + 2 and under > ground.column(xy)[1][0] - 1:
+            found.append(
+                f"The station is over a surface at z = {under:.1f} m, but the users are on the "
+                "lowest floor. If they belong up there, set users.floor or users.ground"
             )
     return found
 

@@ -54,8 +54,9 @@ class Geometry:
     def cast(self, origins: ArrayLike, directions: ArrayLike, reach: float = np.inf) -> Hits:
         """The first hit of each ray; both arrays broadcast to (n, 3)."""
         origins, directions = np.broadcast_arrays(origins - self.origin, directions)
-        if not len(origins):
-            return Hits(np.zeros(0, np.float32), np.zeros(0, np.uint32))
+        if not len(origins) or not len(self.triangles):
+            n = len(origins)
+            return Hits(np.full(n, np.inf, np.float32), np.zeros(n, np.uint32))
         ray = mi.Ray3f(to_device(mi.Point3f, origins), to_device(mi.Vector3f, directions))
         ray.maxt = dr.opaque(mi.Float, min(reach, 1e30))
         hit = self.scene.ray_intersect_preliminary(ray, coherent=True)

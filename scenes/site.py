@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ from riskbeam.formats.folder import ResultFolder
 from riskbeam.progress import Reporter
 from riskbeam.scenes import checks
 from riskbeam.scenes.catalog import Experiment, shipped_scenes
-from riskbeam.scenes.placing.ground import Ground, Mask, Points, find_ground, grid_points
+from riskbeam.scenes.placing.ground import Ground, find_ground
+from riskbeam.scenes.placing.note import ground_note
+from riskbeam.scenes.placing.probing import Mask, Points, grid_points, region_points, survey_points
 from riskbeam.scenes.placing.proposal import propose
 from riskbeam.scenes.reading.files import readable
 from riskbeam.scenes.reading.materials import band_problems, fallback_warnings
@@ -43,10 +46,12 @@ class Site:
     problems: list[str]  # that forbid a run
     warnings: list[str]
 
-    @property
+    @cached_property
     def ground_note(self) -> str:
         """A sentence on what was taken for the ground."""
-        return f"Users are {'indoors' if self.ground.indoor else 'outdoors'}."
+        region, names = self.settings.region, [each.name for each in self.model.materials]
+        xy = region_points(region, 32) if region else survey_points(self.ground.geometry, 32)
+        return ground_note(self.ground, xy.reshape(-1, 2), self.settings.users.height, names)
 
     def stand(self, xy: Points) -> tuple[Points, Mask]:
         """(n, 3) positions at the users' height, NaN off the map, and whether one may be there."""
@@ -89,9 +94,14 @@ def load_site(experiment: Experiment) -> Site:
     model = load_model(experiment.scene_file, settings, experiment.place)
     ground = find_ground(model, settings)
     geometry = ground.geometry
-    if not len(geometry.triangles):
+    position, area, warnings = settings.base_station.position, settings.region, []
+    if model.meshes and not len(geometry.triangles):
         raise InputError(f"{experiment.place}: no triangle of the scene has any area; check it")
-    position, area = settings.base_station.position, settings.region
+    if not model.meshes and not (position and area and settings.users.floor is not None):
+        raise InputError(
+            f"{experiment.scene_file.path} has no shapes. Export it again with its meshes; or, for "
+            "free space, set base_station.position, the users' area and users.floor"
+        )
     problems = checks.orientation_problems(geometry, settings)
     if not problems:
         problems += checks.station_problems(ground, position) if position else []
@@ -99,7 +109,8 @@ def load_site(experiment: Experiment) -> Site:
     proposed = not problems and not (position and area)
     if not problems:
         fit_error = experiment.bare and "offsets" not in settings.location_error.model_fields_set
-        settings = propose(ground, settings, fit_error, experiment.place)
+        proposal = propose(ground, settings, fit_error, experiment.place)
+        settings, warnings = proposal.settings, proposal.warnings
         if not area and settings.region:
             problems += checks.area_problems(ground, settings.region, settings.users.height)
         problems += checks.error_problems(ground, settings)
@@ -107,7 +118,8 @@ def load_site(experiment: Experiment) -> Site:
     problems += checks.antenna_problems(settings) + checks.effect_problems(
         model.materials, settings
     )
-    warnings = fallback_warnings(model.materials) + checks.likely_slips(ground, settings)
+    warnings = model.warnings + fallback_warnings(model.materials) + warnings
+    warnings += checks.likely_slips(ground, settings)
     return Site(model, ground, settings, proposed, problems, warnings)
 
 
@@ -117,7 +129,7 @@ def save_proposal(
     """As an experiment file that gives the same run. One that the user has edited is kept."""
     assert settings.base_station.position and settings.region
     parts = {
-        "base_station.position": "a base station at ({:g}, {:g}, {:g})".format(
+        "base_station.position": "a base station at ({:.10g}, {:.10g}, {:.10g})".format(
             *settings.base_station.position
         ),
         "users.x": checks.area_name(settings.region),

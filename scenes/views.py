@@ -16,7 +16,7 @@ def facts(site: Site) -> list[str]:
     return [
         "Extent: " + ", ".join(f"{axis} {low:.1f} to {high:.1f} m" for axis, low, high in spans),
         f"Triangles: {len(geometry.triangles):,}",
-        f"Users are {'indoors' if site.ground.indoor else 'outdoors'}",
+        site.ground_note,
     ]
 
 
@@ -69,10 +69,10 @@ def aerial_figure(site: Site, low: Points, high: Points) -> Figure:
     origins += forward * ((sky - origins[:, 2:]) / forward[2])
 
     hits = geometry.cast(origins, forward)
-    normal = geometry.normal[hits.triangle]
-    normal *= -np.sign(normal @ forward)[:, None]
     hit = np.flatnonzero(np.isfinite(hits.distance))
-    at, normal = origins[hit] + hits.distance[hit, None] * forward, normal[hit]
+    normal = geometry.normal[hits.triangle[hit]]
+    normal *= -np.sign(normal @ forward)[:, None]
+    at = origins[hit] + hits.distance[hit, None] * forward
     sun = np.array([-0.62, 0.15, 0.77])
     lit = site.ground.indoor | np.isinf(geometry.cast(at + 0.02 * normal, sun).distance)
     light = 0.58 + 0.1 * normal[:, 2] + 0.3 * np.maximum(normal @ sun, 0) * lit

@@ -51,6 +51,7 @@ def make_dataset(
     experiment.refuse_any(site.problems)
     if site.proposed:
         save_proposal(folder, experiment, site.settings, reporter)
+    reporter.say(site.ground_note)
     job = Job(site.model, site.settings)
     sampler = job.sampler(site.ground)
     sampler.prepare()
@@ -175,6 +176,7 @@ def _attributes(
         "versions": versions,
         "recipes": [experiment.recipe(), experiment.recipe(settings)],
         "check": check,
+        "ground": site.ground_note,
         "warnings": site.warnings + warnings,
     }
 

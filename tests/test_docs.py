@@ -52,7 +52,8 @@ def test_the_python_and_the_commands_of_a_page_run(page, munich):
 
 def test_the_walk_from_an_export_to_a_certificate_works(town):
     town.with_name("town.xml").rename("export.xml")
-    look, run = commands("docs/scenes.md")
+    look, run, named = commands("docs/scenes.md")
+    assert "above users.ground" in succeeds(*named).out
     succeeds(*look)
     succeeds(*run, "--set", SMALL)
     assert record("results/export/certificate.json")["n"] == 600

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from riskbeam.settings.value_kinds import (
     Coordinate,
@@ -21,6 +21,11 @@ from riskbeam.settings.value_kinds import (
 )
 
 SECTOR_DEG = 120.0
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+    Field(min_length=1),
+]
 
 
 class Scene(Section):
@@ -62,6 +67,7 @@ class Users(Section):
     sector_deg: Number = Field(default=SECTOR_DEG, gt=0, le=360)
     height: Number = Field(default=1.5, gt=0, le=1000)
     floor: Coordinate | None = None
+    ground: Names | None = None  # ids of shapes, their meshes' files, or materials
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
@@ -69,6 +75,8 @@ class Users(Section):
             raise ValueError("should give both x and y, or neither to have them proposed")
         if self.x and self.distance:
             raise ValueError("should give x and y for a rectangle, or distance for a sector")
+        if self.ground and self.floor is not None:
+            raise ValueError("should give floor for a level, or ground for a surface, not both")
         if self.sector_deg != SECTOR_DEG and not self.distance:
             raise ValueError("gives sector_deg, which needs distance = [nearest, farthest]")
         return self

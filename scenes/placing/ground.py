@@ -1,140 +1,219 @@
 """Where people can stand, told by geometry alone: a signal also gets into hollow buildings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from riskbeam.scenes.geometry import Geometry
+from riskbeam.scenes.placing import probing
+from riskbeam.scenes.placing.probing import (
+    GAP,
+    Mask,
+    Points,
+    grid_points,
+    region_points,
+    surface_above,
+    surface_below,
+    survey_points,
+)
+from riskbeam.scenes.placing.terrain import Station, buried_sheets, lid_is_ground
 from riskbeam.scenes.reading.model import SceneModel
-from riskbeam.settings import Region, Settings
+from riskbeam.settings import Settings
 
-Points = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+__all__ = ["Ground", "Mask", "Points", "find_ground", "grid_points", "region_points"]
 
-UP = (0.0, 0.0, 1.0)
-GAP = 0.005  # metres left between a surface and the next ray's origin
-STEP = 0.5  # a surface this close above the ground is a pavement or a floor on it
+KERB = 0.25  # metres; a step this low is walked on, wherever it is
+STEP = 0.5  # up to here it is a pavement, or furniture that keeps nobody away
 SLAB = 2.0  # a solid this thick is still the ground itself
-WALL = 0.5  # two faces this close are the sides of one wall
-_TURNS = np.radians(10 + 45 * np.arange(8))
-_AROUND = np.stack([np.cos(_TURNS), np.sin(_TURNS), np.zeros(8)], axis=1)
+BENCH = 1.2  # what is higher than a kerb and narrower than this is furniture
+CAR = 6.0  # and so is a solid that is higher than a step and narrower than this
+TALLEST = 3.0  # users above this are held up or fly, so they pass over what is lower
+ROOFED = 0.8  # the share of the ground that has a roof in an indoor scene
+MOST_LAYERS = 4
+
+
+class _Column(NamedTuple):
+    level: Points  # of the ground; NaN off the map
+    clutter: Points  # the top of low furniture, or else the level
+    cover: Points  # the first surface above both, or inf
 
 
 @dataclass(frozen=True)
 class Ground:
     geometry: Geometry
-    floor: float | None = None  # z of the floor, instead of the lowest surface
+    floor: float | None = None  # z of the floor, instead of a surface
     declared_indoor: bool | None = None
+    sheet: Geometry | None = None  # is the ground wherever it is
+    named: bool = False  # by the user: there is no ground but the sheet
+    layers: int = 0  # surfaces under the ground, as the bottom of a terrain that is closed
+    boundless: bool = False  # the floor goes on beyond the scene
+
+    @classmethod
+    def guessed(
+        cls, geometry: Geometry, indoor: bool | None = None, station: Station = None
+    ) -> "Ground":
+        lowest = cls(geometry, None, indoor)
+        if indoor:
+            return lowest
+        xy = survey_points(geometry, 64)
+        level, _, cover = lowest._column(xy, walk_all=True)
+        ground = replace(lowest, sheet=buried_sheets(geometry, xy, level, cover, STEP))
+        if not ground._roofed:
+            return ground
+        xy, level = xy[np.isfinite(cover)], level[np.isfinite(cover)]
+        shut = indoor is False and lowest.enclosed(np.column_stack([xy, level + 0.1])).mean() > 0.5
+        lid = surface_above(geometry, xy, level + STEP)
+        if shut or lid_is_ground(geometry, xy, level, lid, station):
+            for layers in range(1, MOST_LAYERS + 1):
+                if not (closed := replace(lowest, layers=layers))._roofed:
+                    return closed
+        return ground
 
     @cached_property
     def indoor(self) -> bool:
         """Whether users belong under a roof: as declared, or because nearly all ground is."""
-        if self.declared_indoor is not None:
-            return self.declared_indoor
-        low, high = self.geometry.low[:2], self.geometry.high[:2]
-        level, cover = self.column(grid_points(low, high, 32).reshape(-1, 2))
-        return bool(np.isfinite(cover).sum() > 0.8 * np.isfinite(level).sum())
+        return self._roofed if self.declared_indoor is None else self.declared_indoor
+
+    @cached_property
+    def _survey(self) -> _Column:
+        return self._column(survey_points(self.geometry, 32), walk_all=True)
+
+    @property
+    def _roofed(self) -> bool:
+        level, _, cover = self._survey
+        return bool(np.isfinite(cover).sum() > ROOFED * np.isfinite(level).sum())
 
     def stand(self, xy: Points, height: float) -> tuple[Points, Mask]:
         """(n, 3) positions at a height above the ground, and whether a user can be there."""
-        level, cover = self.column(xy)
-        positions = np.column_stack([xy, level + height])
-        free = np.isfinite(level) & (cover > level + height + GAP)
+        level, clutter, cover = self._column(xy)
+        free = np.isfinite(level) & (level + height > clutter + GAP)
+        if height > TALLEST:
+            over = np.flatnonzero(free & (self.indoor | (cover <= level + height + GAP)))
+            free[over] = self._clear(xy[over], level[over] + height, cover[over])
+        else:
+            free &= cover > level + height + GAP
         if not self.indoor:
-            under = np.flatnonzero(free & np.isfinite(cover))
-            free[under] = ~self.enclosed(positions[under])
-            if self.floor is None:
-                raised = np.flatnonzero(free & (level > self.geometry.low[2] + SLAB + STEP))
-                free[raised] = ~self._on_roof(np.column_stack([xy[raised], level[raised]]))
-        free[free] = ~self._within_wall(positions[free])
+            under = np.flatnonzero(free & np.isfinite(cover) & (cover > level + height))
+            free[under] = ~self.enclosed(np.column_stack([xy, level + height])[under])
+            roofs, foot = self._roofs(xy, level, free)
+            free[roofs] = (height > TALLEST) & (foot + height > level[roofs] + GAP)
+            level[roofs] = np.where(free[roofs], foot, level[roofs])
+        positions = np.column_stack([xy, level + height])
+        free[free] = ~probing.between_faces(self.geometry, positions[free], probing.WALL)
+        if self.indoor:  # pillars and cupboards
+            widths, _ = probing.solid_around(self.geometry, positions[free])
+            free[free] = (widths >= (BENCH, CAR)).any(axis=1)
         return positions, free
 
     def column(self, xy: Points) -> tuple[Points, Points]:
         """The z of the ground (NaN off the map), and of the first surface above it (or inf)."""
-        if self.floor is not None:
-            on_map = ((xy >= self.geometry.low[:2]) & (xy <= self.geometry.high[:2])).all(axis=1)
-            level = np.where(on_map, self.floor, np.nan)
-            cover, _ = self._next_above(xy, np.full(len(xy), self.floor + STEP / 10))
-            return level, np.where(on_map, cover, np.inf)
-        level, facing = self._next_above(xy, np.full(len(xy), self.geometry.low[2] - 1))
-        cover = np.full(len(xy), np.inf)
-        rising = np.flatnonzero(np.isfinite(level))
-        for _ in range(8):
-            above, its_facing = self._next_above(xy[rising], level[rising])
-            solid = (facing[rising] < 0) & (its_facing > 0) & (level[rising] < self._bottom)
-            steps = above - level[rising] <= np.where(solid, SLAB, STEP)
-            cover[rising[~steps]] = above[~steps]
-            rising = rising[steps]
-            level[rising], facing[rising] = above[steps], its_facing[steps]
-        return np.where(np.isfinite(level), level, np.nan), cover
-
-    @property
-    def _bottom(self) -> float:
-        return float(self.geometry.low[2]) + GAP
+        level, _, cover = self._column(xy)
+        return level, cover
 
     def top(self, xy: Points) -> Points:
         """The z of the highest surface; -inf off the map."""
-        sky = self.geometry.high[2] + 1
-        return self._hit_height(xy, np.full(len(xy), sky), -1)[0]
+        return surface_below(self.geometry, xy).z
 
     def enclosed(self, points: Points) -> Mask:
-        """Nearly every way out ends at a wall that is still under a roof. A door may be open."""
-        origins, directions = np.repeat(points, 8, axis=0), np.tile(_AROUND, (len(points), 1))
-        distance = self.geometry.cast(origins, directions).distance
-        walled = np.isfinite(distance)
-        for share in (0.5, 0.97):
-            at = origins[walled] + share * distance[walled, None] * directions[walled]
-            walled[walled] = np.isfinite(self.geometry.cast(at, UP).distance)
-        return walled.reshape(-1, 8).sum(axis=1) >= 7
+        return probing.enclosed(self.geometry, points)
 
-    def _on_roof(self, surface: Points) -> Mask:
-        """For buildings with no ground under them: walls all round below, and few above."""
-        candidates, drops = np.arange(len(surface)), np.zeros(len(surface), int)
-        for direction in _AROUND[::2]:
-            below = self.geometry.cast(surface[candidates] - [0, 0, 1], direction)
-            steep = np.abs(self.geometry.normal[below.triangle, 2]) < 0.85
-            walled = np.isfinite(below.distance) & steep
-            candidates = candidates[walled]
-            above = self.geometry.cast(surface[candidates] + [0, 0, 1], direction)
-            drops[candidates] += above.distance > below.distance[walled] + 1
-        roof = np.zeros(len(surface), bool)
-        roof[candidates] = drops[candidates] >= 3
-        return roof
+    def _column(self, xy: Points, walk_all: bool = False) -> _Column:
+        geometry = self.geometry
+        if self.floor is not None:
+            on_map = ((xy >= geometry.low[:2]) & (xy <= geometry.high[:2])).all(axis=1)
+            level = np.where(on_map | self.boundless, self.floor, np.nan)
+            cover = surface_above(geometry, xy, np.full(len(xy), self.floor + STEP / 10)).z
+            return _Column(level, level, np.where(on_map, cover, np.inf))
+        level, facing = self._base(xy)
+        clutter, cover = level.copy(), np.full(len(xy), np.inf)
+        rising = np.flatnonzero(np.isfinite(level))
+        for _ in range(8):
+            z, faces, _ = surface_above(geometry, xy[rising], clutter[rising])
+            rise = z - clutter[rising]
+            slab = (facing[rising] < 0) & (faces > 0) & (clutter[rising] < geometry.low[2] + GAP)
+            walked = (rise <= np.where(slab, SLAB, STEP)) & (level[rising] == clutter[rising])
+            if not walk_all and walked.any():
+                at = np.flatnonzero(walked)
+                walked[at] = self._walked(xy[rising[at]], z[at], rise[at], faces[at], slab[at])
+            steps = walked | (rise <= STEP)
+            cover[rising[~steps]], level[rising[walked]] = z[~steps], z[walked]
+            rising = rising[steps]
+            clutter[rising], facing[rising] = z[steps], faces[steps]
+            if not len(rising):
+                break
+        return _Column(np.where(np.isfinite(level), level, np.nan), clutter, cover)
 
-    def _within_wall(self, points: Points) -> Mask:
-        within = np.zeros(len(points), bool)
-        for direction in np.eye(3)[:2]:
-            ahead = self.geometry.cast(points, direction, WALL).distance
-            near = np.isfinite(ahead)
-            behind = self.geometry.cast(points[near], -direction, WALL).distance
-            within[near] |= ahead[near] + behind < WALL
-        return within
+    def _base(self, xy: Points) -> tuple[Points, Points]:
+        """The z and the facing of the surface from which pavements and floors count."""
+        level, facing, _ = surface_above(self.geometry, xy)
+        for _ in range(self.layers):
+            rows = np.flatnonzero(np.isfinite(level))
+            above = surface_above(self.geometry, xy[rows], level[rows]).z
+            level[rows], facing[rows] = np.where(np.isfinite(above), above, level[rows]), 1
+        if self.sheet:
+            top = surface_below(self.sheet, xy).z
+            on_it = np.isfinite(top) if self.named else top > level + STEP
+            level[on_it], facing[on_it] = top[on_it], 1
+            level[~on_it & self.named] = np.inf
+        return level, facing
 
-    def _next_above(self, xy: Points, z: Points) -> tuple[Points, Points]:
-        return self._hit_height(xy, z + GAP, 1)
+    def _walked(self, xy: Points, z: Points, rise: Points, facing: Points, slab: Mask) -> Mask:
+        """Whether a low surface is a pavement or a floor, and no furniture."""
+        floors = self._survey.level[np.isfinite(self._survey.level)]
+        # A floor over most of the scene is one, however thick.
+        walked = z <= (np.quantile(floors, 1 - ROOFED) if len(floors) else np.inf) + GAP
+        # A seat or a shelf has an underside with air beneath, and a top just over it.
+        under = np.flatnonzero(~walked & (facing < 0) & (rise > 0.1))
+        top = surface_above(self.geometry, xy[under], z[under])
+        floats = np.zeros(len(xy), bool)
+        floats[under] = (top.facing > 0) & (top.z - z[under] < STEP)
+        stacked = np.column_stack([xy[floats], z[floats] - 0.02])  # as the steps of a stair are
+        floats[floats] = probing.solid_around(self.geometry, stacked)[1] > z[floats] + GAP
+        walked |= ~floats & (rise <= KERB)
+        pavement = (rise <= STEP) & (not self.indoor)
+        for asked, width in ((pavement, BENCH), (slab & ~pavement, CAR)):
+            rows = np.flatnonzero(asked & ~walked & ~floats)
+            within = np.column_stack([xy[rows], z[rows] - 0.02])
+            walked[rows] = ~probing.between_faces(self.geometry, within, width)
+        return walked
 
-    def _hit_height(self, xy: Points, z: Points, sense: int) -> tuple[Points, Points]:
-        """The z of the next surface up or down, and the z of its normal."""
-        hits = self.geometry.cast(np.column_stack([xy, z]), (0.0, 0.0, sense))
-        # To a tenth of a millimetre, so that a flat ground is flat despite the ray's rounding.
-        return np.round(z + sense * hits.distance, 4) + 0.0, self.geometry.normal[hits.triangle, 2]
+    def _clear(self, xy: Points, z: Points, cover: Points) -> Mask:
+        """Of users in the air: outdoors, in no building; indoors, under the ceiling."""
+        above = surface_above(self.geometry, xy, z - 2 * GAP)
+        clear, under = above.z > z + GAP, np.isfinite(above.z)
+        if self.indoor:
+            ceilings = self._survey.cover[np.isfinite(self._survey.cover)]
+            ceiling = np.percentile(ceilings, 75) if len(ceilings) else -np.inf
+            _, top = probing.solid_around(self.geometry, np.column_stack([xy, z]))
+            return clear & (top > ceiling - STEP) & ((cover > z) | (under & (z < ceiling)))
+        clear[under] &= ~self.enclosed(np.column_stack([xy, z])[under])
+        return clear
 
-
-def grid_points(low: Points, high: Points, count: int | tuple[int, int]) -> Points:
-    """(rows, columns, 2): the centres of a grid over a rectangle; y rises with the row."""
-    counts = np.broadcast_to(count, 2)
-    axes = [
-        a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True)
-    ]
-    return np.stack(np.meshgrid(*axes), axis=-1)
-
-
-def region_points(region: Region, count: int) -> Points:
-    """(count, count, 2), evenly by area."""
-    return region.spread(grid_points(np.zeros(2), np.ones(2), count))
+    def _roofs(self, xy: Points, level: Points, free: Mask) -> tuple[Points, Points]:
+        """The rows whose `level` is a roof with nothing under it, and the z of its walls' foot."""
+        geometry = self.geometry
+        raised = free & (level > geometry.low[2] + SLAB + STEP) & (self.floor is None)
+        if self.sheet:
+            raised[raised] = np.isinf(surface_below(self.sheet, xy[raised]).z)
+        # The rim of a closed terrain is no building's wall.
+        widest = 0.4 * (geometry.high - geometry.low)[:2].min() if self.layers else np.inf
+        foot = probing.foot_under_roof(geometry, np.column_stack([xy, level])[raised], widest)
+        return np.flatnonzero(raised)[np.isfinite(foot)], foot[np.isfinite(foot)]
 
 
 def find_ground(model: SceneModel, settings: Settings) -> Ground:
-    return Ground(model.geometry(), settings.users.floor, settings.scene.indoor)
+    geometry, floor, indoor = model.geometry(), settings.users.floor, settings.scene.indoor
+    if model.ground:
+        vertices, faces = model.ground
+        sheet = Geometry(vertices[faces], np.zeros(len(faces), int), model.origin)
+        return Ground(geometry, None, indoor, sheet, named=True)
+    if floor is None:
+        return Ground.guessed(geometry, indoor, settings.base_station.position)
+    bounded = Ground(geometry, floor, indoor)
+    has_ground = np.isfinite(surface_above(geometry, survey_points(geometry, 32)).z).mean() >= 0.5
+    if has_ground and settings.region:
+        level, _ = bounded.column(region_points(settings.region, 32).reshape(-1, 2))
+        has_ground = np.isfinite(level).mean() >= 0.02
+    return bounded if has_ground else replace(bounded, boundless=True, declared_indoor=bool(indoor))

@@ -3,16 +3,25 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from riskbeam import settings
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.scenes.backend import mi, rt
-from riskbeam.scenes.reading.xml_scene import XmlMaterial
 from riskbeam.settings.toml_files import toml_key
 
 ITU = rt.radio_materials.itu.ITU_MATERIALS_PROPERTIES
 FALLBACK = "concrete"
+_ELECTRIC = ("relative_permittivity", "conductivity")
+_PHYSICAL = (*_ELECTRIC, "thickness", "scattering_coefficient", "xpd_coefficient")
+_COLOURS = ("color", "reflectance", "base_color")
+
+
+@dataclass(frozen=True)
+class XmlMaterial:
+    kind: str
+    properties: Mapping[str, object] = field(default_factory=dict)
+    ignored: tuple[str, ...] = ()  # properties that its ITU name overrules
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,22 @@ class Material:
         return ", ".join(f"{low:g} to {high:g}" for low, high in sorted(ITU[self.itu])) + " GHz"
 
 
+def as_sionna_reads(name: str, outer: Mapping[str, object], stated: XmlMaterial) -> XmlMaterial:
+    """In a scene's own file, a name such as `itu_brick` overrules all but type and thickness."""
+    name = name.removeprefix("mat-")
+    itu = str(outer.get("type", name[4:]))
+    if itu not in ITU and not stated.properties.keys() & _ELECTRIC:
+        itu = _spellings(itu)[-1] if stated.kind == "radio-material" else ""
+    if name[:4] not in ("itu_", "itu-") or itu not in ITU:
+        return stated
+    kept: dict[str, object] = {"type": itu}
+    if isinstance(outer.get("thickness"), float):
+        kept["thickness"] = outer["thickness"]
+    radio = stated.properties if "radio" in stated.kind else {}
+    ignored = tuple(key for key in radio if key not in (*kept, *_COLOURS))
+    return XmlMaterial("itu-radio-material", kept, ignored)
+
+
 def resolve_materials(
     found: Mapping[str, XmlMaterial], table: Mapping[str, settings.Material], frequency: float,
     place: str,
@@ -42,7 +67,7 @@ def resolve_materials(
     spellings = {spelling for key in found for spelling in _spellings(key)}
     for key in table:
         if _plain(key) not in spellings:
-            hint = nearest_hint(key, map(_shown, found))
+            hint = nearest_hint(key, map(_shown, found)) if found else "it has no materials"
             raise InputError(f"{place}: materials.{toml_key(key)} is not in the scene; {hint}")
     names = [_shown(key) for key in found]
     resolved = {}
@@ -72,7 +97,7 @@ def _material(
 ) -> Material:
     def stated(key: str, default: float, low: float, high: float = math.inf) -> float:
         try:
-            value = float(xml.properties.get(key, default))
+            value = float(str(xml.properties.get(key, default)))
         except ValueError:
             value = math.nan
         if not (low <= value <= high and math.isfinite(value)):
@@ -82,6 +107,7 @@ def _material(
             )
         return value
 
+    _require_known(name, xml, place)
     itu, values, origin = None, (entry.permittivity, entry.conductivity), "mapped"
     if entry.itu:
         itu = _spellings(entry.itu)[-1]
@@ -95,7 +121,12 @@ def _material(
         if xml.kind == "radio-material":
             values = (stated("relative_permittivity", 1, 1), stated("conductivity", 0, 0))
         else:
-            itu = _spellings(xml.properties.get("type", name))[-1]
+            itu = _spellings(str(xml.properties.get("type", name)))[-1]
+            if itu not in ITU and xml.kind == "itu-radio-material":
+                raise InputError(
+                    f"{place}: in the scene, the material {name} has the type {itu!r}, which is "
+                    f"no ITU material; {nearest_hint(itu, ITU)} Or map it under [materials]"
+                )
             if itu not in ITU:
                 itu, origin = FALLBACK, "fallback"
     permittivity, conductivity = _itu_values(itu, frequency) if itu else values
@@ -109,6 +140,22 @@ def _material(
         stated("scattering_coefficient", 0, 0, 1) if entry.scattering is None else entry.scattering,
         stated("xpd_coefficient", 0, 0, 1),
     )
+
+
+def _require_known(name: str, xml: XmlMaterial, place: str) -> None:
+    kinds = ("radio-material", "itu-radio-material")
+    if xml.kind not in kinds and (xml.properties.keys() & _ELECTRIC or "radio" in xml.kind):
+        raise InputError(
+            f"{place}: in the scene, the material {name} is a <bsdf> of type {xml.kind!r}, which "
+            f"riskbeam does not know for radio; {nearest_hint(xml.kind, kinds)}"
+        )
+    known = [*_PHYSICAL, *_COLOURS, *["type"] * (xml.kind == "itu-radio-material")]
+    for key in xml.properties if xml.kind in kinds else ():
+        if key not in known:
+            raise InputError(
+                f"{place}: in the scene, the material {name} has the unknown property {key}; "
+                + nearest_hint(key, known)
+            )
 
 
 def _itu_values(itu: str, frequency: float) -> tuple[float, float]:
@@ -127,6 +174,24 @@ def band_problems(materials: list[Material], frequency: float) -> list[str]:
         for each in materials
         if math.isnan(each.permittivity)
     ]
+
+
+def reading_warnings(found: Mapping[str, XmlMaterial], read: Mapping[str, Material]) -> list[str]:
+    """Where Sionna reads a material otherwise than its author may think."""
+    warnings = []
+    for key, xml in found.items():
+        material = read[key]
+        if xml.ignored and material.origin == "scene":
+            warnings.append(
+                f"The name {material.name} makes it the ITU material {material.itu}, as in Sionna, "
+                f"which ignores its {', '.join(xml.ignored)}. Rename it to keep them"
+            )
+        elif material.origin == "scene" and not (material.itu or xml.properties.keys() & _ELECTRIC):
+            warnings.append(
+                f"The material {material.name} states no relative_permittivity or conductivity, "
+                "so it is vacuum, as in Sionna. State them, or map it under [materials]"
+            )
+    return warnings
 
 
 def fallback_warnings(materials: list[Material]) -> list[str]:

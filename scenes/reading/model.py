@@ -1,27 +1,28 @@
 """A scene as plain arrays: it can be pickled to a worker, and made into a Sionna scene there."""
 
-import re
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.errors import InputError
+from riskbeam.arrays import Floats
+from riskbeam.errors import InputError, nearest_hint
 from riskbeam.scenes.backend import mi, rt
-from riskbeam.scenes.geometry import Geometry, make_mesh, mesh_arrays
-from riskbeam.scenes.reading.materials import Material, resolve_materials
-from riskbeam.scenes.reading.xml_scene import SceneFile, Shape
+from riskbeam.scenes.geometry import Geometry, make_mesh
+from riskbeam.scenes.reading.materials import Material, reading_warnings, resolve_materials
+from riskbeam.scenes.reading.meshes import read_mesh
+from riskbeam.scenes.reading.polygons import Faces
+from riskbeam.scenes.reading.shapes import Shape, quiet_mitsuba, read_shapes
+from riskbeam.scenes.reading.xml_scene import SceneFile
 from riskbeam.settings import Settings
-from riskbeam.tables.text import decode
 
 MOST_TRIANGLES = 50_000_000
-FARTHEST = 1e5  # metres from the origin; float32 resolves 8 mm there
-_CUBE = "0 1 3 0 3 2 4 6 7 4 7 5 0 4 5 0 5 1 2 3 7 2 7 6 0 2 6 0 6 4 1 5 7 1 7 3"
+FARTHEST = 1e5  # metres from the scene's middle; float32 resolves 8 mm there
+NEAR = 256.0  # metres from the origin, within which a scene is left where it is
+COARSE = 0.005  # metres between neighbouring float32 values, from which a mesh is spoilt
+_NO_TRIANGLES = np.zeros((0, 3, 3), np.float32)
 
 Mesh = tuple[NDArray[np.float32], NDArray[np.uint32]]  # vertices (v, 3) and faces (f, 3)
 
@@ -30,15 +31,18 @@ Mesh = tuple[NDArray[np.float32], NDArray[np.uint32]]  # vertices (v, 3) and fac
 class SceneModel:
     frequency: float
     materials: list[Material]  # by name
-    meshes: list[Mesh]  # one for each material
+    meshes: list[Mesh]  # one for each material, counted from `origin`
+    origin: Floats = field(default_factory=lambda: np.zeros(3))
+    ground: Mesh | None = None  # what `users.ground` names
+    warnings: list[str] = field(default_factory=list)
 
     def geometry(self) -> Geometry:
         triangles = [vertices[faces] for vertices, faces in self.meshes]
         material = np.repeat(np.arange(len(triangles)), [len(each) for each in triangles])
-        return Geometry(np.concatenate(triangles), material)
+        return Geometry(np.concatenate([_NO_TRIANGLES, *triangles]), material, self.origin)
 
     def sionna_scene(self) -> "rt.Scene":
-        """With plain radio materials, which no change of frequency resets."""
+        """Counted from `origin`. Its materials are plain, so no change of frequency resets them."""
         shapes = {}
         for k, (material, mesh) in enumerate(zip(self.materials, self.meshes, strict=True)):
             radio = rt.RadioMaterial(
@@ -56,100 +60,127 @@ class SceneModel:
         return scene
 
 
+class _Part(NamedTuple):
+    shape: Shape
+    vertices: Floats  # in the world
+    faces: Faces
+
+
 def load_model(scene: SceneFile, settings: Settings, place: str) -> SceneModel:
-    frequency = settings.scene.frequency_hz
-    resolved = resolve_materials(scene.materials, settings.materials, frequency, place)
-    parts: dict[str, list[Mesh]] = {}
-    triangles = 0
-    for shape, (vertices, faces) in zip(scene.shapes, _meshes(scene), strict=True):
-        triangles += len(faces)
-        if triangles > MOST_TRIANGLES:
-            raise InputError(
-                f"{scene.path} passes the limit of {MOST_TRIANGLES:,} triangles; crop it"
-            )
-        if shape.to_world is not None:
-            vertices = (vertices @ shape.to_world[:3, :3].T + shape.to_world[:3, 3]).astype("f4")
-            faces = faces if np.linalg.det(shape.to_world[:3, :3]) > 0 else faces[:, ::-1]
-        if len(faces):
-            parts.setdefault(shape.material, []).append((vertices, faces))
-    if not parts:
+    shapes, found = read_shapes(scene)
+    frequency, y_up = settings.scene.frequency_hz, settings.scene.up == "y"
+    resolved = resolve_materials(found, settings.materials, frequency, place)
+    parts, warnings = _placed(scene, shapes, y_up, far=False)
+    if shapes and not parts:
         raise InputError(f"{scene.path}: its meshes have no faces; export them again")
-    keys = sorted(parts, key=lambda key: resolved[key].name)
-    meshes = [_joined(parts[key], settings.scene.up == "y") for key in keys]
-    if not all(np.abs(vertices).max() <= FARTHEST for vertices, _ in meshes):
-        raise InputError(
-            f"{scene.path} reaches beyond {FARTHEST / 1000:g} km from the origin, where rays lose "
-            "their precision; export it in metres, centred near the origin"
-        )
-    return SceneModel(frequency, [resolved[key] for key in keys], meshes)
-
-
-def _joined(parts: list[Mesh], y_up: bool) -> Mesh:
-    starts = np.cumsum([0] + [len(vertices) for vertices, _ in parts])
-    vertices = np.concatenate([vertices for vertices, _ in parts])
-    faces = np.concatenate([faces + at for (_, faces), at in zip(parts, starts, strict=False)])
-    if y_up:
-        vertices = vertices[:, [0, 2, 1]] * [1, -1, 1]
-    return vertices.astype(np.float32), faces.astype(np.uint32)
-
-
-def _meshes(scene: SceneFile) -> Iterator[Mesh]:
-    known: dict[tuple[Any, ...], Mesh] = {}
-    with _quiet_mitsuba():
-        for shape in scene.shapes:
-            key = (shape.kind, shape.path, shape.index)
-            if key not in known:
-                known[key] = _read(shape, shape.path) if shape.path else _built_in(shape.kind)
-            yield known[key]
-
-
-def _built_in(kind: str) -> Mesh:
-    corners = (np.indices((2, 2, 2)).reshape(3, -1).T * 2 - 1).astype(np.float32)
-    if kind == "cube":
-        return corners, np.array(_CUBE.split(), np.uint32).reshape(-1, 3)
-    return corners[::2] * np.array([1, 1, 0], np.float32), np.array(
-        [[0, 2, 3], [0, 3, 1]], np.uint32
+    origin = _local_origin(scene, parts, settings.base_station.position)
+    if origin.any():
+        parts, warnings = _placed(scene, shapes, y_up, far=True)
+    by_material: dict[str, list[_Part]] = {}
+    for part in parts:
+        by_material.setdefault(part.shape.material, []).append(part)
+    keys = sorted(by_material, key=lambda key: resolved[key].name)
+    named = _named(parts, settings.users.ground or (), resolved, place)
+    return SceneModel(
+        frequency,
+        [resolved[key] for key in keys],
+        [_joined(by_material[key], origin) for key in keys],
+        origin,
+        _joined(named, origin) if named else None,
+        reading_warnings(found, resolved) + warnings,
     )
 
 
-def _read(shape: Shape, path: Path) -> Mesh:
-    extra = {"shape_index": shape.index} if shape.kind == "serialized" else {}
-    try:
-        with _plain_copy(path, shape.kind) as name:
-            plugin = {"type": shape.kind, "filename": name, "face_normals": True, **extra}
-            vertices, faces = mesh_arrays(mi.load_dict(plugin, parallel=False, optimize=False))
-    except (RuntimeError, MemoryError, UnicodeError) as error:
-        cause = re.sub(r".*\": ", "", str(error).splitlines()[-1]).rstrip("!. ")
+def _placed(
+    scene: SceneFile, shapes: list[Shape], y_up: bool, far: bool
+) -> tuple[list[_Part], list[str]]:
+    """The shapes that have faces, and warnings of the files that lost something."""
+    parts, triangles, read = [], 0, cache(read_mesh)
+    empty, coarse = {}, {}
+    with quiet_mitsuba():
+        for shape in shapes:
+            mesh, matrix = read(shape.kind, shape.path, shape.index), shape.to_world
+            if not len(mesh.faces):
+                empty[shape.path.name if shape.path else ""] = None
+                continue
+            if far or (matrix is not None and np.abs(matrix[:3, 3]).max() > 4 * NEAR):
+                step = np.spacing(np.abs(mesh.vertices).max().astype(np.float32))
+                if mesh.rounded:
+                    mesh = read(shape.kind, shape.path, shape.index, True)
+                elif shape.path and step > COARSE and _is_float32(mesh.vertices):
+                    coarse[shape.path.name] = step
+            if (triangles := triangles + len(mesh.faces)) > MOST_TRIANGLES:
+                raise InputError(
+                    f"{scene.path} passes the limit of {MOST_TRIANGLES:,} triangles; crop it"
+                )
+            vertices, faces = mesh.vertices, mesh.faces
+            if matrix is not None:
+                with np.errstate(all="ignore"):  # the extent is checked later
+                    vertices = vertices @ matrix[:3, :3].T + matrix[:3, 3]
+                    faces = faces if np.linalg.det(matrix[:3, :3]) > 0 else faces[:, ::-1]
+            vertices = vertices[:, [0, 2, 1]] * [1, -1, 1] if y_up else vertices
+            parts.append(_Part(shape, vertices, faces))
+    warnings = []
+    if empty:
+        warnings.append(f"These meshes have no faces, and may be cut short: {_some(list(empty))}")
+    if coarse:
+        warnings.append(
+            f"These meshes hold map coordinates as float32, in steps of {max(coarse.values()):.2g} "
+            f"m: {_some(list(coarse))}. Export them as doubles or text, or near the origin"
+        )
+    return parts, warnings
+
+
+def _is_float32(values: Floats) -> bool:
+    return bool((values == values.astype(np.float32)).all())
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+
+
+def _local_origin(
+    scene: SceneFile, parts: list[_Part], station: tuple[float, float, float] | None
+) -> Floats:
+    """A round point near the middle, where float32 is precise; 0 along an axis where 0 is near."""
+    vertices = np.concatenate([part.vertices for part in parts] or [[station or (0.0, 0.0, 0.0)]])
+    low, high = vertices.min(axis=0), vertices.max(axis=0)
+    if not (np.abs([low, high]).max() < 1e9 and (high - low).max() <= 2 * FARTHEST):
         raise InputError(
-            f"{path} cannot be read as {shape.kind.upper()} ({cause}); "
-            "export it again, with triangles for faces"
-        ) from None
-    if faces.size and faces.max() >= len(vertices):
-        raise InputError(f"{path} has faces whose corners do not exist; export it again")
-    return vertices, faces
+            f"{scene.path} passes the limit of {2 * FARTHEST / 1000:g} km across, beyond which "
+            "rays lose their precision, or has a vertex that is no number; export it in metres, "
+            "with all its parts in the same coordinates"
+        )
+    middle, extent = (low + high) / 2, max((high - low).max(), 1.0)
+    step = 10 ** np.floor(np.log10(extent))
+    return np.where(np.abs(middle) > max(extent, NEAR), np.round(middle / step) * step, 0.0)
 
 
-@contextmanager
-def _plain_copy(path: Path, kind: str) -> Iterator[str]:
-    """Mitsuba does not find every name in every locale, and reads text only as plain bytes."""
-    with path.open("rb") as file:
-        head = file.read(3)
-    marked = kind != "serialized" and (not head.isascii() or b"\0" in head)
-    if str(path).isascii() and "\\" not in str(path) and not marked:
-        yield str(path)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        data = path.read_bytes()
-        Path(folder, "mesh").write_bytes(decode(data, path).text.encode() if marked else data)
-        yield str(Path(folder, "mesh"))
+def _named(
+    parts: list[_Part], names: tuple[str, ...], materials: dict[str, Material], place: str
+) -> list[_Part]:
+    """Those with one of the names as their id, their mesh's file name or their material."""
+    if not names:
+        return []
+
+    def labels(shape: Shape) -> set[str]:
+        files = [shape.path.name, shape.path.stem] if shape.path else []
+        material = [shape.material, materials[shape.material].name]
+        return {shape.name, shape.name.removeprefix("mesh-"), *files, *material} - {""}
+
+    known = [{label.casefold() for label in labels(part.shape)} for part in parts]
+    for name in names:
+        if not any(name.casefold() in each for each in known):
+            hint = nearest_hint(name, set().union(*known)) if known else "the scene is empty"
+            raise InputError(
+                f"{place}: users.ground {name!r} is no shape's id, mesh or material; {hint}"
+            )
+    wanted = {name.casefold() for name in names}
+    return [part for part, each in zip(parts, known, strict=True) if each & wanted]
 
 
-@contextmanager
-def _quiet_mitsuba() -> Iterator[None]:
-    """It warns of attributes, such as colours, that radio does not use."""
-    level = mi.log_level()
-    mi.set_log_level(mi.LogLevel.Error)
-    try:
-        yield
-    finally:
-        mi.set_log_level(level)
+def _joined(parts: list[_Part], origin: Floats) -> Mesh:
+    starts = np.cumsum([0] + [len(part.vertices) for part in parts])
+    vertices = np.concatenate([part.vertices for part in parts]) - origin
+    faces = np.concatenate([part.faces + at for part, at in zip(parts, starts, strict=False)])
+    return vertices.astype(np.float32), faces.astype(np.uint32)

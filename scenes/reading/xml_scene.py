@@ -1,66 +1,45 @@
-"""What radio needs from a Mitsuba scene: meshes, where they stand, and their materials' names.
+"""The files of a scene: found, checked against the limits, digested and tidied for Mitsuba.
 
-Textures, cameras, emitters and ids of shapes are passed over. Needs no Mitsuba.
+It needs no Mitsuba, so that a run with nothing to trace can tell so at once.
 """
 
 import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import os
+import re
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from riskbeam.errors import InputError
 from riskbeam.progress import size
 from riskbeam.scenes.reading.files import find_file, readable
-from riskbeam.scenes.reading.transforms import Matrix, matrix_of
-from riskbeam.scenes.reading.xml_tree import FOLDER, MOST_NESTING, XmlReader
+from riskbeam.scenes.reading.xml_tree import LINE, MOST_BYTES, MOST_NESTING, parse_tree
+from riskbeam.tables.text import read_bytes
 
 MOST_MESH_BYTES = 4_000_000_000
-MOST_SHAPES = 1_000_000
+MOST_INCLUDES = 10_000
 MESH_FILES = ("ply", "obj", "serialized")
-BUILT_IN = ("rectangle", "cube")
-UNNAMED = "unnamed"
-
-
-@dataclass(frozen=True)
-class Shape:
-    kind: str
-    path: Path | None
-    index: int  # within a serialized file
-    to_world: Matrix | None
-    material: str
-
-
-@dataclass(frozen=True)
-class XmlMaterial:
-    kind: str
-    properties: dict[str, str] = field(default_factory=dict)
+EMITS = "riskbeam_emits"  # a property of each shape whose emitter was taken out
+REPEAT = "#repeat"  # ends an id, before a number that makes it unique
+_FOR_RENDERING = frozenset(
+    "sensor integrator emitter texture medium volume phase film sampler subsurface rgb srgb "  # noqa: SIM905
+    "spectrum blackbody".split()
+)
 
 
 @dataclass(frozen=True)
 class SceneFile:
     path: Path
-    shapes: list[Shape]
-    materials: dict[str, XmlMaterial]  # those in use, by id
+    documents: list[tuple[Path, Element]]  # the scene, then its includes, which name a number
+    meshes: dict[str, Path]  # by the `filename` that the documents now give
     digests: dict[str, str]  # of every file read, by its name in the scene
 
 
 def read_scene(path: Path) -> SceneFile:
-    reader = XmlReader()
-    root = reader.read(path, readable(path.name))
-    if root.tag != "scene":
-        raise InputError(f"{path} starts with <{root.tag}>, not <scene>; export it for Mitsuba")
-    walk = _Walk(path, root)
-    shapes = list(walk.shapes(root, None, 0))
-    if walk.missing:
-        more = f" and {len(walk.missing) - 3} more" if len(walk.missing) > 3 else ""
-        raise InputError(
-            f"{path} names meshes that are missing: {', '.join(list(walk.missing)[:3])}{more}. "
-            f"Copy them into {path.parent}, or mend the names"
-        )
-    if not shapes:
-        raise InputError(f"{path} has no shapes; export it again with its meshes")
-    return SceneFile(path, shapes, walk.materials, reader.digests | _digests(walk.meshes, path))
+    files = _Files(path)
+    files.read(path, readable(path.name), (), "3.0.0")
+    meshes, named = files.meshes()
+    return SceneFile(path, files.documents, meshes, files.digests | _digests(named, path))
 
 
 def _digests(meshes: dict[str, Path], place: Path) -> dict[str, str]:
@@ -72,97 +51,139 @@ def _digests(meshes: dict[str, Path], place: Path) -> dict[str, str]:
         raise InputError(f"{place}: cannot read {error.filename}: {error.strerror}") from None
 
 
-def _properties(element: Element) -> dict[str, str]:
-    return {
-        each.get("name", ""): each.attrib["value"] for each in element if "value" in each.attrib
-    }
+class _Files:
+    def __init__(self, path: Path) -> None:
+        self.documents: list[tuple[Path, Element]] = []
+        self.digests: dict[str, str] = {}
+        self._path, self._folders = path, [path.parent]
+        self._parameters: dict[str, str] = {}
+        self._ids: set[str] = set()
+        self._referred = {""}
+        self._filenames: list[tuple[Element, Path, str]] = []  # with its folder and shapegroup
+        self._bytes = self._filled = self._repeats = 0
 
-
-class _Walk:
-    def __init__(self, path: Path, root: Element) -> None:
-        self._path, self._visited = path, 0
-        self._bsdfs = {each.get("id"): each for each in reversed(list(root.iter("bsdf")))}
-        self._groups = {e.get("id"): e for e in root.iter("shape") if e.get("type") == "shapegroup"}
-        for alias in root.iter("alias"):
-            if alias.get("id") in self._bsdfs:
-                self._bsdfs[alias.get("as")] = self._bsdfs[alias.get("id")]
-        self._folders = [path.parent]
-        self._folders += [Path(e.get(FOLDER, ""), e.get("value", "")) for e in root.iter("path")]
-        self.materials: dict[str, XmlMaterial] = {}
-        self.meshes: dict[str, Path] = {}
-        self.missing: dict[str, None] = {}
-
-    def shapes(self, parent: Element, outer: Matrix | None, depth: int) -> Iterator[Shape]:
-        for element in parent.findall("shape"):
-            self._visited += 1
-            if self._visited > MOST_SHAPES or depth > MOST_NESTING:
+    def read(self, path: Path, name: str, within: tuple[Path, ...], version: str) -> None:
+        if path.resolve() in within:
+            chain = " > ".join(each.name for each in (*within, path))
+            raise InputError(f"{path} includes itself ({chain}); remove that <include>")
+        data = read_bytes(path, MOST_BYTES)
+        self._bytes += len(data)
+        many = len(self.documents) >= MOST_INCLUDES or len(within) > MOST_NESTING
+        if many or self._bytes > MOST_BYTES:
+            raise InputError(
+                f"{path}: the scene's includes pass the limit of {MOST_INCLUDES:,} files, "
+                f"{MOST_NESTING} deep, {MOST_BYTES // 10**6} MB in all; export it as one file"
+            )
+        self.digests[name] = hashlib.sha256(data).hexdigest()
+        root = parse_tree(data, path)
+        if not within:
+            if root.tag != "scene":
                 raise InputError(
-                    f"{self._path} passes the limit of {MOST_SHAPES:,} shapes, or instances "
-                    f"{MOST_NESTING} deep; join its meshes"
+                    f"{path} starts with <{root.tag}>, not <scene>; export it for Mitsuba"
                 )
-            kind, to_world = element.get("type", "").lower(), self._to_world(element, outer)
-            if kind == "merge":
-                yield from self.shapes(element, to_world, depth + 1)
-            elif kind == "instance":
-                yield from self.shapes(self._group(element), to_world, depth + 1)
-            elif kind == "shapegroup" or (kind not in MESH_FILES and element.findall("emitter")):
-                continue  # a pattern for instances, or a lamp
-            elif kind in MESH_FILES + BUILT_IN:
-                given = _properties(element)
-                path = self._mesh(element, given) if kind in MESH_FILES else None
-                index = given.get("shape_index", "0")
-                number = int(index) if index.isdecimal() else 0
-                yield Shape(kind, path, number, to_world, self._material(element))
-            else:
-                raise self._error(element, f"is of type {kind!r}; export it as a PLY or OBJ mesh")
-
-    def _error(self, element: Element, cause: str) -> InputError:
-        name = element.get("id") or _properties(element).get("filename", "without an id")
-        return InputError(f"{self._path}: the shape {name} {cause}")
-
-    def _to_world(self, element: Element, outer: Matrix | None) -> Matrix | None:
-        transform = element.find("transform")
-        if transform is None:
-            return outer
+            root[:] = sorted(root, key=lambda each: each.tag == "shape")  # as Sionna moves them
+        self.documents.append((path, root))
+        version = root.attrib.setdefault("version", version)
         try:
-            return matrix_of(transform) if outer is None else outer @ matrix_of(transform)
-        except ValueError as error:
-            raise self._error(element, f"has a bad transform ({error}); mend it") from None
+            if not self._tidy(root, path, (*within, path.resolve()), version, ""):
+                root.tag, root.attrib, root[:] = "scene", {"version": version, LINE: "1"}, []
+        except RecursionError:
+            raise InputError(f"{path}: its includes nest too deeply; flatten them") from None
 
-    def _group(self, element: Element) -> Element:
-        for reference in element.findall("ref"):
-            if reference.get("id") in self._groups:
-                return self._groups[reference.get("id")]
-        raise self._error(element, "is an instance of no shapegroup; mend its <ref>")
+    def _tidy(
+        self, element: Element, path: Path, within: tuple[Path, ...], version: str, group: str
+    ) -> bool:
+        """Whether the element stays. Mitsuba's parser is left nothing that could grow unbounded."""
+        tag, given = element.tag, element.attrib
+        if tag in _FOR_RENDERING:
+            return False
+        for key, value in given.items():
+            if "$" in value:
+                given[key] = re.sub(r"(\\?)\$([^$\\]{0,99})", self._fill, value)
+        if tag == "default":
+            self._parameters.setdefault(given.get("name", ""), given.get("value", ""))
+            return False
+        if tag == "path":
+            folder = given.get("value", "").replace("\\", "/")
+            places = [each / folder for each in (path.parent, *self._folders)]
+            self._folders[:0] = [each for each in places if os.path.isdir(each)][:1]  # noqa: PTH112
+            return False
+        if tag == "include":
+            name = given.get("filename", "")
+            if not (target := self._find(name, path.parent)):
+                raise InputError(f"{path} includes {name}, which is missing; copy it there")
+            given["filename"] = str(len(self.documents))
+            self.read(target, readable(name), within, version)
+        elif tag == "transform":
+            given.setdefault("name", "to_world")
+            for step in element:
+                step.tag = step.tag.lower().replace("_", "")
+        elif tag == "ref":
+            self._referred.add(given.get("id", ""))
+        elif tag == "shape" or tag == "bsdf":
+            group = self._tidy_object(element, path.parent, group)
+        if len(element):
+            element[:] = [e for e in element if self._tidy(e, path, within, version, group)]
+        return True
 
-    def _mesh(self, element: Element, given: dict[str, str]) -> Path | None:
-        name = given.get("filename")
-        if not name:
-            raise self._error(element, "has no filename; name its mesh")
-        for folder in (Path(element.attrib[FOLDER]), *self._folders):
+    def _tidy_object(self, element: Element, folder: Path, group: str) -> str:
+        kind, name = element.get("type", "").lower(), element.get("id", "")
+        element.set("type", kind)
+        is_target = element.tag == "bsdf" or kind == "shapegroup"
+        if name and (name in self._ids or not is_target):
+            self._repeats += 1
+            element.set("id", f"{name}{REPEAT}{self._repeats}")
+        elif name:
+            self._ids.add(name)
+        if element.tag == "shape":
+            element.attrib.pop("name", None)  # of two shapes with one name, Mitsuba keeps the last
+            for child in list(element):
+                if child.get("name") == "filename" and kind in MESH_FILES:
+                    self._filenames.append((child, folder, group))
+                elif child.tag == "emitter":
+                    mark = {"name": EMITS, "value": "true", LINE: child.attrib[LINE]}
+                    element.append(Element("boolean", mark))
+        return name if kind == "shapegroup" else group
+
+    def _fill(self, found: re.Match[str]) -> str:
+        """The longest parameter that fits, as in Mitsuba."""
+        escaped, text = found.groups()
+        for end in range(0 if escaped else len(text), 0, -1):
+            if (value := self._parameters.get(text[:end])) is not None:
+                self._filled += len(value)
+                if self._filled > MOST_BYTES:
+                    raise InputError(
+                        f"{self._path}: its $parameters grow past {MOST_BYTES // 10**6} MB; "
+                        "inline them"
+                    )
+                return value + text[end:]
+        return f"${text}"
+
+    def _find(self, name: str, own: Path) -> Path | None:
+        """The latest <path> first, as in Mitsuba."""
+        for folder in (*self._folders, own):
             if path := find_file(folder, name):
-                known = self.meshes.setdefault(name, path)
-                if known != path:  # the same name in an included file's folder
-                    self.meshes[f"{name} ({readable(folder.name)})"] = path
                 return path
-        self.missing[name] = None
-        return None
+        return find_file(Path(), name)
 
-    def _material(self, element: Element) -> str:
-        bsdf = element.find("bsdf")
-        for reference in element.findall("ref"):
-            if reference.get("id") in self._bsdfs:
-                bsdf = self._bsdfs[reference.get("id")]
-            elif bsdf is None and reference.get("name", "bsdf") == "bsdf":
-                bsdf = Element("bsdf", id=reference.get("id", UNNAMED))  # named, never declared
-        if bsdf is None:
-            bsdf = Element("bsdf")
-        radio = next((each for each in bsdf.iter("bsdf") if "radio" in each.get("type", "")), bsdf)
-        material = XmlMaterial(radio.get("type", "").lower(), _properties(radio))
-        own = bsdf.get("name", "bsdf").removeprefix("bsdf")
-        name = stem = bsdf.get("id") or own or UNNAMED
-        copies = 0
-        while self.materials.setdefault(name, material) != material:  # one id, two materials
-            copies += 1
-            name = f"{stem}.{copies:03}"
-        return name
+    def meshes(self) -> tuple[dict[str, Path], dict[str, Path]]:
+        """By a number that replaces each filename, and by their names in the scene."""
+        numbered, named, missing = {}, dict[str, Path](), {}
+        for k, (element, folder, group) in enumerate(self._filenames):
+            name = element.get("value", "")
+            if not name or group not in self._referred:
+                continue
+            if not (path := self._find(name, folder)):
+                missing[name] = None
+                continue
+            if named.setdefault(name, path) != path:  # the same name in two includes' folders
+                named[f"{name} ({readable(folder.name)})"] = path
+            element.set("value", str(k))
+            numbered[str(k)] = path
+        if missing:
+            more = f" and {len(missing) - 3} more" if len(missing) > 3 else ""
+            raise InputError(
+                f"{self._path} names meshes that are missing: {', '.join(list(missing)[:3])}"
+                f"{more}. Copy them into {self._path.parent}, or mend the names"
+            )
+        return numbered, named

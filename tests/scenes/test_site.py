@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from riskbeam import open_dataset
 from riskbeam.scenes.catalog import bundled
-from support import ROOMS, ROOT, SMALL, plane, record, refused, site_of, succeeds, write_scene
+from support import ROOMS, ROOT, SMALL, box, plane, record, refused, site_of, succeeds, write_scene
 
 SHARED = ROOT.parent / "shared/scenes"
 
@@ -21,6 +22,11 @@ SHARED = ROOT.parent / "shared/scenes"
         ("base_station.position=[-40,0,-2]", "is under the ground, which is at 0.0 m"),
         ("users.x=[500,510]", "is off the map"),
         ("users.x=[0,10] users.y=[20,30]", "inside buildings"),
+        (
+            "users.distance=[45,55] users.sector_deg=5 base_station.azimuth_deg=25",
+            "no outdoor ground",
+        ),
+        ("users.ground=itu_conkrete", "did you mean itu_concrete"),
         ("location_error.offsets=300", "make them smaller"),
         ("users.x=[72,76] users.y=[-2,2] tracing.max_depth=0", "has no coverage"),
         ("scene.frequency_hz=50e9", "material itu_brick (ITU brick: 1 to 40, 110 to 330 GHz)"),
@@ -99,3 +105,53 @@ def test_other_peoples_scenes_run_as_they_are(name):
     result = succeeds("calibrate", SHARED / name, "--set", SMALL)
     assert result.err == ""
     assert record(f"results/{Path(name).stem}/certificate.json")["no_path"] < 30
+
+
+def test_the_proposal_sees_the_true_positions_too(tmp_path):
+    wall, tower = box((29.9, -15, 0), (30, 15, 12)), box((-30, -3, 0), (-24, 3, 18))
+    parts = [("mat-itu_concrete", mesh) for mesh in (plane(37), wall, tower)]
+    site = site_of(write_scene(tmp_path / "yard.xml", parts))
+    xy = site.settings.region.spread(np.random.default_rng(0).random((4000, 2)))
+    users, free = site.stand(
+        np.vstack([xy + each for each in site.settings.location_error.offsets])
+    )
+    toward = users[free] - site.settings.base_station.position
+    distance = np.linalg.norm(toward, axis=1)
+    hits = site.ground.geometry.cast(
+        [site.settings.base_station.position], toward / distance[:, None]
+    )
+    assert (hits.distance < distance).mean() <= 0.002
+
+
+def test_in_a_corridor_the_proposal_lies_between_the_walls(tmp_path):
+    slabs = [box((0, 0, z), (30, 30, z + 0.1)) for z in (-0.1, 3)]
+    walls = [box((0, y, 0), (30, y + 0.2, 3)) for y in (25, 29.8)]
+    ends = [box((x, 25, 0), (x + 0.2, 30, 3)) for x in (0, 29.8)]
+    path = write_scene(tmp_path / "hall.xml", [("itu_brick", m) for m in (*slabs, *walls, *ends)])
+    site = site_of(path)
+    assert min(*site.settings.users.y, site.settings.base_station.position[1]) >= 25
+    assert "outside the walls" in site_of(path, "users.x=[5,9] users.y=[5,9]").warnings[-1]
+
+
+@pytest.mark.parametrize("name", ["itu_brick", "town1", "TOWN1.ply", "['town1', 'town2']"])
+def test_the_user_can_name_the_ground(town, name):
+    site = site_of(town, f"users.ground={name} users.x=[0,20] users.y=[20,30]")
+    users, free = site.stand(np.array([[10.0, 25], [10, 0]]))
+    assert (users[0, 2], free.tolist()) == (19.5, [True, False])
+    assert "users.ground (itu_brick, z = 18.0 m)" in site.ground_note
+
+
+def test_the_dataset_says_what_was_taken_for_the_ground(town_run):
+    with open_dataset(town_run[1]) as dataset:
+        assert "lowest surface (itu_concrete, z = 0.0 m)" in dataset.attribute("ground")
+
+
+def test_free_space_gives_the_channel_of_friis():
+    Path("void.xml").write_text("<scene/>")
+    assert "for free space" in refused("dataset", "void.xml")
+    place = "base_station.position=[0,0,9] users.x=[10,20] users.y=[10,20] users.floor=0"
+    succeeds("dataset", "void.xml", "--set", f"{place} {SMALL} base_station.pattern=iso")
+    with open_dataset("results/void") as dataset:
+        distance = np.linalg.norm(dataset.test["true_position"] - [0, 0, 9], axis=1)
+        gain = np.abs(dataset.test["true_channel"][:, 0])
+    assert gain == pytest.approx(299792458 / 3.5e9 / (4 * np.pi * distance), rel=1e-4)

@@ -6,15 +6,40 @@ from riskbeam.scenes.placing.ground import Ground
 from support import box, plane, quad
 
 
-def ground_of(*meshes, **options):
+def ground_of(*meshes, floor=None, **options):
     triangles = np.concatenate([vertices[faces] for vertices, faces in meshes]).astype(np.float32)
-    return Ground(Geometry(triangles, np.zeros(len(triangles), int)), **options)
+    geometry = Geometry(triangles, np.zeros(len(triangles), int))
+    return Ground.guessed(geometry, **options) if floor is None else Ground(geometry, floor)
 
 
-def stands(ground, *xy):
+def stands(ground, *xy, height=1.5):
     """The z of each user, or None where nobody can be."""
-    positions, free = ground.stand(np.array(xy, float), 1.5)
+    positions, free = ground.stand(np.array(xy, float), height)
     return [round(z, 3) if ok else None for z, ok in zip(positions[:, 2], free, strict=True)]
+
+
+def flipped(mesh):
+    return mesh[0], mesh[1][:, ::-1]
+
+
+def sheet(x0, y0, x1, y1, z):
+    return quad((x0, y0, z), (x1, y0, z), (x1, y1, z), (x0, y1, z))
+
+
+def relief(height, half=100, cells=20):
+    """A surface z = height(x, y) on a grid."""
+    x, y = np.meshgrid(*[np.linspace(-half, half, cells + 1)] * 2)
+    at = np.arange(x.size).reshape(x.shape)
+    a, b, c, d = (each.ravel() for each in (at[:-1, :-1], at[:-1, 1:], at[1:, 1:], at[1:, :-1]))
+    faces = np.vstack([np.transpose([a, b, c]), np.transpose([a, c, d])])
+    return np.column_stack([x.ravel(), y.ravel(), height(x, y).ravel()]), faces
+
+
+def sloping_block(low, high):
+    """Closed below at z = 0; its top rises with x."""
+    vertices, faces = box((-100, -100, 0), (100, 100, 1))
+    vertices[:, 2] *= np.where(vertices[:, 0] < 0, low, high)
+    return vertices, faces
 
 
 def test_users_follow_the_terrain_and_end_with_it():
@@ -52,3 +77,97 @@ def test_a_room_is_indoors_and_nobody_stands_in_its_wall():
 def test_the_floor_can_be_chosen(floor, z):
     storeys = (box((0, 0, 0), (9, 5, 3)), box((0, 0, 3), (9, 5, 6)))
     assert stands(ground_of(*storeys, floor=floor), (2, 2)) == [z]
+
+
+SOLID = box((-100, -100, -5), (100, 100, 0))
+HOUSE = box((-40, -10, 0), (-20, 10, 15))
+STEPPED = [box((-100, -100, -9), (0, 100, 0)), box((0, -100, -9), (100, 100, 4))]
+PYRAMID = relief(lambda x, y: 0.4 * (30 - np.maximum(abs(x), abs(y))), 30, 2)
+
+
+@pytest.mark.parametrize(
+    ("meshes", "expected"),
+    [
+        ([SOLID], [1.5, 1.5]),
+        ([SOLID, HOUSE], [1.5, None]),
+        ([flipped(SOLID), HOUSE], [1.5, None]),
+        ([SOLID, box((-40, -10, -3), (-20, 10, 15))], [1.5, None]),
+        ([SOLID, box((-100, -100, -20), (100, 100, -5)), HOUSE], [1.5, None]),
+        ([*STEPPED, HOUSE], [5.5, None]),
+        ([sloping_block(10, 50)], [33.5, 25.5]),
+        ([sloping_block(0.2, 4.2)], [3.9, 3.1]),
+        ([plane(100), relief(lambda x, y: 30 + 0.1 * x)], [32.5, 28.5]),
+        ([plane(100), (PYRAMID[0] + [10, 0, 0], PYRAMID[1])], [13.1, 1.5]),
+        ([plane(100), box((0, -50, -6), (20, 50, -2)), HOUSE], [1.5, None]),
+        ([plane(100), sheet(0, -50, 20, 50, -8)], [1.5, 1.5]),
+    ],
+    ids=[
+        "bare", "built on", "inside out", "foundations", "strata", "terraces", "slope",
+        "partly thin", "over a plane", "hill", "tunnel", "water table",
+    ],
+)  # fmt: skip
+def test_users_stand_on_terrain_whatever_lies_under_it(meshes, expected):
+    ground = ground_of(*meshes)
+    assert (ground.indoor, stands(ground, (10, 1), (-30, 1))) == (False, expected)
+
+
+HALL = box((0, 0, 0), (100, 60, 10))
+
+
+@pytest.mark.parametrize(
+    ("meshes", "options", "z"),
+    [
+        ([HALL], {}, 1.5),
+        ([HALL], {"station": (5, 5, 20)}, 11.5),
+        ([HALL], {"indoor": False}, 11.5),
+        ([HALL, box((30, 5, 0), (32, 55, 6)), box((5, 5, 10), (8, 8, 12))], {}, 1.5),
+        ([flipped(box((0, 0, 0), (200, 100, 3)))], {"station": (5, 5, 2.7)}, 1.5),
+        ([box((0, 0, 0), (200, 100, 3))], {"indoor": True}, 1.5),
+    ],
+)
+def test_a_hall_is_a_room_unless_the_settings_speak_against_it(meshes, options, z):
+    assert stands(ground_of(*meshes, **options), (50, 31)) == [z]
+
+
+@pytest.mark.parametrize(
+    "room", [box((0, 0, 0), (12, 9, 3)), flipped(box((0, 0, 0), (12, 9, 3))), plane(30)]
+)
+@pytest.mark.parametrize(
+    "furniture",
+    [
+        [box((6, 2, 0.42), (10, 7, 0.45)), box((7, 2, 0.72), (9, 7, 0.75))],
+        [box((7.5, 2, 0), (8.5, 7, 0.45))],
+        [box((7, 2, 0), (9, 7, 0.75))],
+        [box((7, 2, 0), (9, 7, 1.4))],
+        [box((7, 2, z), (9, 7, z + 0.02)) for z in (0.2, 0.4, 0.6)],
+    ],
+    ids=["desk and bench", "solid bench", "cabinet", "car", "shelves"],
+)
+def test_nobody_stands_on_furniture(room, furniture):
+    xy = np.random.default_rng(0).uniform((5, 1), (11, 8), (200, 2))
+    assert set(stands(ground_of(room, *furniture), *xy)) - {None} == {1.5}
+
+
+def test_stairs_and_a_road_over_the_ground_are_walked_on():
+    stairs = [box((k, 0, 0.17 * k), (9, 4, 0.17 * (k + 1))) for k in range(5)]
+    ground = ground_of(plane(50), *stairs, sheet(-40, -20, 40, -10, 0.3))
+    assert stands(ground, (4.5, 1), (0, -14)) == [2.35, 1.8]
+
+
+@pytest.mark.parametrize("floorless", [False, True])
+def test_a_drone_flies_over_a_roof_but_not_through_the_building(floorless):
+    vertices, faces = box((60, 0, 0), (80, 20, 12))
+    faces = faces[vertices[faces][:, :, 2].max(axis=1) > 0]
+    ground = ground_of(plane(50 if floorless else 100), (vertices, faces))
+    assert [stands(ground, (70, 9), height=z)[0] for z in (60, 12.5, 8)] == [60, 12.5, None]
+
+
+def test_indoors_a_drone_passes_over_racks_and_stays_under_the_ceiling():
+    ground = ground_of(box((0, 0, 0), (30, 20, 9)), box((5, 5, 0), (8, 15, 5)))
+    assert [stands(ground, (6, 9), height=z)[0] for z in (4, 7, 12)] == [None, 7, None]
+
+
+def test_nobody_stands_in_a_pillar_or_a_cupboard():
+    inside = box((2, 2, 0), (2.8, 2.8, 3)), box((6, 1, 0), (6.7, 4, 2))
+    ground = ground_of(box((0, 0, 0), (9, 5, 3)), *inside)
+    assert stands(ground, (2.4, 2.3), (6.3, 2), (4, 2)) == [None, None, 1.5]

@@ -146,7 +146,8 @@ def test_a_scene_with_y_up_is_told_and_mended(tmp_path):
         ("<scene>" + "<a>" * 100_000, "nests deeper"),
         ("<scene><shape></scene>", "not valid XML.*line 1"),
         ('<scene><shape type="sphere" id="ball"/></scene>', "ball is of type 'sphere'"),
-        ("<scene/>", "no shapes"),
+        ('<scene>\n\n<shape type="cube"><flaot/></shape></scene>', "line 3: .*<flaot>"),
+        ('<scene><shape type="cube"><transform name="to_wrld"/></shape></scene>', "mean to_world"),
         ("<html/>", "not <scene>"),
         (
             '<scene><shape type="shapegroup" id="g"><shape type="instance"><ref id="g"/></shape>'
@@ -164,8 +165,8 @@ def test_a_scene_with_y_up_is_told_and_mended(tmp_path):
             "parameters grow past",
         ),
         (
-            f"<scene>{shape('house.ply', BRICK, FAR)}</scene>",
-            "centred near the origin",
+            f"<scene>{shape('house.ply', BRICK, FAR)}{shape('house.ply', BRICK)}</scene>",
+            "200 km across",
         ),
     ],
     ids=lambda each: each[:24],

@@ -1,0 +1,135 @@
+"""Questions that rays answer about a place in a scene."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskbeam.scenes.geometry import Geometry, Hits
+from riskbeam.settings import Region
+
+Points = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+UP = (0.0, 0.0, 1.0)
+GAP = 0.005  # metres left between a surface and the next ray's origin
+WALL = 0.5  # two faces this close are the sides of one wall
+_TURNS = np.radians(10 + 45 * np.arange(8))
+AROUND = np.stack([np.cos(_TURNS), np.sin(_TURNS), np.zeros(8)], axis=1)
+
+
+class Surface(NamedTuple):
+    z: Points  # infinite where there is none
+    facing: Points  # the z of its normal
+    triangle: NDArray[np.uint32]
+
+
+def surface_above(geometry: Geometry, xy: Points, z: Points | None = None) -> Surface:
+    """The next one over z, or the lowest of all."""
+    start = np.full(len(xy), geometry.low[2] - 1) if z is None else z
+    return _surface(geometry, xy, start + GAP, 1)
+
+
+def surface_below(geometry: Geometry, xy: Points, z: Points | None = None) -> Surface:
+    """The next one under z, or the highest of all."""
+    return _surface(geometry, xy, np.full(len(xy), geometry.high[2] + 1) if z is None else z, -1)
+
+
+def _surface(geometry: Geometry, xy: Points, z: Points, sense: int) -> Surface:
+    hits = geometry.cast(np.column_stack([xy, z]), (0.0, 0.0, sense))
+    # To a tenth of a millimetre, so that a flat ground is flat despite the ray's rounding.
+    height = np.round(z + sense * hits.distance, 4) + 0.0
+    return Surface(height, facing(geometry, hits), hits.triangle)
+
+
+def facing(geometry: Geometry, hits: Hits) -> Points:
+    """The z of the normal at each hit."""
+    empty = not len(geometry.normal)
+    return np.zeros(len(hits.triangle)) if empty else geometry.normal[hits.triangle, 2]
+
+
+def all_round(points: Points) -> tuple[Points, Points]:
+    """Origins and directions of eight level rays from each point."""
+    return np.repeat(points, 8, axis=0), np.tile(AROUND, (len(points), 1))
+
+
+def enclosed(geometry: Geometry, points: Points) -> Mask:
+    """Nearly every way out ends at a wall that is still under a roof. A door may be open."""
+    origins, directions = all_round(points)
+    distance = geometry.cast(origins, directions).distance
+    walled = np.isfinite(distance)
+    for share in (0.5, 0.97):
+        at = origins[walled] + share * distance[walled, None] * directions[walled]
+        walled[walled] = np.isfinite(geometry.cast(at, UP).distance)
+    return walled.reshape(-1, 8).sum(axis=1) >= 7
+
+
+def foot_under_roof(geometry: Geometry, surface: Points, widest: float = np.inf) -> Points:
+    """The z at which a roof's walls end below; NaN where the surface is no roof.
+
+    For buildings with no ground under them: walls all round below, and few above.
+    """
+    candidates, drops = np.arange(len(surface)), np.zeros(len(surface), int)
+    foot = np.full(len(surface), np.inf)
+    for direction in AROUND[::2]:
+        below = geometry.cast(surface[candidates] - UP, direction)
+        walled = np.isfinite(below.distance) & (np.abs(facing(geometry, below)) < 0.85)
+        candidates, distance = candidates[walled], below.distance[walled]
+        above = geometry.cast(surface[candidates] + UP, direction)
+        drops[candidates] += (above.distance > distance + 1) & (distance < widest)
+        lowest = geometry.triangles[below.triangle[walled], :, 2].min(axis=1, initial=np.inf)
+        foot[candidates] = np.minimum(foot[candidates], lowest + geometry.origin[2])
+    roof = np.zeros(len(surface), bool)
+    roof[candidates] = drops[candidates] >= 3
+    return np.where(roof, np.round(foot, 4), np.nan)
+
+
+def between_faces(geometry: Geometry, points: Points, width: float) -> Mask:
+    """Whether two faces, less than `width` apart, stand on either side."""
+    within = np.zeros(len(points), bool)
+    for direction in np.eye(3)[:2]:
+        ahead = geometry.cast(points, direction, width).distance
+        near = np.isfinite(ahead)
+        behind = geometry.cast(points[near], -direction, width).distance
+        within[near] |= ahead[near] + behind < width
+    return within
+
+
+def solid_around(geometry: Geometry, points: Points) -> tuple[Points, Points]:
+    """Where the backs of faces are on all four sides: the two widths between them, the smaller
+    first, and the z at which the highest ends. Elsewhere, inf."""
+    widths, top = np.zeros((len(points), 2)), np.full(len(points), -np.inf)
+    rows = np.arange(len(points) if len(geometry.triangles) else 0)
+    for k, direction in enumerate(AROUND[::2]):
+        hits = geometry.cast(points[rows], direction)
+        back = np.isfinite(hits.distance) & (geometry.normal[hits.triangle] @ direction > 0)
+        rows, ends = rows[back], geometry.triangles[hits.triangle[back], :, 2].max(axis=1)
+        widths[rows, k % 2] += hits.distance[back]
+        top[rows] = np.maximum(top[rows], ends + geometry.origin[2])
+    closed = np.isin(np.arange(len(points)), rows)
+    return np.where(closed[:, None], np.sort(widths), np.inf), np.where(closed, top, np.inf)
+
+
+def in_sight(geometry: Geometry, site: Points, users: Points) -> Mask:
+    toward = users - site
+    distance = np.maximum(np.linalg.norm(toward, axis=1), 1e-6)
+    return geometry.cast(site, toward / distance[:, None]).distance > distance
+
+
+def grid_points(low: Points, high: Points, count: int | tuple[int, int]) -> Points:
+    """(rows, columns, 2): the centres of a grid over a rectangle; y rises with the row."""
+    counts = np.broadcast_to(count, 2)
+    axes = [
+        a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True)
+    ]
+    return np.stack(np.meshgrid(*axes), axis=-1)
+
+
+def region_points(region: Region, count: int) -> Points:
+    """(count, count, 2), evenly by area."""
+    return region.spread(grid_points(np.zeros(2), np.ones(2), count))
+
+
+def survey_points(geometry: Geometry, count: int) -> Points:
+    """(count * count, 2) over the whole scene."""
+    return grid_points(geometry.low[:2], geometry.high[:2], count).reshape(-1, 2)
