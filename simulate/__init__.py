@@ -7,11 +7,11 @@ from riskbeam.scenes.llvm import prefer_packaged_llvm
 
 if TYPE_CHECKING:
     from riskbeam.simulate.engine.channels import Channels, Paths
-    from riskbeam.simulate.engine.tracer import trace
+    from riskbeam.simulate.engine.tracer import Tracer, trace
 
-__all__ = ["Channels", "Paths", "trace"]
+__all__ = ["Channels", "Paths", "Tracer", "trace"]
 
 prefer_packaged_llvm()  # so that a script's own `import sionna.rt` works after this import
 __getattr__ = lazy_names(
-    __name__, {"engine.tracer": ["trace"], "engine.channels": ["Channels", "Paths"]}
+    __name__, {"engine.tracer": ["Tracer", "trace"], "engine.channels": ["Channels", "Paths"]}
 )

@@ -1,6 +1,7 @@
 """From a scene and settings to an engine."""
 
 from collections.abc import Callable
+from dataclasses import asdict, fields
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +12,17 @@ from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import Engine, MaterialSets
-from riskbeam.simulate.engine.fast import FastEngine
+from riskbeam.simulate.engine.fast import Effects, FastEngine
 from riskbeam.simulate.engine.stock import RECEIVERS, StockEngine
+from riskbeam.simulate.engine.tracer import Tracer
+from riskbeam.simulate.engine.world import World
 
 
 class Radio:
-    """A Sionna scene with the experiment's base station and users' antenna."""
+    """A Sionna scene with the experiment's base station and users' antenna.
+
+    The scene lies around its own origin; the engines take positions in the world's frame.
+    """
 
     def __init__(self, model: SceneModel, ground: Ground, settings: Settings) -> None:
         self.ground, self.settings, station = ground, settings, settings.base_station
@@ -31,7 +37,10 @@ class Radio:
             num_rows=1, num_cols=1, pattern="iso", polarization="V"
         )
         orientation = np.radians([settings.azimuth_deg, station.downtilt_deg, 0]).tolist()
-        self.transmitter = rt.Transmitter("station", list(station.position or ()), orientation)
+        self._origin, self._source = ground.geometry.origin, np.array(station.position, float)
+        in_scene = (self._source - self._origin).tolist()
+        self.transmitter = rt.Transmitter("station", in_scene, orientation)
+        self.scene.add(self.transmitter)
         self.true_materials = MaterialSets.of(self.scene)
 
     @cached_property
@@ -40,22 +49,28 @@ class Radio:
 
     @cached_property
     def fast(self) -> FastEngine:
-        tracing = self.settings.tracing
-        return FastEngine(
-            self.scene,
-            self.transmitter,
-            max_depth=tracing.max_depth,
-            refraction=tracing.refraction,
-            rays=tracing.rays if tracing.engine == "fast" else None,
-            geometry=self.ground.geometry,
-        )
+        world = World(self.scene, self._origin, self.ground.geometry)
+        return FastEngine(world, self.transmitter, self._source, self._effects, self._rays)
+
+    @cached_property
+    def tracer(self) -> Tracer:
+        """The fast engine as a user has it, with the experiment's settings."""
+        return Tracer(self.scene, rays=self._rays, origin=self._origin, **asdict(self._effects))
+
+    @property
+    def _effects(self) -> Effects:
+        return Effects(*(getattr(self.settings.tracing, each.name) for each in fields(Effects)))
+
+    @property
+    def _rays(self) -> int | None:
+        return self.settings.tracing.rays if self.settings.tracing.engine == "fast" else None
 
     def stock(self, **options: Any) -> StockEngine:
         tracing = self.settings.tracing
         crowded = self.ground.indoor or tracing.diffraction or tracing.diffuse_reflection
         stated = tracing.model_dump(exclude={"engine", "chunk"})
         stated["receivers"] = 1 if crowded or tracing.max_depth > 3 else RECEIVERS
-        return StockEngine(self.scene, self.transmitter, **stated | options)
+        return StockEngine(self.scene, self.transmitter, origin=self._origin, **stated | options)
 
 
 ENGINES: dict[str, Callable[[Radio], Engine]] = {

@@ -10,12 +10,16 @@ from riskbeam.settings.value_kinds import (
     Word,
 )
 
+MOST_STOCK_STEPS = 20_000_000  # rays x depth; the stock solver holds up to 230 bytes for each
+
 
 class Tracing(Section):
     engine: Annotated[Literal["fast", "sionna"], Word] = "fast"
     max_depth: Whole = Field(default=3, ge=0, le=10)
     refraction: bool = False
     diffraction: bool = False
+    edge_diffraction: bool = False
+    diffraction_lit_region: bool = True
     diffuse_reflection: bool = False
     rays: Whole | None = Field(default=None, ge=1000, le=1_000_000_000)
     chunk: Whole | None = Field(default=None, ge=1, le=1_000_000)
@@ -34,5 +38,22 @@ class Tracing(Section):
             effect = "diffraction" if self.diffraction else "diffuse_reflection"
             raise ValueError(
                 f'asks for {effect}, which the fast engine lacks; set tracing.engine = "sionna"'
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _edges_need_diffraction(self) -> Self:
+        if not self.diffraction and (self.edge_diffraction or not self.diffraction_lit_region):
+            name = "edge_diffraction" if self.edge_diffraction else "diffraction_lit_region"
+            raise ValueError(f"sets {name}, which does nothing alone; set tracing.diffraction too")
+        return self
+
+    @model_validator(mode="after")
+    def _stock_rays_fit_in_memory(self) -> Self:
+        most = MOST_STOCK_STEPS // max(self.max_depth, 1)
+        if self.engine == "sionna" and (self.rays or 0) > most:
+            raise ValueError(
+                f"asks for {self.rays:,} rays, but the sionna engine holds them all in memory; "
+                f"at this depth, set tracing.rays to {most:,} at most"
             )
         return self

@@ -1,13 +1,17 @@
 """What both engines take and return."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from riskbeam.arrays import Floats, Numbers, Singles
+from riskbeam.errors import InputError
 from riskbeam.scenes.backend import rt
+
+PERFECT = 1e12  # a conductivity or permittivity; no higher one acts otherwise, but it overflows
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,10 @@ class MaterialSets:
 
     permittivity: NDArray[np.float32]  # (sets, materials), relative
     conductivity: NDArray[np.float32]  # (sets, materials), S/m
+
+    def __post_init__(self) -> None:
+        for name, values in vars(self).items():
+            object.__setattr__(self, name, np.minimum(values, PERFECT).astype(np.float32))
 
     @classmethod
     def of(cls, scene: "rt.Scene") -> "MaterialSets":
@@ -41,7 +49,7 @@ class MaterialSets:
 
 @dataclass(frozen=True)
 class Paths:
-    """One row for each path, sorted by position. Angles are Sionna's, in radians."""
+    """One row for each path, sorted by position, transmitter and delay. Angles are Sionna's."""
 
     position: NDArray[np.intp]  # (paths,) index into the positions
     gain: NDArray[np.complex64]  # (paths, [sets,] rx antennas, tx antennas), as `Paths.a`
@@ -50,15 +58,36 @@ class Paths:
     phi_t: NDArray[np.float32]
     theta_r: NDArray[np.float32]
     phi_r: NDArray[np.float32]
-    interactions: NDArray[np.uint32]  # (paths,) reflections and refractions; 0 is line of sight
+    interactions: NDArray[np.uint32]  # (paths,) how many; 0 is line of sight
+    doppler: NDArray[np.float32]  # (paths,) Hz
+    transmitter: NDArray[np.intp]  # (paths,) index into the transmitters asked for
+    kinds: NDArray[np.uint32]  # (paths, depth) Sionna's `InteractionType`, padded with 0
+    vertices: Floats  # (paths, depth, 3) from the transmitter on, padded with 0
+
+
+Impulses = tuple[NDArray[np.complex64], Singles]  # `a` and `tau`
 
 
 @dataclass(frozen=True)
 class Channels:
-    channel: NDArray[np.complex64]  # (n, [sets,] rx antennas, tx antennas)
-    path_count: NDArray[np.int32]  # (n,) under the first material set
-    line_of_sight: NDArray[np.bool_]  # (n,)
+    channel: NDArray[np.complex64]  # (n, [transmitters,] [sets,] rx, tx, [times,] [frequencies])
+    path_count: NDArray[np.int32]  # (n, [transmitters]) under the first material set
+    line_of_sight: NDArray[np.bool_]  # (n, [transmitters])
     paths: Paths | None = None
+    _impulses: Callable[["Channels", int | None], Impulses] | None = field(
+        default=None, repr=False, compare=False
+    )
+
+    def cir(self, material_set: int | None = None) -> Impulses:
+        """`a, tau`, as from Sionna's `Paths.cir(normalize_delays=False, out_type="numpy")`.
+
+        `a` is (n, rx antennas, transmitters, tx antennas, paths, times) and `tau` is
+        (n, transmitters, paths), with -1 where there is no path. Of several material sets, say
+        which one. Without `paths=True`, the positions are traced again for this.
+        """
+        if self._impulses is None:
+            raise InputError("cir() needs a result as trace or a Tracer returned it")
+        return self._impulses(self, material_set)
 
 
 @dataclass(frozen=True)
@@ -78,16 +107,30 @@ class PathBatch:
 
 
 class Engine(Protocol):
-    def prepare(self, positions: NDArray[Any]) -> None:
+    def prepare(self, positions: Numbers) -> None:
         """Does once what later calls near these positions would each do. Changes no result."""
 
-    def __call__(self, positions: NDArray[Any], materials: MaterialSets) -> Channels: ...
+    def __call__(self, positions: Numbers, materials: MaterialSets) -> Channels: ...
 
-    def path_batches(self, positions: NDArray[Any], materials: MaterialSets) -> Iterator[PathBatch]:
+    def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
         """In bounded memory and in any order. A position that is in no batch has no path."""
 
 
-def scene_materials(scene: "rt.Scene") -> list[Any]:
+def scene_materials(scene: "rt.Scene") -> list["rt.RadioMaterial"]:
     """The materials that the scene's objects use, by name."""
     used = {item.radio_material.name: item.radio_material for item in scene.objects.values()}
     return [used[name] for name in sorted(used)]
+
+
+def carrier_phase(frequency: float, delay: Singles) -> NDArray[np.complex64]:
+    """exp(-2j pi f delay), with the phase rounded in float32 as Sionna and the kernels round it."""
+    phase = np.float32(2 * np.pi) * np.float32(frequency) * delay
+    return np.exp(-1j * phase.astype(float)).astype(np.complex64)
+
+
+def require_finite(gains: Numbers) -> None:
+    if not np.isfinite(gains).all():
+        raise InputError(
+            "a path's gain is not a finite number; check the scene's frequency, its materials' "
+            "values and the antenna patterns"
+        )

@@ -1,49 +1,69 @@
 """Small pieces that the kernels share. Values enter kernels as data, never as constants:
 Dr.Jit would compile again for each new constant."""
 
-from typing import Any
+import sys
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskbeam.scenes.backend import dr, mi
+from riskbeam.arrays import Numbers, Singles
+from riskbeam.scenes.backend import DeviceArray, dr, mi
+
+NONE = 0xFFFFFFFF  # no plane, no cell, no path
+Row = sys.modules[mi.Float.__module__].ArrayXf  # of any length, on the back end in use
 
 
-def floats(values: ArrayLike) -> Any:
+def floats(values: ArrayLike) -> DeviceArray:
     """A flat table. Padded, because Dr.Jit treats arrays of no or one entry differently."""
     return mi.Float(_padded(values, np.float32))
 
 
-def uints(values: ArrayLike) -> Any:
+def uints(values: ArrayLike) -> DeviceArray:
     return mi.UInt32(_padded(values, np.uint32))
 
 
-def _padded(values: ArrayLike, dtype: type) -> np.ndarray:
-    flat: np.ndarray = np.ascontiguousarray(values, dtype).ravel()
+def vectors(values: Numbers) -> DeviceArray:
+    """(n, 3) as a table with four columns."""
+    table = np.zeros((len(values), 4), np.float32)
+    table[:, :3] = values
+    return floats(table)
+
+
+def _padded(values: ArrayLike, dtype: type) -> Numbers:
+    flat: Numbers = np.ascontiguousarray(values, dtype).ravel()
     return flat if flat.size >= 16 else np.pad(flat, (0, 16 - flat.size))
 
 
-def opaque(kind: Any, value: Any) -> Any:
+def opaque(kind: type, value: ArrayLike) -> DeviceArray:
     result = kind(np.asarray(value).tolist())
     dr.make_opaque(result)
     return result
 
 
-def row(table: Any, index: Any, active: Any = True) -> Any:
+def row(table: DeviceArray, index: DeviceArray, active: DeviceArray = True) -> DeviceArray:
     """Row `index` of a table with four columns, in one wide load."""
     return dr.gather(mi.Vector4f, table, index, active)
 
 
-def xyz(vector: Any) -> Any:
+def rows_of(table: DeviceArray, count: int) -> Numbers:
+    """The first rows of a table with four columns, in NumPy."""
+    return table.numpy()[: 4 * count].reshape(count, 4)
+
+
+def xyz(vector: DeviceArray) -> DeviceArray:
     return mi.Vector3f(vector.x, vector.y, vector.z)
 
 
-def bits(value: Any) -> Any:
-    """The integer that `with_integers` stored in a float column."""
+def bits(value: DeviceArray) -> DeviceArray:
+    """The integer that `with_integers` or `tagged` stored in a float column."""
     return dr.reinterpret_array(mi.UInt32, value)
 
 
-def with_integers(vectors: np.ndarray, integers: np.ndarray) -> np.ndarray:
+def tagged(vector: DeviceArray, integer: DeviceArray) -> DeviceArray:
+    return mi.Vector4f(*vector, dr.reinterpret_array(mi.Float, integer))
+
+
+def with_integers(vectors: Numbers, integers: Numbers) -> Singles:
     """(..., 3) and (...) as four float columns; the last holds the integer's bits."""
     last = np.asarray(integers, np.uint32).view(np.float32)
     return np.concatenate([vectors.astype(np.float32), last[..., None]], axis=-1)

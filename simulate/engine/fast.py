@@ -1,123 +1,135 @@
 """The fast engine: discover candidates once, solve each position, evaluate each material set."""
 
 from collections.abc import Iterator
-from dataclasses import fields as dataclass_fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from riskbeam.arrays import Floats, Indices, Numbers, Singles
 from riskbeam.scenes.backend import rt
-from riskbeam.scenes.geometry import Geometry, mesh_arrays
-from riskbeam.simulate.engine.candidates import Candidates, cell_size
-from riskbeam.simulate.engine.channels import (
-    Channels,
-    MaterialSets,
-    PathBatch,
-    Paths,
-    scene_materials,
-)
+from riskbeam.scenes.geometry import Geometry
+from riskbeam.simulate.engine.candidates import Candidates
+from riskbeam.simulate.engine.cells import cell_size
+from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, require_finite
 from riskbeam.simulate.engine.discovery import Search
-from riskbeam.simulate.engine.fields import Fields, Link, evaluate, sum_paths
-from riskbeam.simulate.engine.solving import Found, solve
-from riskbeam.simulate.engine.surfaces import Surfaces
+from riskbeam.simulate.engine.fields import doppler_shifts, evaluate
+from riskbeam.simulate.engine.link import AT_REST, CARRIER, Link, Receivers, Tones
+from riskbeam.simulate.engine.listing import Traced, list_paths, no_paths, path_batch, sorted_paths
+from riskbeam.simulate.engine.room import PathRoom
+from riskbeam.simulate.engine.solving import solve
+from riskbeam.simulate.engine.summing import count_paths, sum_paths
+from riskbeam.simulate.engine.world import World
 
 RAYS = 4_000_000
-BATCH_BYTES = 1 << 27  # device memory of one batch if every candidate were a path
+BATCH_BYTES = 1 << 28  # memory of one batch if every candidate were a path
+
+
+@dataclass(frozen=True)
+class Effects:
+    """As in Sionna's `PathSolver`."""
+
+    max_depth: int
+    refraction: bool
+    diffraction: bool = False
+    edge_diffraction: bool = False
+    diffraction_lit_region: bool = True
 
 
 def geometry_of(scene: "rt.Scene") -> Geometry:
-    names = [material.name for material in scene_materials(scene)]
-    triangles, material = [np.zeros((0, 3, 3), np.float32)], [np.zeros(0, int)]
-    for item in scene.objects.values():
-        vertices, faces = mesh_arrays(item.mi_mesh)
-        triangles.append(vertices[faces])
-        material.append(np.full(len(faces), names.index(item.radio_material.name)))
-    return Geometry(np.concatenate(triangles), np.concatenate(material))
+    return World(scene).geometry
 
 
 class FastEngine:
-    """Line of sight, specular reflection and refraction, with a synthetic array."""
+    """The paths from one transmitter, with synthetic arrays. Positions are in the world's frame."""
 
     def __init__(
         self,
-        scene: "rt.Scene",
+        world: World,
         transmitter: "rt.Transmitter",
-        *,
-        max_depth: int,
-        refraction: bool,
+        source: Floats,
+        effects: Effects,
         rays: int | None = None,
-        rx_orientation: tuple[float, float, float] = (0.0, 0.0, 0.0),
-        geometry: Geometry | None = None,
     ) -> None:
-        geometry = geometry or geometry_of(scene)
-        self._surfaces = Surfaces(geometry)
-        self._link = Link(scene, transmitter, rx_orientation)
+        """`source` is the transmitter's place in the world, which Sionna holds only in float32."""
+        self._world, self._transmitter = world, transmitter
+        x, y, z = world.local(source).tolist()
         self._search = Search(
-            tuple(transmitter.position.numpy().ravel().tolist()),
-            max_depth if len(geometry.triangles) else 0,
-            refraction,
+            (x, y, z),
+            effects.max_depth if len(world.geometry.triangles) else 0,
+            effects.refraction,
             rays or RAYS,
-            cell_size(self._surfaces.extent),
+            cell_size(float(np.ptp(world.surfaces.bounds, axis=0).max())),
         )
-        self._candidates = Candidates(self._surfaces, self._search)
+        self._candidates = Candidates(world.surfaces, self._search)
         self.rays_cast = 0  # while solving
 
-    def prepare(self, positions: NDArray[Any]) -> None:
-        self._candidates.ranges(positions.astype(np.float32))
+    def prepare(self, positions: Numbers, ahead: bool = False) -> None:
+        """With `ahead`, a search also serves later positions in the neighbourhood."""
+        self._candidates.ranges(self._world.local(positions), ahead)
 
     def __call__(
-        self, positions: NDArray[Any], materials: MaterialSets, *, paths: bool = False
+        self,
+        positions: Numbers,
+        materials: MaterialSets,
+        *,
+        paths: bool = False,
+        receivers: Receivers = AT_REST,
+        tones: Tones = CARRIER,
+        out: NDArray[np.complex64] | None = None,
     ) -> Channels:
-        link, n, sets = self._link, len(positions), len(materials)
-        positions = positions.astype(np.float32)
-        ports = link.pairs * len(link.rx_offsets) * len(link.tx_offsets)
-        channel = link.antennas_last(np.zeros((n, sets, ports), np.complex64))
+        """`out` is an array of zeros that takes the channels."""
+        link, n, sets = self._link(), len(positions), len(materials)
+        shape = (n, sets, *link.antennas, *tones.shape)
+        channel = np.zeros(shape, np.complex64) if out is None else out
         count, direct = np.zeros(n, np.int32), np.zeros(n, bool)
-        listed = [_list_paths(link, None, np.zeros(0, np.intp), sets)]
+        listed, room = [no_paths(link, sets, self._search.max_depth)], PathRoom(n)
+        timed = paths or tones.times is not None
+        moving = self._world.velocities() if timed else None
+        at_ports = 8 * sets * link.pairs * link.elements * (3 * paths + bool(tones.shape))
 
-        for batch, found, fields in self._traced(positions, materials, 8 * sets * ports):
-            channel[batch], count[batch], direct[batch] = sum_paths(link, found, fields, sets)
-            if paths:
-                listed.append(_list_paths(link, (found, fields), batch, sets))
-        return Channels(channel, count, direct, _sorted(listed) if paths else None)
+        for batch, parts in self._traced(link, positions, materials, receivers, at_ports):
+            for k, (found, fields) in enumerate(parts):
+                velocity = receivers[batch].velocity
+                doppler = doppler_shifts(link, found, velocity, moving) if timed else None
+                for rows, sums in sum_paths(link, found, fields, sets, tones, doppler):
+                    channel[batch[rows]] = sums + channel[batch[rows]] if k else sums
+                more, straight = count_paths(found, fields, link.pairs)
+                count[batch] += more
+                direct[batch] |= straight
+                if paths:
+                    origin = self._world.origin
+                    listed.append(list_paths(link, (found, fields), doppler, batch, sets, origin))
+                    room.take(listed[-1])
+        return Channels(channel, count, direct, sorted_paths(listed) if paths else None)
 
-    def path_batches(self, positions: NDArray[Any], materials: MaterialSets) -> Iterator[PathBatch]:
-        sets = len(materials)
-        for batch, found, fields in self._traced(positions.astype(np.float32), materials, 0):
-            n, delay = found.count, fields.delay.numpy()
-            lane, _, interactions, _ = found.links.numpy()[: 4 * n].reshape(n, 4).T
-            order = np.argsort(lane, kind="stable")  # a lane finds its paths in a fixed order
-            gain = fields.gain.numpy()[: 2 * n * sets].view(np.complex64).reshape(sets, n)
-            order = order[gain.any(axis=0)[order]]
-            departure = fields.departure.numpy()[: 4 * n].reshape(n, 4)[order, :3]
-            phase = departure @ self._link.tx_offsets.T.astype(np.float32)
-            yield PathBatch(
-                batch,
-                np.searchsorted(lane[order], np.arange(len(batch) + 1)),
-                gain.T[order],
-                np.cos(phase) + 1j * np.sin(phase),
-                delay[order],
-                np.isin(np.arange(len(batch)), lane[interactions == 0]),
-            )
+    def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
+        link = self._link()
+        more = 16 * (len(materials) + len(link.tx_offsets))
+        for batch, parts in self._traced(link, positions, materials, AT_REST, more):
+            yield path_batch(link, parts, batch, len(materials))
+
+    def _link(self) -> Link:
+        return Link(self._world.scene, self._transmitter, self._search.source)
 
     def _traced(
-        self, positions: NDArray[np.float32], materials: MaterialSets, per_position: int
-    ) -> Iterator[tuple[NDArray[np.intp], Found, Fields]]:
-        link, ranges = self._link, self._candidates.ranges(positions)
-        per_path = 52 + 16 * self._search.max_depth + 8 * len(materials) * link.pairs
-        cost = (ranges[:, 1] - ranges[:, 0]) * per_path + per_position
-        for batch in _batches(self._neighbours_together(positions, ranges[:, 0]), cost):
-            found = solve(
-                self._surfaces, self._search, self._candidates, positions[batch], ranges[batch]
-            )
+        self, link: Link, positions: Numbers, materials: MaterialSets, receivers: Receivers,
+        more: int,
+    ) -> Iterator[tuple[Indices, list[Traced]]]:  # fmt: skip
+        """`more` is the bytes that the caller needs for each path."""
+        surfaces, local = self._world.surfaces, self._world.local(positions)
+        ranges = self._candidates.ranges(local)
+        per_path = 52 + 16 * self._search.max_depth + 8 * len(materials) * link.pairs + more
+        cost = (ranges[:, 1] - ranges[:, 0]) * per_path
+        for batch in _batches(self._neighbours_together(local, ranges[:, 0]), cost):
+            found = solve(surfaces, self._search, self._candidates, local[batch], ranges[batch])
             self.rays_cast += found.rays
             if found.count:
-                yield batch, found, evaluate(self._surfaces, link, found, materials)
+                fields = evaluate(surfaces, link, found, materials, receivers[batch].orientation)
+                require_finite(fields.gain.numpy()[:-2])
+                yield batch, [(found, fields)]
 
-    def _neighbours_together(
-        self, positions: NDArray[np.float32], cell: NDArray[np.int64]
-    ) -> NDArray[np.intp]:
+    def _neighbours_together(self, positions: Singles, cell: NDArray[np.int64]) -> Indices:
         """By cell, and in Z-order within it: rays that run together are several times cheaper."""
         fine = np.floor(positions[:, :2] * (64 / self._search.cell_size[0])).astype(np.int64) & 63
         spread = sum(((np.arange(64) >> bit) & 1) << 2 * bit for bit in range(6))
@@ -126,46 +138,7 @@ class FastEngine:
         )
 
 
-def _batches(order: NDArray[np.intp], cost: NDArray[np.int64]) -> Iterator[NDArray[np.intp]]:
+def _batches(order: Indices, cost: NDArray[np.int64]) -> Iterator[Indices]:
     number = np.cumsum(cost[order]) // BATCH_BYTES
     if len(order):
         yield from np.split(order, np.flatnonzero(np.diff(number)) + 1)
-
-
-def _list_paths(
-    link: Link, traced: tuple[Found, Fields] | None, batch: NDArray[np.intp], sets: int
-) -> Paths:
-    if traced:
-        found, fields = traced
-        n, delay = found.count, fields.delay.numpy()
-        position = batch[found.links.numpy()[: 4 * n : 4]]
-        tables = [table.numpy() for table in (fields.gain, fields.departure, fields.arrival)]
-    else:
-        n, delay, position, tables = 0, np.zeros(0, np.float32), batch, [np.zeros(0, "f4")] * 3
-    gain = tables[0][: 2 * n * sets * link.pairs].view(np.complex64).reshape(sets, link.pairs, n)
-    departure, arrival = (table[: 4 * n].reshape(n, 4) for table in tables[1:])
-    phase = (arrival[:, :3] @ link.rx_offsets.T)[:, :, None] + (
-        departure[:, :3] @ link.tx_offsets.T
-    )[:, None, :]
-    # Sionna's gains leave out the delay's phase; take it out as it was put in, in float32.
-    carrier = np.float32(2 * np.pi) * np.float32(link.frequency[0]) * delay
-    steering = np.exp(1j * (phase + carrier.astype(float)[:, None, None])).astype(np.complex64)
-    steering = steering.reshape(n, 1, 1, phase.shape[1] * phase.shape[2])
-    gains = link.antennas_last(gain.transpose(2, 0, 1)[..., None] * steering)
-    angles = [
-        angle
-        for vector in (departure, arrival)
-        for angle in (np.arccos(vector[:, 2].clip(-1, 1)), np.arctan2(vector[:, 1], vector[:, 0]))
-    ]
-    columns = (position, gains, delay, *angles, arrival[:, 3].view(np.uint32))
-    carries = gains.any(axis=(1, 2, 3))
-    return Paths(*(column[carries] for column in columns))
-
-
-def _sorted(parts: list[Paths]) -> Paths:
-    columns = {
-        field.name: np.concatenate([getattr(part, field.name) for part in parts])
-        for field in dataclass_fields(Paths)
-    }
-    order = np.lexsort([columns[name] for name in ("phi_r", "phi_t", "delay", "position")])
-    return Paths(**{name: column[order] for name, column in columns.items()})

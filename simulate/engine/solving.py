@@ -1,18 +1,19 @@
 """Step 2: try each candidate of each position by the image method, with real rays."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from riskbeam.scenes.backend import dr, mi, rt
-from riskbeam.simulate.engine.candidates import Candidates
-from riskbeam.simulate.engine.device import bits, floats, opaque, row, xyz
-from riskbeam.simulate.engine.discovery import NONE, Search
+from riskbeam.arrays import Singles
+from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
+from riskbeam.simulate.engine.candidates import Candidates, Ranges
+from riskbeam.simulate.engine.device import NONE, bits, opaque, row, tagged, vectors, xyz
+from riskbeam.simulate.engine.discovery import Search
 from riskbeam.simulate.engine.surfaces import Surfaces
 
 PASSES = 1 << 31  # set in a vertex's triangle where the path goes through it
+BENDS = 1 << 30  # and where it is diffracted at one of its edges
+TRIANGLE = BENDS - 1
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,12 @@ class Found:
 
     count: int
     depth: int
-    positions: Any  # table (x, y, z, 0)
-    last: Any  # (positions,) the path found last, or NONE
-    links: Any  # table (position, previous path, interactions, 0)
-    vertices: Any  # table (x, y, z, triangle); row path * depth + k, counted from the source
+    positions: DeviceArray  # table (x, y, z, 0)
+    last: DeviceArray  # (positions,) the path found last, or NONE
+    links: DeviceArray  # table (position, previous path, interactions, 0)
+    vertices: (
+        DeviceArray  # table (x, y, z, triangle); row path * depth + k, counted from the source
+    )
     rays: int
 
 
@@ -33,8 +36,8 @@ def solve(
     surfaces: Surfaces,
     search: Search,
     candidates: Candidates,
-    positions: NDArray[np.float32],
-    ranges: NDArray[np.int64],
+    positions: Singles,
+    ranges: Ranges,
 ) -> Found:
     """One lane takes a position through all its candidates, so neighbours cast like rays."""
     depth, n = search.max_depth, len(positions)
@@ -42,12 +45,14 @@ def solve(
     links = dr.empty(mi.UInt32, 4 * capacity + 4)
     vertices = dr.empty(mi.Float, 4 * capacity * depth + 4)
     counter = opaque(mi.UInt32, 0)
-    table = floats(np.pad(positions, ((0, 0), (0, 1))))
+    table = vectors(positions)
     lane = dr.arange(mi.UInt32, n)
     position = mi.Point3f(xyz(row(table, lane)))
     start, stop = (mi.UInt32(np.ascontiguousarray(part, np.uint32)) for part in ranges.T)
 
-    def attempt(entry: Any, last: Any, rays: Any) -> tuple[Any, Any, Any]:
+    def attempt(
+        entry: DeviceArray, last: DeviceArray, rays: DeviceArray
+    ) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
         image = dr.gather(mi.UInt32, candidates.entries, entry)
         valid, interactions, points, cast = _backtrack(
             surfaces, search, candidates, position, image
@@ -65,15 +70,20 @@ def solve(
 
 
 def _backtrack(
-    surfaces: Surfaces, search: Search, candidates: Candidates, position: Any, image: Any
-) -> tuple[Any, Any, list[Any], Any]:
+    surfaces: Surfaces,
+    search: Search,
+    candidates: Candidates,
+    position: DeviceArray,
+    image: DeviceArray,
+) -> tuple[DeviceArray, DeviceArray, list[DeviceArray], DeviceArray]:
     """From the position toward each image in turn. A hit in the image's plane is the
     reflection; any other hit blocks the path or, with refraction, is passed through."""
 
     def step(
-        active: Any, valid: Any, image: Any, point: Any, normal: Any, interactions: Any,
-        points: list[Any], rays: Any,
-    ) -> tuple[Any, ...]:  # fmt: skip
+        active: DeviceArray, valid: DeviceArray, image: DeviceArray, point: DeviceArray,
+        normal: DeviceArray, interactions: DeviceArray, points: list[DeviceArray],
+        rays: DeviceArray,
+    ) -> tuple[DeviceArray, ...]:  # fmt: skip
         target = row(candidates.images, image)
         expected = bits(target.w)
         ray = rt.utils.spawn_ray_to(point, mi.Point3f(xyz(target)), normal)
@@ -88,7 +98,7 @@ def _backtrack(
             active &= reflects
         point = surfaces.point(hit, active)
         triangle = dr.select(reflects, hit.prim_index, hit.prim_index | PASSES)
-        vertex = mi.Vector4f(*point, dr.reinterpret_array(mi.Float, triangle))
+        vertex = tagged(point, triangle)
         shifted = zip([vertex, *points], points, strict=False)
         points = [dr.select(active, new, old) for new, old in shifted]
         image = dr.select(reflects, image - 1, image)

@@ -1,11 +1,11 @@
 """The `sionna` engine: the stock PathSolver, run again for every material set."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
+from riskbeam.arrays import Numbers
 from riskbeam.scenes.backend import rt
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, scene_materials
 
@@ -25,12 +25,17 @@ class StockEngine:
         max_depth: int,
         refraction: bool,
         diffraction: bool = False,
+        edge_diffraction: bool = False,
+        diffraction_lit_region: bool = True,
         diffuse_reflection: bool = False,
+        origin: ArrayLike = (0.0, 0.0, 0.0),
+        seed: int = 42,
         rays: int | None = None,
         receivers: int = RECEIVERS,
         deterministic: bool = False,
     ) -> None:
-        self._scene, self._receivers = scene, receivers
+        """`origin` is where the scene's own (0, 0, 0) lies among the positions."""
+        self._scene, self._receivers, self._origin = scene, receivers, np.array(origin, float)
         self._solver = rt.PathSolver(deterministic=deterministic)
         if transmitter.name not in scene.transmitters:
             scene.add(transmitter)
@@ -42,13 +47,16 @@ class StockEngine:
             "max_num_paths_per_src": 1_000_000 + scattered,
             "refraction": refraction,
             "diffraction": diffraction,
+            "edge_diffraction": edge_diffraction,
+            "diffraction_lit_region": diffraction_lit_region,
             "diffuse_reflection": diffuse_reflection,
+            "seed": seed,
         }
 
-    def prepare(self, positions: NDArray[Any]) -> None:
+    def prepare(self, positions: Numbers) -> None:
         """The stock solver keeps nothing between calls."""
 
-    def __call__(self, positions: NDArray[Any], materials: MaterialSets) -> Channels:
+    def __call__(self, positions: Numbers, materials: MaterialSets) -> Channels:
         n, scene = len(positions), self._scene
         shape = (n, len(materials), scene.rx_array.num_ant, scene.tx_array.num_ant)
         channel, count, direct = (
@@ -69,7 +77,7 @@ class StockEngine:
                     count[rows], direct[rows] = valid.sum(axis=1), (valid & straight).any(axis=1)
         return Channels(channel, count, direct)
 
-    def path_batches(self, positions: NDArray[Any], materials: MaterialSets) -> Iterator[PathBatch]:
+    def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
         """Each material set has paths of its own, with no amplitude under the other sets."""
         for start in range(0, len(positions), self._receivers):
             rows = np.arange(start, min(start + self._receivers, len(positions)))
@@ -90,7 +98,7 @@ class StockEngine:
             starts = np.searchsorted(user[order], np.arange(len(rows) + 1))
             yield PathBatch(rows, starts, amplitude, steering, delay, direct)
 
-    def paths(self, positions: NDArray[Any], materials: MaterialSets) -> "rt.Paths":
+    def paths(self, positions: Numbers, materials: MaterialSets) -> "rt.Paths":
         """One call of the solver, under the first material set."""
         scene = self._scene
         for k, material in enumerate(scene_materials(scene)):
@@ -98,6 +106,6 @@ class StockEngine:
             material.conductivity = float(materials.conductivity[0, k])
         for name in list(scene.receivers):
             scene.remove(name)
-        for k, position in enumerate(positions.tolist()):
+        for k, position in enumerate((positions - self._origin).tolist()):
             scene.add(rt.Receiver(f"user-{k}", position, color=(0.5, 0.5, 0.5)))
         return self._solver(scene, **self._options)

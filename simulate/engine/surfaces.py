@@ -1,11 +1,10 @@
 """Triangles grouped into planes: what the image method mirrors in."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.scenes.backend import dr, mi
+from riskbeam.arrays import Numbers
+from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.simulate.engine.device import bits, floats, row, with_integers, xyz
 
@@ -17,31 +16,32 @@ OFFSET_STEP = 5e-4  # metres
 
 class Surfaces:
     def __init__(self, geometry: Geometry) -> None:
-        self.scene = geometry.scene
-        self.extent = float((geometry.high - geometry.low).max())
+        self.scene, self.triangles = geometry.scene, geometry.triangles
+        self.bounds = np.array([geometry.low, geometry.high]) - geometry.origin
         centre = geometry.triangles.mean(axis=1, dtype=np.float64)
         plane, largest = _group(geometry.normal, centre, geometry.area)
+        self.largest_plane = int(np.bincount(plane, geometry.area, minlength=1).argmax())
         self._plane_normal = geometry.normal[largest]
         self._plane_offset = (self._plane_normal * centre[largest]).sum(axis=1)
         self._faces = floats(with_integers(geometry.normal, plane))
         material = np.repeat(geometry.material[:, None], 3, axis=1)
         self._corners = floats(with_integers(geometry.triangles, material))
 
-    def mirror(self, points: NDArray[np.float64], planes: NDArray[Any]) -> NDArray[np.float64]:
+    def mirror(self, points: NDArray[np.float64], planes: Numbers) -> NDArray[np.float64]:
         """Each of (n, 3) points mirrored in its plane."""
         normal = self._plane_normal[planes]
         height = (points * normal).sum(axis=1) - self._plane_offset[planes]
         return points - 2 * height[:, None] * normal
 
-    def face(self, triangle: Any, active: Any) -> tuple[Any, Any]:
+    def face(self, triangle: DeviceArray, active: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
         """The normal and the plane of a triangle."""
         record = row(self._faces, triangle, active)
         return xyz(record), bits(record.w)
 
-    def material(self, triangle: Any, active: Any) -> Any:
+    def material(self, triangle: DeviceArray, active: DeviceArray) -> DeviceArray:
         return bits(dr.gather(mi.Float, self._corners, 12 * triangle + 3, active))
 
-    def point(self, hit: Any, active: Any) -> Any:
+    def point(self, hit: DeviceArray, active: DeviceArray) -> DeviceArray:
         """Where a ray hit, rounded as Mitsuba rounds it, so that delays round as Sionna's do."""
         a, b, c = (xyz(row(self._corners, 3 * hit.prim_index + k, active)) for k in range(3))
         u, v = hit.prim_uv

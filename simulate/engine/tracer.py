@@ -1,127 +1,244 @@
 """The fast engine for anyone with a Sionna scene."""
 
+import inspect
 import math
-import numbers
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from riskbeam.errors import InputError, nearest_hint
+from riskbeam.arrays import Floats
+from riskbeam.errors import InputError
 from riskbeam.scenes.backend import rt
-from riskbeam.simulate.engine.channels import Channels, MaterialSets, scene_materials
-from riskbeam.simulate.engine.fast import FastEngine
+from riskbeam.simulate.engine import arguments
+from riskbeam.simulate.engine.channels import Channels, MaterialSets
+from riskbeam.simulate.engine.fast import Effects, FastEngine
+from riskbeam.simulate.engine.impulses import ImpulseRecipe
+from riskbeam.simulate.engine.link import Receivers, Tones
+from riskbeam.simulate.engine.listing import sorted_paths
+from riskbeam.simulate.engine.room import require_room
+from riskbeam.simulate.engine.world import World
 
 MOST_DEPTH = 10
-FARTHEST = 1e5  # metres from the origin; float32 resolves 8 mm there
+FARTHEST = 1e5  # metres from the scene; float32 resolves 8 mm there
+NOTICEABLE = 0.01  # radians of phase, which is an error of about -50 dB
+ZERO = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class _Request:
+    positions: Floats
+    materials: MaterialSets
+    has_sets: bool
+    receivers: Receivers
+    tones: Tones
+
+
+class Tracer:
+    """Searches a scene for paths once, and then gives channels at any positions quickly.
+
+    The scene needs `tx_array`, `rx_array` and a transmitter, and is left as it is. Each call
+    sees it as it then is; moving a transmitter or an object costs a new search.
+
+    transmitter: a name, where the scene has several; a list of names adds an axis for them.
+    max_depth, refraction, diffraction, edge_diffraction, diffraction_lit_region: as in Sionna's
+        `PathSolver`, with its defaults.
+    rays: how many search for paths; 4 million by default.
+    origin: where the scene's own (0, 0, 0) lies among the positions, such as on a map.
+    """
+
+    def __init__(
+        self,
+        scene: "rt.Scene",
+        transmitter: str | Sequence[str] | None = None,
+        *,
+        max_depth: int = 3,
+        refraction: bool = True,
+        diffraction: bool = False,
+        edge_diffraction: bool = False,
+        diffraction_lit_region: bool = True,
+        rays: int | None = None,
+        origin: ArrayLike = ZERO,
+        **others: object,
+    ) -> None:
+        arguments.refuse_others(others, list(inspect.signature(trace).parameters))
+        arguments.require_supported(scene)
+        self._scene, self._origin = scene, arguments.points("origin", origin, 1)[0]
+        self._names = arguments.transmitter_names(scene, transmitter)
+        self._several = arguments.is_several(transmitter)
+        self._effects = Effects(
+            arguments.whole("max_depth", max_depth, 0, MOST_DEPTH),
+            arguments.switch("refraction", refraction),
+            arguments.switch("diffraction", diffraction),
+            arguments.switch("edge_diffraction", edge_diffraction),
+            arguments.switch("diffraction_lit_region", diffraction_lit_region),
+        )
+        if diffraction:
+            raise InputError("the fast engine lacks diffraction; use Sionna's PathSolver")
+        self._rays = arguments.whole("rays", rays, 1000, 10**9) if rays else None
+        self._world: World | None = None
+        self._known: dict[tuple[object, ...], FastEngine] = {}
+
+    def prepare(self, positions: ArrayLike) -> None:
+        """Searches for all these positions in one go, where they will come in many calls."""
+        users = arguments.points("positions", positions)
+        for engine in self._engines(users):
+            engine.prepare(users)
+
+    def __call__(
+        self,
+        positions: ArrayLike,
+        materials: arguments.Materials | None = None,
+        *,
+        frequencies: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        rx_orientation: ArrayLike = ZERO,
+        paths: bool = False,
+    ) -> Channels:
+        """Channels (n, [transmitters,] [sets,] rx antennas, tx antennas, [times,] [frequencies])
+        at (n, 3) positions, as from `Paths.cfr(normalize_delays=False)`.
+
+        materials: sets of {material name: (relative permittivity, conductivity)}. What a set
+            leaves out keeps the scene's value.
+        frequencies: offsets from the carrier, in Hz.
+        velocity, rx_orientation: (3,) or (n, 3), in m/s and in Sionna's angles.
+        times: instants in seconds, at which each path has turned by its Doppler shift.
+        paths: also list each path.
+        """
+        request = self._request(positions, materials, frequencies, velocity, times, rx_orientation)
+        return self._answer(request, paths, True, partial(self._answer, request, True, True, None))
+
+    def _request(
+        self, positions: ArrayLike, materials: arguments.Materials | None,
+        frequencies: ArrayLike | None, velocity: ArrayLike | None, times: ArrayLike | None,
+        rx_orientation: ArrayLike,
+    ) -> _Request:  # fmt: skip
+        arguments.require_supported(self._scene)
+        users = arguments.points("positions", positions)
+        receivers = Receivers(
+            arguments.points("rx_orientation", rx_orientation, len(users)),
+            arguments.points("velocity", ZERO if velocity is None else velocity, len(users)),
+        )
+        tones = Tones(arguments.axis("times", times), arguments.axis("frequencies", frequencies))
+        carrier = self._scene.frequency[0]
+        if tones.frequencies is not None and np.abs(tones.frequencies).max() > carrier / 2:
+            raise InputError(
+                f"frequencies reach {np.abs(tones.frequencies).max():g} Hz, but are offsets from "
+                f"the carrier of {carrier:g} Hz; subtract scene.frequency"
+            )
+        sets = arguments.material_sets(self._scene, materials)
+        return _Request(users, sets, materials is not None, receivers, tones)
+
+    def _answer(
+        self, request: _Request, paths: bool, ahead: bool, again: Callable[[], Channels] | None
+    ) -> Channels:
+        scene, users, tones = self._scene, request.positions, request.tones
+        antennas = (scene.rx_array.num_ant, scene.tx_array.num_ant)
+        shape = (len(users), len(self._names), len(request.materials), *antennas, *tones.shape)
+        require_room(f"channels of {math.prod(shape):,} values", 8 * math.prod(shape))
+        channel, results = np.zeros(shape, np.complex64), []
+        for k, engine in enumerate(self._engines(users)):
+            if ahead:
+                engine.prepare(users, ahead=True)
+            traced = engine(
+                users, request.materials, paths=paths, receivers=request.receivers, tones=tones,
+                out=channel[:, k],
+            )  # fmt: skip
+            results.append(traced)
+
+        senders = slice(None) if self._several else 0
+        sets = slice(None) if request.has_sets else 0
+        listed = [
+            replace(
+                each.paths, transmitter=each.paths.transmitter + k, gain=each.paths.gain[:, sets]
+            )
+            for k, each in enumerate(results)
+            if each.paths
+        ]
+        return Channels(
+            channel[:, senders, sets],
+            np.stack([each.path_count for each in results], axis=1)[:, senders],
+            np.stack([each.line_of_sight for each in results], axis=1)[:, senders],
+            sorted_paths(listed) if len(listed) > 1 else next(iter(listed), None),
+            ImpulseRecipe(scene.frequency[0], tones.times, None if paths else again),
+        )
+
+    def _engines(self, users: Floats) -> list[FastEngine]:
+        """One for each transmitter: the one from before, unless something has moved."""
+        scene = self._scene
+        senders = [scene.transmitters[k] for k in arguments.transmitter_names(scene, self._names)]
+        places = [each.position.numpy().ravel().astype(float) for each in senders]
+        if not (self._world and self._world.is_current()):
+            self._world, self._known = World(scene, self._origin), {}
+            _warn_of_rounding(self._world)
+        world = self._world
+        if np.abs(world.local(users)).max(initial=0) > FARTHEST:
+            raise InputError(
+                f"positions must be within {FARTHEST / 1000:g} km of the scene, which lies around "
+                f"{world.origin.tolist()}; give them in its coordinates"
+            )
+        keys = [(each, *place) for each, place in zip(senders, places, strict=True)]
+        self._known = {
+            key: self._known.get(key)
+            or FastEngine(world, each, place + self._origin, self._effects, self._rays)
+            for key, each, place in zip(keys, senders, places, strict=True)
+        }
+        return [self._known[key] for key in keys]
 
 
 def trace(
     scene: "rt.Scene",
     positions: ArrayLike,
-    materials: Sequence[Mapping[str, tuple[float, float]]] | None = None,
+    materials: arguments.Materials | None = None,
     *,
-    transmitter: str | None = None,
+    transmitter: str | Sequence[str] | None = None,
     max_depth: int = 3,
     refraction: bool = True,
-    rx_orientation: tuple[float, float, float] = (0.0, 0.0, 0.0),
+    diffraction: bool = False,
+    edge_diffraction: bool = False,
+    diffraction_lit_region: bool = True,
     rays: int | None = None,
+    origin: ArrayLike = ZERO,
+    frequencies: ArrayLike | None = None,
+    velocity: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    rx_orientation: ArrayLike = ZERO,
     paths: bool = False,
+    **others: object,
 ) -> Channels:
-    """The channel from a transmitter of the scene to each of (n, 3) positions.
-
-    It is what `PathSolver()(scene).cfr([0], normalize_delays=False)` gives, with the same
-    defaults: line of sight, specular reflection and refraction, for synthetic arrays. The scene
-    needs `tx_array`, `rx_array` and a transmitter, and is left as it is.
-
-    materials: sets of {material name: (relative permittivity, conductivity)}. What a set leaves
-        out keeps the scene's value. With sets, results gain an axis for them after the first.
-    transmitter: its name, where the scene has several.
-    rays: how many search for paths; 4 million by default.
-    paths: also list each path's gain, delay and angles.
-    """
-    _require_supported(scene)
-    sets = MaterialSets.of(scene) if materials is None else _material_sets(scene, materials)
-    _require_whole("max_depth", max_depth, 0, MOST_DEPTH)
-    _require_whole("rays", rays or 1000, 1000, 10**9)
-    users = _points("positions", positions)
-    engine = FastEngine(
+    """The channels at (n, 3) positions in one line: a `Tracer`, called once. See its arguments."""
+    tracer = partial(
+        Tracer,
         scene,
-        _transmitter(scene, transmitter),
-        max_depth=int(max_depth),
-        refraction=bool(refraction),
-        rays=rays and int(rays),
-        rx_orientation=tuple(_points("rx_orientation", rx_orientation)[0].tolist()),
+        transmitter,
+        max_depth=max_depth,
+        refraction=refraction,
+        diffraction=diffraction,
+        edge_diffraction=edge_diffraction,
+        diffraction_lit_region=diffraction_lit_region,
+        rays=rays,
+        origin=origin,
+        **others,
     )
-    result = engine(users, sets, paths=paths)
-    if materials is not None:
-        return result
-    listed = result.paths and replace(result.paths, gain=result.paths.gain[:, 0])
-    return replace(result, channel=result.channel[:, 0], paths=listed)
+    first = tracer()
+    request = first._request(positions, materials, frequencies, velocity, times, rx_orientation)
+    # A new tracer for `cir`, so that a result does not keep the search's tables alive.
+    return first._answer(
+        request, paths, False, lambda: tracer()._answer(request, True, False, None)
+    )
 
 
-def _require_supported(scene: Any) -> None:
-    if not isinstance(scene, rt.Scene):
-        raise InputError("scene must be a sionna.rt.Scene, as sionna.rt.load_scene returns it")
-    for name in ("tx_array", "rx_array"):
-        if getattr(scene, name) is None:
-            raise InputError(f"scene.{name} is not set; give it a sionna.rt.PlanarArray")
-    for material in scene_materials(scene):
-        if type(material).eval is not rt.RadioMaterial.eval:
-            raise InputError(
-                f"the material {material.name} has physics of its own, which trace cannot follow; "
-                "use RadioMaterial or ITURadioMaterial, or Sionna's PathSolver"
-            )
-
-
-def _require_whole(name: str, value: Any, low: int, high: int) -> None:
-    if not (isinstance(value, numbers.Real) and low <= float(value) <= high and value % 1 == 0):
-        raise InputError(f"{name} is {value!r}, but must be a whole number from {low} to {high:,}")
-
-
-def _points(name: str, given: ArrayLike) -> NDArray[np.float32]:
-    try:
-        points = np.atleast_2d(np.asarray(given, np.float32))
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers, of shape (n, 3)") from None
-    if points.ndim != 2 or points.shape[1] != 3:
-        raise InputError(f"{name} has shape {points.shape}, but must be (n, 3)")
-    if not np.abs(points).max(initial=0) <= FARTHEST:
-        raise InputError(f"{name} must be finite, and within {FARTHEST:g} of the origin")
-    return points
-
-
-def _transmitter(scene: "rt.Scene", name: str | None) -> "rt.Transmitter":
-    known = scene.transmitters
-    if not known:
-        raise InputError("the scene has no transmitter; add one with scene.add(Transmitter(...))")
-    if name is None and len(known) == 1:
-        return next(iter(known.values()))
-    if name not in known:
-        raise InputError(f"transmitter is {name!r}, but must be one of {', '.join(known)}")
-    return known[name]
-
-
-def _material_sets(scene: "rt.Scene", given: Any) -> MaterialSets:
-    if (
-        isinstance(given, Mapping)
-        or not len(given)
-        or not all(isinstance(s, Mapping) for s in given)
-    ):
-        raise InputError("materials must be a list of {name: (permittivity, conductivity)}")
-    names, own = [each.name for each in scene_materials(scene)], MaterialSets.of(scene)
-    values = np.repeat([own.permittivity, own.conductivity], len(given), axis=1)
-    for k, changes in enumerate(given):
-        for name, pair in changes.items():
-            if name not in names:
-                hint = nearest_hint(name, names) if names else "the scene has none"
-                raise InputError(f"materials[{k}] names {name!r}, which no object uses; {hint}")
-            if np.shape(pair) != (2,) or not (1 <= pair[0] < math.inf and 0 <= pair[1] < math.inf):
-                raise InputError(
-                    f"materials[{k}][{name!r}] is {pair!r}, but must be (permittivity of 1 or "
-                    "more, conductivity of 0 or more)"
-                )
-            values[:, k, names.index(name)] = pair
-    return MaterialSets(*values)
+def _warn_of_rounding(world: World) -> None:
+    farthest = np.abs(world.shift).max()
+    step = float(np.spacing(np.float32(farthest)))
+    if 2 * np.pi * step / world.scene.wavelength[0] > NOTICEABLE:
+        warnings.warn(
+            f"The scene lies {farthest / 1000:,.0f} km from its origin, where Sionna has rounded "
+            f"its vertices and transmitters to {1000 * step:.2g} mm; unless they were exact, the "
+            "phases are off. Load it centred on (0, 0, 0), and pass its place as origin=",
+            stacklevel=5,
+        )

@@ -75,6 +75,8 @@ def test_one_number_stands_for_two_modes():
         ("users.x=[0,1]", "both x and y"),
         ("base_station.position=[1,2]", "wrong number of entries"),
         ("tracing.max_depth=11", "less than or equal to 10"),
+        ("tracing.engine=sionna tracing.rays=100000000", "6,666,666 at most"),
+        ("tracing.edge_diffraction=true", "set tracing.diffraction too"),
         ("tracing.engine=fast tracing.diffraction=true", 'tracing.engine = "sionna"'),
         ("materials.wall.permittivity=3", "both permittivity and conductivity"),
         ("beams.snr=10dB", "linear ratio"),

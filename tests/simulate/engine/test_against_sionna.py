@@ -54,15 +54,6 @@ def test_the_independent_check_rejects_a_blocked_path():
     assert not arrives(triangles, start, along, start + 80 * along, 80, 0, False)
 
 
-@pytest.fixture
-def scene(tmp_path):
-    scene = rt.load_scene(str(write_scene(tmp_path / "town.xml", TOWN)))
-    scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=2, pattern="iso", polarization="V")
-    scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
-    scene.add(rt.Transmitter("station", [-40, 1, 14], [0.3, 0.2, 0.1]))
-    return scene
-
-
 def stock_paths(scene, orientation=(0, 0, 0)):
     for k, user in enumerate(USERS):
         scene.add(rt.Receiver(f"user{k}", user.tolist(), list(orientation)))
@@ -119,6 +110,14 @@ def test_a_channel_depends_on_its_position_alone_and_the_scene_is_left_as_it_was
         ({"materials": {"itu_brick": (2, 0)}}, "must be a list"),
         ({"transmitter": "other"}, "one of station"),
         ({"max_depth": 11}, "max_depth"),
+        ({"positions": [[5e5, 5e6, 1]]}, "within 100 km of the scene"),
+        ({"rx_orientation": np.zeros((3, 3))}, r"3 rows, but must be \(3,\) or \(4, 3\)"),
+        ({"frequencies": [3.5e9]}, "offsets from the carrier"),
+        ({"times": []}, "one number or more"),
+        ({"diffuse_reflection": True}, "diffuse scattering.*PathSolver"),
+        ({"synthetic_array": False}, "each antenna on its own"),
+        ({"samples_per_src": 1000}, "called rays"),
+        ({"times": range(10**6), "frequencies": range(10**6)}, "64,000.0 GB.*riskbeam channels"),
     ],
 )
 def test_trace_names_a_bad_argument(scene, arguments, message):

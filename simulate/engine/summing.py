@@ -1,0 +1,166 @@
+"""Step 4: the sum of a position's paths at each port. No atomic sums: they vary."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskbeam.arrays import Mask, Numbers
+from riskbeam.scenes.backend import DeviceArray, dr, mi
+from riskbeam.simulate.engine.device import (
+    NONE,
+    Row,
+    bits,
+    floats,
+    opaque,
+    row,
+    rows_of,
+    vectors,
+    xyz,
+)
+from riskbeam.simulate.engine.fields import Fields
+from riskbeam.simulate.engine.link import Link, Tones
+from riskbeam.simulate.engine.solving import Found
+
+PORTS_A_LANE = 8  # element pairs that one lane sums in registers
+PIECE_BYTES = 1 << 24  # of channels at a time, so that they are copied out of the cache
+
+
+class _Blocks:
+    """The element pairs of a link, in blocks of equal width."""
+
+    def __init__(self, link: Link) -> None:
+        self.width = min(1 << (link.elements - 1).bit_length(), PORTS_A_LANE)
+        self.count = -(-link.elements // self.width)
+        element = np.minimum(np.arange(self.count * self.width), link.elements - 1)
+        rx, tx = np.divmod(element, len(link.tx_offsets))
+        self._tx = vectors(link.tx_offsets[tx])
+        self._rx = vectors(link.rx_offsets[rx]) if link.rx_offsets.any() else None
+
+    def offsets(self, block: DeviceArray) -> list[list[DeviceArray]]:
+        """For each pair of the block: the sending element's, and the receiving one's if any."""
+        tables = [self._tx] if self._rx is None else [self._tx, self._rx]
+        return [[xyz(row(t, block * self.width + k)) for t in tables] for k in range(self.width)]
+
+
+def _at_ports(
+    fields: Fields, path: DeviceArray, first_gain: DeviceArray, offsets: list[list[DeviceArray]]
+) -> tuple[list[DeviceArray], DeviceArray]:
+    """A path's gain at each pair of a block, and the path before it."""
+    gain = mi.Complex2f(*dr.gather(mi.Vector2f, fields.gain, first_gain + path))
+    departure, facing = row(fields.departure, path), row(fields.facing, path)
+    gains = []
+    for tx_offset, *rx_offset in offsets:
+        phase = dr.dot(tx_offset, xyz(departure))
+        if rx_offset:
+            phase += dr.dot(rx_offset[0], xyz(facing))
+        sine, cosine = dr.sincos(phase)
+        gains.append(gain * mi.Complex2f(cosine, sine))
+    return gains, bits(departure.w)
+
+
+def sum_paths(
+    link: Link, found: Found, fields: Fields, sets: int, tones: Tones, doppler: DeviceArray | None
+) -> Iterator[tuple[slice, Numbers]]:
+    """Channels (n, sets, rx, tx, *tones) of the positions, a stretch at a time."""
+    blocks, layers = _Blocks(link), sets * link.pairs
+    count, n = math.prod(tones.shape), dr.width(found.last)
+    step = max(1, PIECE_BYTES // (8 * layers * blocks.count * blocks.width * count))
+    gains = _port_gains(found, fields, blocks, layers) if tones.shape else None
+    for start in range(0, n, step):
+        rows = range(start, min(start + step, n))
+        if gains is None:
+            flat = _at_carrier(found, fields, blocks, layers, rows)
+        else:
+            flat = _at_tones(found, fields, blocks, layers, rows, gains, tones, doppler)
+        values = flat.numpy().view(np.complex64).reshape(len(rows), sets, link.pairs, -1, count)
+        values = values[:, :, :, : link.elements].reshape(*values.shape[:3], -1, *tones.shape)
+        yield slice(rows.start, rows.stop), link.antennas_last(values)
+
+
+def count_paths(found: Found, fields: Fields, pairs: int) -> tuple[NDArray[np.int32], Mask]:
+    """For each position: its paths under the first material set, and whether one is direct."""
+    n, (position, _, interactions, _) = dr.width(found.last), rows_of(found.links, found.count).T
+    first = fields.gain.numpy()[: 2 * found.count * pairs].view(np.complex64).reshape(pairs, -1)
+    direct = np.zeros(n, bool)
+    direct[position[interactions == 0]] = True
+    carries = (first != 0).any(axis=0)  # metal passes nothing
+    return np.bincount(position[carries], minlength=n).astype(np.int32), direct
+
+
+def _split(lane: DeviceArray, *sizes: int) -> list[DeviceArray]:
+    """A lane's place along each axis, the fastest first, and along the one that is left."""
+    places = []
+    for size in (opaque(mi.UInt32, each) for each in sizes):
+        rest = lane // size
+        places.append(lane - rest * size)
+        lane = rest
+    return [*places, lane]
+
+
+def _at_carrier(
+    found: Found, fields: Fields, blocks: _Blocks, layers: int, rows: range
+) -> DeviceArray:
+    lane = dr.arange(mi.UInt32, len(rows) * layers * blocks.count)
+    block, layer, position = _split(lane, blocks.count, layers)
+    first_gain, offsets = layer * opaque(mi.UInt32, found.count), blocks.offsets(block)
+
+    def add(path: DeviceArray, sums: list[DeviceArray]) -> tuple[DeviceArray, list[DeviceArray]]:
+        gains, previous = _at_ports(fields, path, first_gain, offsets)
+        return previous, [total + gain for total, gain in zip(sums, gains, strict=True)]
+
+    last = dr.gather(mi.UInt32, found.last, position + opaque(mi.UInt32, rows.start))
+    state = (last, [mi.Complex2f(0) for _ in offsets])
+    _, sums = dr.while_loop(state, lambda path, _: path != NONE, add)
+    return _table(sums, lane)
+
+
+def _port_gains(found: Found, fields: Fields, blocks: _Blocks, layers: int) -> DeviceArray:
+    """A table with a row of gains for each path, layer and block, since tones share them."""
+    lane = dr.arange(mi.UInt32, found.count * layers * blocks.count)
+    block, layer, path = _split(lane, blocks.count, layers)
+    first_gain = layer * opaque(mi.UInt32, found.count)
+    return _table(_at_ports(fields, path, first_gain, blocks.offsets(block))[0], lane)
+
+
+def _at_tones(
+    found: Found, fields: Fields, blocks: _Blocks, layers: int, rows: range,
+    gains: DeviceArray, tones: Tones, doppler: DeviceArray | None,
+) -> DeviceArray:  # fmt: skip
+    pairs, groups = tones.pairs(), layers * blocks.count
+    lane = dr.arange(mi.UInt32, len(rows) * groups * len(pairs))
+    tone, group, position = _split(lane, len(pairs), groups)
+    time, frequency = dr.gather(mi.Vector2f, floats(pairs), tone)
+    n_groups, n_tones = opaque(mi.UInt32, groups), opaque(mi.UInt32, len(pairs))
+
+    def add(path: DeviceArray, sums: list[DeviceArray]) -> tuple[DeviceArray, list[DeviceArray]]:
+        turns = -frequency * dr.gather(mi.Float, fields.delay, path)
+        if doppler is not None:
+            turns = dr.fma(time, dr.gather(mi.Float, doppler, path), turns)
+        sine, cosine = dr.sincos(dr.two_pi * (turns - dr.round(turns)))
+        shape = (2 * blocks.width, dr.width(path))
+        parts = dr.gather(Row, gains, path * n_groups + group, shape=shape)
+        added = [
+            dr.fma(mi.Complex2f(parts[2 * k], parts[2 * k + 1]), mi.Complex2f(cosine, sine), total)
+            for k, total in enumerate(sums)
+        ]
+        return dr.gather(mi.UInt32, found.links, 4 * path + 1), added
+
+    last = dr.gather(mi.UInt32, found.last, position + opaque(mi.UInt32, rows.start))
+    state = (last, [mi.Complex2f(0) for _ in range(blocks.width)])
+    _, sums = dr.while_loop(state, lambda path, _: path != NONE, add)
+    flat = dr.empty(mi.Float, 2 * blocks.width * dr.width(lane))
+    for k, total in enumerate(sums):
+        at = (lane - tone) * blocks.width + k * n_tones + tone
+        dr.scatter(flat, mi.Vector2f(total.real, total.imag), at)
+    dr.eval(flat)
+    return flat
+
+
+def _table(values: list[DeviceArray], lane: DeviceArray) -> DeviceArray:
+    """Complex values as one row for each lane."""
+    flat = dr.empty(mi.Float, 2 * len(values) * dr.width(lane))
+    dr.scatter(flat, Row([part for value in values for part in value]), lane)
+    dr.eval(flat)
+    return flat

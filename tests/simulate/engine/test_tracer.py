@@ -1,0 +1,108 @@
+import pickle
+from unittest import mock
+
+import mitsuba as mi
+import numpy as np
+import pytest
+import sionna.rt as rt
+
+from riskbeam import InputError
+from riskbeam.simulate import Tracer, trace
+from riskbeam.simulate.agreement import error_db
+from riskbeam.simulate.engine import candidates
+
+USERS = np.array([[20, 3, 1.5], [31, -8, 2], [-5, 9, 1.5], [55, 12, 1.5]])
+FEW = {"rays": 200_000}
+
+
+def test_two_transmitters_a_band_and_moving_users_agree_with_the_stock_solver(scene):
+    random = np.random.default_rng(0)
+    velocity, orientation = random.normal(0, 10, (4, 3)), random.uniform(-1, 1, (4, 3))
+    frequencies, times = np.linspace(-5e7, 5e7, 5), np.arange(3) / 400
+    scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=3, pattern="dipole", polarization="VH")
+    scene.add(rt.Transmitter("other", [90, -3, 20], [3, 0.1, 0], velocity=[0, 8, 1]))
+    brick = next(each for each in scene.objects.values() if "brick" in each.radio_material.name)
+    brick.velocity = [1, -6, 0]
+    motion = {"velocity": velocity, "rx_orientation": orientation, "times": times}
+    tracer = Tracer(scene, ["station", "other"], **FEW)
+    found = tracer(USERS, frequencies=frequencies, paths=True, **motion)
+
+    for k, (at, turned, moves) in enumerate(np.stack([USERS, orientation, velocity], 1).tolist()):
+        scene.add(rt.Receiver(f"user{k}", at, turned, velocity=moves))
+    stock = rt.PathSolver()(scene, samples_per_src=200_000)
+    asked = {"sampling_frequency": 400, "num_time_steps": 3, "normalize_delays": False}
+    response = stock.cfr(frequencies.tolist(), out_type="numpy", **asked).swapaxes(1, 2)
+    assert found.channel.shape == response.shape == (4, 2, 6, 2, 3, 5)
+    assert np.median(error_db(found.channel, response)) < -50
+
+    (a, tau), (stock_a, stock_tau) = found.cir(), stock.cir(out_type="numpy", **asked)
+    order = np.where(stock_tau < 0, np.inf, stock_tau).argsort(axis=-1)
+    assert tau == pytest.approx(np.take_along_axis(stock_tau, order, -1), rel=1e-5)
+    stock_a = np.take_along_axis(stock_a, order[:, None, :, None, :, None], 4)
+    assert a.shape == stock_a.shape and np.median(error_db(a, stock_a)) < -50
+
+    mine = (found.paths.position == 0) & (found.paths.transmitter == 1)
+    theirs = order[0, 1, : mine.sum()]
+    kinds = stock.interactions.numpy()[:, 0, 1, theirs].T
+    assert found.paths.kinds[mine].tolist() == kinds.tolist() and kinds.any()
+    vertices = stock.vertices.numpy()[:, 0, 1, theirs].swapaxes(0, 1) * (kinds > 0)[..., None]
+    assert found.paths.vertices[mine] == pytest.approx(vertices, abs=0.01)
+    assert found.paths.doppler[mine] == pytest.approx(stock.doppler.numpy()[0, 1, theirs], abs=0.05)
+
+
+def test_a_tracer_searches_once_and_gives_what_trace_gives(scene):
+    tracer, later = Tracer(scene, **FEW), np.add(USERS, [-60, 2, 0])
+    with mock.patch.object(candidates, "discover", wraps=candidates.discover) as search:
+        tracer(USERS)
+        channel = tracer(later).channel
+    assert search.call_count == 1
+    assert np.array_equal(channel, trace(scene, later, **FEW).channel)
+
+
+def test_a_tracer_follows_changes_to_its_scene():
+    scene = rt.load_scene(rt.scene.simple_street_canyon, merge_shapes=False)
+    scene.tx_array = scene.rx_array = rt.PlanarArray(
+        num_rows=1, num_cols=1, pattern="iso", polarization="V"
+    )
+    scene.add(rt.Transmitter("station", [-40, 1, 14]))
+    tracer = Tracer(scene, **FEW)
+    before = tracer(USERS).channel
+    for thing, name, value in [
+        (scene.transmitters["station"], "position", [-30, 4, 9]),
+        (scene.objects["floor"], "position", [0, 0, -1]),
+        (scene, "frequency", 5e9),
+    ]:
+        setattr(thing, name, value)
+        after = tracer(USERS).channel
+        assert not np.array_equal(after, before)
+        assert np.array_equal(before := after, trace(scene, USERS, **FEW).channel)
+
+
+def test_cir_needs_no_listed_paths_but_never_answers_for_a_changed_scene(scene):
+    result = trace(scene, USERS, [{}, {"itu_brick": (9, 1)}], **FEW)
+    a, _ = result.cir(material_set=1)
+    assert error_db(a.sum(axis=4), result.channel[:, 1]).max() < -90
+    assert np.array_equal(pickle.loads(pickle.dumps(result)).channel, result.channel)
+    with pytest.raises(InputError, match="from 0 to 1"):
+        result.cir()
+    scene.transmitters["station"].position = [0, 0, 9]
+    with pytest.raises(InputError, match="paths=True"):
+        result.cir(0)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+def test_sionnas_own_points_are_positions(scene, count):
+    tracer, users = Tracer(scene, max_depth=0), USERS[:count]
+    forms = [
+        mi.Point3f(users.T),
+        mi.TensorXf(users),
+        [rt.Receiver("user", each).position for each in users.tolist()],
+        [mi.ScalarPoint3f(each) for each in users.tolist()],
+    ]
+    assert all(np.array_equal(tracer(each).channel, tracer(users).channel) for each in forms)
+
+
+def test_a_perfect_conductor_acts_as_metal(scene):
+    sets = [{"itu_brick": (1, conductivity)} for conductivity in (1e7, 1e20, 1e300)]
+    channel = trace(scene, USERS, sets, **FEW).channel
+    assert max(error_db(channel[:, 0], channel[:, k]).max() for k in (1, 2)) < -50
