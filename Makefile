@@ -26,7 +26,7 @@ dataset calibrate figures: setup
 setup: .venv/installed
 
 test: setup .venv/test-requirements
-	$(BIN)/pytest $(FLAGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(FLAGS)
 
 lint: setup .venv/test-requirements
 	$(BIN)/ruff check .

@@ -1,21 +1,22 @@
 """The guarantee itself, which is over calibration sets.
 
 The test samples stand for the whole population, so each policy's true risk is known exactly, and
-calibration sets drawn from them with replacement are independent samples of it.
+calibration sets drawn from them with replacement are independent samples of it. Shortlists keep
+the certified rule for their size, with its share of delta.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from riskbeam.analysis.evaluation import Evaluation
-from riskbeam.calibration.oce.bounds import BOUNDS, Evidence
-from riskbeam.calibration.oce.guarantee_terms import row_weights
+from riskbeam.arrays import Floats
+from riskbeam.calibration.oce.bounds import Evidence
+from riskbeam.calibration.oce.guarantee_terms import Terms
 from riskbeam.calibration.oce.threads import in_threads
+from riskbeam.formats.summary import BoundStudy, GuaranteeStudy
 from riskbeam.progress import Reporter
-from riskbeam.settings import Settings
 from riskbeam.streams import stream
 
 SIZES = (100, 200, 400, 800, 1500, 3000, 6000, 12000)
@@ -23,53 +24,50 @@ SETS_A_SIZE = 15
 
 
 def study_guarantee(
-    evaluation: Evaluation, n: int, settings: Settings, reporter: Reporter
-) -> dict[str, Any]:
-    terms, groups, sets = evaluation.terms, evaluation.groups, settings.analysis.redraws
+    evaluation: Evaluation,
+    n: int,
+    sets: int,
+    seed: int,
+    reporter: Reporter,
+    planned_for: Callable[[int], Terms] | None = None,
+) -> GuaranteeStudy:
+    terms, groups, rule = evaluation.terms, evaluation.groups, evaluation.rule
     reserves = range(len(terms.reserves))
-    true_risk = np.array(
-        [terms.risk.risk(evaluation.pool[:, k], row_weights(groups)) for k in reserves]
-    )
-    population = [terms.penalties(evaluation.pool, k, groups) for k in reserves]
+    true_risk = np.array([terms.risk.risk(each, evaluation.weights) for each in evaluation.pool.T])
+    population = [terms.penalties(evaluation.pool[:, k], k, groups) for k in reserves]
+    terms_at = {size: planned_for(size) if planned_for else terms for size in {*SIZES, n}}
+    names = terms_at[n].bounds
 
-    def calibrate_sets(task: tuple[int, tuple[int, int]]) -> NDArray[np.float64]:
+    def calibrate_sets(task: tuple[int, tuple[int, int]]) -> Floats:
         """(sets, bounds, 2): the lowest upper bound, and the true risk of its policy."""
         attempt, (size, count) = task
-        generator, parts = stream(settings.seed, "study", attempt), []
+        generator, parts = stream(seed, "study", attempt), []
         for _ in range(count):
             drawn = np.sort(generator.integers(len(population[0]), size=size))
             parts.append(terms.evidence(penalties[drawn] for penalties in population))
         evidence = Evidence.joined(parts)
-        upper = np.stack([terms.upper_bounds_of_sets(evidence, name) for name in BOUNDS], axis=1)
+        upper = np.stack([terms_at[size].upper_bounds(evidence, name, rule) for name in names], 1)
         return np.stack([upper.min(axis=2), true_risk[upper.argmin(axis=2)]], axis=2)
 
     tasks = [(size, min(SETS_A_SIZE, sets)) for size in SIZES]
     tasks += [(n, min(SETS_A_SIZE, sets - done)) for done in range(0, sets, SETS_A_SIZE)]
-    outcomes = []
-    with reporter.progress(
-        "Redrawing calibration sets", sum(count for _, count in tasks)
-    ) as advance:
+    outcomes, total = [], sum(count for _, count in tasks)
+    with reporter.progress("Redrawing calibration sets", total) as advance:
         for outcome in in_threads(calibrate_sets, enumerate(tasks)):
             outcomes.append(outcome)
             advance(len(outcome))
     by_size, at_n = np.array(outcomes[: len(SIZES)]), np.concatenate(outcomes[len(SIZES) :])
     bounds = {}
-    for k, name in enumerate(BOUNDS):
+    for k, name in enumerate(names):
         failures = int((at_n[:, k, 0] < at_n[:, k, 1]).sum())
-        bounds[name] = {
-            "failures": failures,
-            "failure_interval": clopper_pearson(failures, sets),
-            "certified": int((at_n[:, k, 0] <= terms.target).sum()),
-            "mean_bound": float(at_n[:, k, 0].mean()),
-            "median_bound_by_size": np.median(by_size[:, :, k, 0], axis=1).tolist(),
-        }
-    return {
-        "calibration_sets": sets,
-        "n": n,
-        "lowest_true_risk": float(true_risk.min()),
-        "sizes": list(SIZES),
-        "bounds": bounds,
-    }
+        bounds[name] = BoundStudy(
+            failures=failures,
+            failure_interval=clopper_pearson(failures, sets),
+            certified=int((at_n[:, k, 0] <= terms.target).sum()),
+            mean_bound=float(at_n[:, k, 0].mean()),
+            median_bound_by_size=tuple(np.median(by_size[:, :, k, 0], axis=1).tolist()),
+        )
+    return GuaranteeStudy(sets, n, float(true_risk.min()), SIZES, bounds)
 
 
 def clopper_pearson(count: int, trials: int) -> tuple[float, float]:

@@ -1,9 +1,11 @@
 """The paper's first experiment: one direct path whose angle is known to within 3 degrees."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
+from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
+from riskbeam.analysis.outputs import SightRow
 from riskbeam.beams.codebooks import array_response
 from riskbeam.beams.losses import channel_loss
 from riskbeam.calibration import CVaR, SmoothCVaR, optimize, optimize_var
@@ -11,21 +13,14 @@ from riskbeam.calibration.oce.inputs import Floats
 from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.streams import stream
 
-ANTENNAS, SNR, NOISE, ERROR_DEG, ALPHA, TAU = 8, 10.0, 0.2, 3.0, 0.3, 1e-2
+ANTENNAS, SNR, NOISE, ERROR_DEG, TAU = 8, 10.0, 0.2, 3.0, 1e-2
 OFFSETS_DEG = np.arange(-80, 81) / 10
 PROBABILITIES = np.arange(50, 101) / 100
 WIDEST_DEG, NODES = 30.0, 5  # the uniform estimate, by Gauss-Legendre; the middle node is 0
 DRAWS, QUANTILES = 10_000, 200  # of the noise, for each estimate and sign of the error
 
 
-class Row(NamedTuple):
-    probability: float
-    policy: str
-    offset_deg: float
-    cvar: float
-
-
-def line_of_sight(var_form: Literal["conditional", "marginal"] = "conditional") -> list[Row]:
+def line_of_sight(var_form: Literal["conditional", "marginal"] = "conditional") -> list[SightRow]:
     """The offset at the estimate 0, and the CVaR over all estimates.
 
     Beams are chosen on some draws of the noise, and tested on others.
@@ -33,7 +28,7 @@ def line_of_sight(var_form: Literal["conditional", "marginal"] = "conditional") 
     nodes, x_weight = np.polynomial.legendre.leggauss(NODES)
     known, fresh = in_threads(lambda attempt: _losses(WIDEST_DEG * nodes, attempt), (0, 1))
 
-    def at(probability: float) -> list[Row]:
+    def at(probability: float) -> list[SightRow]:
         weight = np.repeat([probability, 1 - probability], QUANTILES)
         choices = {
             "oce": optimize(known, weight, SmoothCVaR(ALPHA, TAU), x_weight=x_weight).actions,
@@ -41,7 +36,7 @@ def line_of_sight(var_form: Literal["conditional", "marginal"] = "conditional") 
         }
         joint = np.outer(x_weight, weight).ravel()
         return [
-            Row(
+            SightRow(
                 probability,
                 name,
                 float(OFFSETS_DEG[beams[NODES // 2]]),

@@ -1,17 +1,58 @@
 """The figures about places."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.settings import Settings
 from riskbeam.site_plan import draw_plan
 
+Plan = dict[str, Numbers]  # a dataset's
 
-def site(plan: dict[str, NDArray[Any]], settings: Settings) -> Figure:
+
+@dataclass(frozen=True)
+class Pixels:
+    """Squares over some positions."""
+
+    low: Floats
+    side: float
+    shape: tuple[int, int]
+
+    @classmethod
+    def over(cls, positions: Floats, samples_each: int = 20) -> "Pixels":
+        low, span = positions[:, :2].min(axis=0), np.ptp(positions[:, :2], axis=0)
+        across = int(np.clip(np.sqrt(len(positions) / samples_each), 12, 160))
+        side = max(span.max(), 1e-3) / across * 1.0001
+        return cls(low, side, (int(span[1] / side) + 1, int(span[0] / side) + 1))
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        (x, y), (rows, columns) = self.low, self.shape
+        return x, x + self.side * columns, y, y + self.side * rows
+
+    def index(self, positions: Floats) -> Indices:
+        column, row = ((positions[:, :2] - self.low) / self.side).astype(np.intp).T
+        return row * self.shape[1] + column
+
+    def mean(self, positions: Floats, values: Numbers) -> Floats:
+        pixel, size = self.index(positions), self.shape[0] * self.shape[1]
+        total, count = np.bincount(pixel, values, size), np.bincount(pixel, minlength=size)
+        return np.where(count > 0, total / np.maximum(count, 1), np.nan).reshape(self.shape)
+
+    def commonest(self, positions: Floats, labels: Indices) -> Floats:
+        base = int(labels.max()) + 1
+        pairs, counts = np.unique(self.index(positions) * base + labels, return_counts=True)
+        pixel, label = np.divmod(pairs[np.argsort(counts, kind="stable")], base)
+        grid = np.full(self.shape, np.nan)
+        grid.flat[pixel] = label  # the last one stays
+        return grid
+
+
+def site(plan: Plan, settings: Settings) -> Figure:
     figure = Figure(figsize=(4.4, 4.4))
     axes = figure.subplots()
     draw_plan(axes, plan["corners"], plan["building_height"], settings)
@@ -19,40 +60,38 @@ def site(plan: dict[str, NDArray[Any]], settings: Settings) -> Figure:
     return figure
 
 
-def chosen_beam(positions: NDArray[Any], beams: NDArray[Any]) -> Figure:
-    """Each pixel shows its most frequent beam."""
-    pixel, shape, extent = _pixels(positions)
-    pairs, counts = np.unique(np.stack([pixel, beams[: len(pixel)]]), axis=1, return_counts=True)
-    grid = np.full(shape, np.nan)
-    for at, beam in pairs.T[np.argsort(counts, kind="stable")]:
-        grid.flat[at] = beam
-    return _map(grid, extent, "Beam chosen", "viridis", MaxNLocator(integer=True, min_n_ticks=1))
-
-
-def loss(positions: NDArray[Any], losses: NDArray[Any]) -> Figure:
-    pixel, shape, extent = _pixels(positions)
-    total, count = (
-        np.bincount(pixel, w, shape[0] * shape[1]) for w in (losses[: len(pixel)], None)
-    )
-    mean = np.where(count > 0, total / np.maximum(count, 1), np.nan)
-    return _map(mean.reshape(shape), extent, "Mean loss", "plasma", None)
-
-
-def _pixels(positions: NDArray[Any]) -> tuple[NDArray[np.intp], tuple[int, int], list[float]]:
-    """Square pixels, with about twenty samples each."""
-    low, span = positions[:, :2].min(axis=0), np.ptp(positions[:, :2], axis=0)
-    side = max(span.max(), 1e-3) / int(np.clip(np.sqrt(len(positions) / 20), 12, 100)) * 1.0001
-    column, row = ((positions[:, :2] - low) / side).astype(np.intp).T
-    shape = (int(row.max()) + 1, int(column.max()) + 1)
-    extent = [low[0], low[0] + side * shape[1], low[1], low[1] + side * shape[0]]
-    return row * shape[1] + column, shape, extent
-
-
-def _map(grid: NDArray[Any], extent: Any, label: str, colours: str, ticks: Any) -> Figure:
+def by_estimate(pixels: Pixels, grid: Floats, label: str, whole: bool) -> Figure:
     figure = Figure(figsize=(4.4, 3.6), layout="compressed")
     axes = figure.subplots()
-    low, high = np.nanpercentile(grid, [1, 99]) + np.array([-0.5, 0.5]) * (ticks is not None)
-    image = axes.imshow(grid, colours, extent=extent, origin="lower", vmin=low, vmax=high)
+    low, high = np.nanpercentile(grid, [1, 99]) + np.array([-0.5, 0.5]) * whole
+    colours = "viridis" if whole else "plasma"
+    image = axes.imshow(grid, colours, extent=pixels.extent, origin="lower", vmin=low, vmax=high)
+    ticks = MaxNLocator(integer=True, min_n_ticks=1) if whole else None
     figure.colorbar(image, label=label, ticks=ticks, extend="both")
     axes.set(xlabel="Estimated x (m)", ylabel="Estimated y (m)")
+    return figure
+
+
+def over_buildings(
+    name: str, pixels: Pixels, grid: Floats, label: str, plan: Plan, settings: Settings
+) -> Figure:
+    """`name` is "served", "size" or "loss"."""
+    figure = Figure(figsize=(5.2, 4.2), layout="compressed")
+    axes, top = figure.subplots(), float(np.nanpercentile(grid, 99))
+    colours, scale = {
+        "served": ("RdYlBu", Normalize(0, 1)),
+        "size": ("viridis", Normalize(1, max(top, 2))),
+        "loss": ("plasma", PowerNorm(0.5, 0, max(top, 1e-3))),
+    }[name]
+    image = axes.imshow(grid, colours, scale, extent=pixels.extent, origin="lower", zorder=1)
+    draw_plan(axes, plan["corners"], plan["building_height"], settings)
+    station = settings.base_station.position or pixels.low
+    corners = np.vstack([np.reshape(pixels.extent, (2, 2)).T, np.array(station)[:2]])
+    margin = 0.04 * np.ptp(corners, axis=0).max()
+    low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    if name == "served":
+        figure.colorbar(image, label=label, format=PercentFormatter(1, symbol=" %"))
+    else:
+        figure.colorbar(image, label=label, extend="max")
     return figure

@@ -1,69 +1,79 @@
 """The paper's test: the risk of each policy on many test sets."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from riskbeam.analysis.evaluation import Evaluation
-from riskbeam.calibration.oce.guarantee_terms import row_weights
-from riskbeam.errors import InputError
-from riskbeam.settings import Settings
+from riskbeam.analysis.evaluation import Evaluation, MapOutcome
+from riskbeam.analysis.outputs import redraw_size
+from riskbeam.arrays import Floats, Indices
+from riskbeam.formats.summary import Curve, MapTest, PolicyTest
+from riskbeam.settings import Analysis
 from riskbeam.streams import stream
 
-TEST_SIZE = 2000
+
+@dataclass(frozen=True)
+class Redraws:
+    size: int  # of a test set
+    risks: dict[str, Floats]  # by policy
 
 
-def redraw_size(settings: Settings, available: int) -> int:
-    stated = settings.analysis.test_size
-    if stated and stated > available:
-        raise InputError(
-            f"analysis.test_size is {stated:,}, but there are only {available:,} test samples; "
-            "lower it, or raise samples.test"
-        )
-    return stated or (TEST_SIZE if available > TEST_SIZE else max(1, available // 2))
-
-
-def redraw(evaluation: Evaluation, settings: Settings) -> tuple[int, dict[str, NDArray[Any]]]:
-    """The size of a test set, and each policy's risk on each. A group is drawn whole."""
-    groups, weights = evaluation.groups, row_weights(evaluation.groups)
+def redraw(evaluation: Evaluation, analysis: Analysis, seed: int) -> Redraws:
+    """A group is drawn whole."""
+    groups, weights = evaluation.groups, evaluation.weights
     available = len(evaluation.beam) if groups is None else int(groups.max()) + 1
-    size, generator = redraw_size(settings, available), stream(settings.seed, "redraws")
-    risks = {name: np.empty(settings.analysis.redraws) for name in evaluation.losses}
-    for k in range(settings.analysis.redraws):
+    size, generator = redraw_size(analysis.test_size, available), stream(seed, "redraws")
+    losses = {name: evaluation.losses(name) for name in evaluation.by_length}
+    risks = {name: np.empty(analysis.redraws) for name in losses}
+    for k in range(analysis.redraws):
         rows = generator.choice(available, size, replace=False)
         if groups is not None:
             rows = np.flatnonzero(np.isin(groups, rows))
-        for name, losses in evaluation.losses.items():
+        for name, each in losses.items():
             risks[name][k] = evaluation.terms.risk.risk(
-                losses[rows], None if weights is None else weights[rows]
+                each[rows], None if weights is None else weights[rows]
             )
-    return size, risks
+    return Redraws(size, risks)
 
 
-def summarize(evaluation: Evaluation, size: int, risks: dict[str, NDArray[Any]]) -> dict[str, Any]:
-    terms, weights = evaluation.terms, row_weights(evaluation.groups)
-    policies = {
-        name: {
-            "risk_mean": float(each.mean()),
-            "risk_std": float(each.std()),
-            "violations": int((each > terms.target).sum()),
-            "test_risk": terms.risk.risk(evaluation.losses[name], weights),
-            "mean_loss": float(np.average(evaluation.losses[name].astype(float), weights=weights)),
-        }
-        for name, each in risks.items()
-    }
-    tested, beam_map = np.isfinite(evaluation.map_loss), None
-    if tested.any():
-        share = None if weights is None else weights[tested]
-        beam_map = {
-            "test_risk": terms.risk.risk(evaluation.map_loss[tested], share),
-            "rows": int(tested.sum()),
-        }
+def policy_tests(evaluation: Evaluation, redraws: Redraws) -> dict[str, PolicyTest]:
+    terms, weights = evaluation.terms, evaluation.weights
     return {
-        "redraws": len(risks["oce"]),
-        "test_size": size,
-        "target": terms.target,
-        "policies": policies,
-        "beam_map": beam_map,
+        name: PolicyTest(
+            risk_mean=float(each.mean()),
+            risk_std=float(each.std()),
+            violations=int((each > terms.target).sum()),
+            test_risk=terms.risk.risk(evaluation.losses(name), weights),
+            mean_loss=float(np.average(evaluation.losses(name).astype(float), weights=weights)),
+            mean_size=_mean(evaluation.sizes(name), weights) if terms.most > 1 else None,
+        )
+        for name, each in redraws.risks.items()
     }
+
+
+def map_test(evaluation: Evaluation, outcome: MapOutcome) -> MapTest:
+    if not len(outcome.rows):
+        return MapTest(None, 0, outcome.outside)
+    terms, weights = evaluation.terms, evaluation.weights
+    share = None if weights is None else weights[outcome.rows]
+    size = _mean(outcome.size, share) if terms.most > 1 else None
+    return MapTest(terms.risk.risk(outcome.loss, share), len(outcome.rows), outcome.outside, size)
+
+
+def risk_by_size(evaluation: Evaluation) -> dict[str, Curve]:
+    """The policy as its price falls, at the certified reserve, and lists of each fixed size."""
+    terms, weights, n = evaluation.terms, evaluation.weights, len(evaluation.beam)
+    fixed = [np.full(n, size) for size in range(1, terms.most + 1)]
+    priced = [rule.sizes(evaluation.gains) for rule in terms.rules if rule.price < np.inf]
+    curves = {}
+    for name in evaluation.by_length:
+        points = {
+            _mean(sizes, weights): terms.risk.risk(evaluation.losses(name, sizes), weights)
+            for sizes in ([fixed[0], *priced, fixed[-1]] if name == "oce" else fixed)
+        }
+        curves[name] = Curve(*zip(*sorted(points.items()), strict=True))
+    return curves
+
+
+def _mean(sizes: Indices, weights: Floats | None) -> float:
+    return float(np.average(sizes, weights=weights))

@@ -2,25 +2,17 @@
 
 import base64
 from importlib.resources import files
-from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from riskbeam.analysis import wording
+from riskbeam.analysis import result_tables, wording
+from riskbeam.analysis.outputs import CAPTIONS
+from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.dataset import Dataset
 from riskbeam.formats.folder import ResultFolder
+from riskbeam.formats.summary import Summary
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import as_toml
-
-CAPTIONS = {
-    "site": "The site. Darker buildings are taller.",
-    "violin": "The risk of each policy over redrawn test sets.",
-    "tail": "How often each policy loses more than a given amount.",
-    "upper_bound": "The upper bound at each reserve.",
-    "bound_against_n": "How the bounds tighten with more calibration samples.",
-    "beam": "The beam that the risk-averse policy picks.",
-    "loss": "What the risk-averse policy loses, on average.",
-}
 
 
 def report_html(
@@ -28,7 +20,7 @@ def report_html(
     title: str,
     dataset: Dataset,
     settings: Settings,
-    records: tuple[wording.Record, wording.Record],
+    records: tuple[StoredCertificate, Summary],
     figures: list[str],
 ) -> str:
     certificate, summary = records
@@ -37,7 +29,7 @@ def report_html(
         "measured": ("seed", "measured"),
         "supplied": ("seed", "base_station"),
     }
-    shown = [*parts[certificate["truth"]], "beams", "risk", "analysis", "beam_map"]
+    shown = [*parts[certificate.truth], "link", "beams", "risk", "analysis", "beam_map"]
     pictures = {
         name: base64.b64encode((folder.path / f"figures/{name}.png").read_bytes()).decode()
         for name in figures
@@ -54,7 +46,7 @@ def report_html(
         summary=summary,
         wording=wording,
         scene=_scene_facts(dataset, settings, certificate),
-        bounds=_bound_table(certificate, summary["guarantee"]),
+        tables=result_tables,
         pictures=pictures,
         captions=CAPTIONS,
         check=dataset.attribute("check"),
@@ -65,41 +57,46 @@ def report_html(
 
 
 def _scene_facts(
-    dataset: Dataset, settings: Settings, certificate: wording.Record
+    dataset: Dataset, settings: Settings, certificate: StoredCertificate
 ) -> dict[str, str]:
     facts = {"Data": str(dataset.attribute("source", dataset.path.name))}
     station, error, model = settings.base_station, settings.location_error, settings.model
-    if certificate["truth"] == "simulated" and station.position and settings.area:
+    if certificate.truth == "simulated" and station.position and settings.region:
         modes = zip(error.offsets, error.probabilities, strict=True)
         facts = {
             "Scene": f"{settings.scene.file} at {settings.scene.frequency_hz / 1e9:g} GHz",
-            "Base station": "{} x {} antennas at ({:g}, {:g}, {:g}) m".format(
+            "Base station": "{} x {} antennas at ({:.10g}, {:.10g}, {:.10g}) m".format(
                 station.antennas, station.rows, *station.position
             ),
-            "Users": "x {:g} to {:g} m, y {:g} to {:g} m".format(*sum(settings.area, ())),
+            "Users": str(settings.region),
+            "Ground": dataset.attribute("ground", ""),
             "Location error": "; ".join(
                 f"({x:g}, {y:g}) m with probability {p:g}" for (x, y), p in modes
             )
             + (f"; spread {error.spread:g} m" if error.spread else ""),
-            "Model": f"{model.draws} sets of materials, each off by {100 * model.relative_std:g} %",
+            "Link": _link(settings),
+            "Model": f"{model.draws} sets of materials, each off by {100 * model.relative_std:g} %"
+            + (
+                f", on a radio map of {len(dataset.radio_map):,} points"
+                if dataset.radio_map
+                else ""
+            ),
             "Materials": ", ".join(dataset.materials.get("name", [])),
         }
-    rows = certificate["rows"]
-    drives = f" in {certificate['n']:,} groups" if "group" in dataset.calibration else ""
-    return facts | {
-        "Samples": f"{rows:,} for calibration{drives}, {len(dataset.test):,} for testing",
-        "No signal": f"{certificate['no_path']:,} of {rows:,} calibration samples (loss 1)",
-    }
+    rows, top = certificate.rows, f"{certificate.highest_loss:g}{wording.unit(certificate)}"
+    drives = f" in {certificate.n:,} groups" if "group" in dataset.calibration else ""
+    facts["Samples"] = f"{rows:,} for calibration{drives}, {len(dataset.test):,} for testing"
+    if not certificate.served:
+        facts["No signal"] = f"{certificate.no_path:,} of {rows:,} calibration samples (loss {top})"
+    return {name: fact for name, fact in facts.items() if fact}
 
 
-def _bound_table(certificate: wording.Record, study: dict[str, Any]) -> list[list[str]]:
-    rows = [["bound", "upper bound", "fell below the true risk", "95 % interval"]]
-    for (label, value, mark), each in zip(
-        wording.bound_table(certificate)[1:], study["bounds"].values(), strict=True
-    ):
-        low, high = (100 * end for end in each["failure_interval"])
-        count = f"{each['failures']} of {study['calibration_sets']}"
-        rows.append(
-            [f"{label} ({mark})" if mark else label, value, count, f"{low:.1f} to {high:.1f}\xa0%"]
-        )
-    return rows
+def _link(settings: Settings) -> str:
+    link = settings.link
+    band = f"Power is the mean over {link.bandwidth_hz / 1e6:g} MHz" if link.bandwidth_hz else ""
+    if link.power_dbm is None:
+        return band
+    return (
+        f"{band}. With {link.power_dbm:g} dBm and a noise figure of {link.noise_figure_db:g} dB, "
+        f"a user is served from an SNR of {link.min_snr_db:g} dB on the best beam"
+    )

@@ -1,14 +1,18 @@
 """One row of a sweep for each value of a setting, then the table and the figure."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from riskbeam.analysis import figures
 from riskbeam.analysis.evaluation import evaluate
-from riskbeam.analysis.redraws import redraw, summarize
-from riskbeam.analysis.wording import Record
-from riskbeam.drawing import figure_files, save_figure
+from riskbeam.analysis.outputs import SweepRow
+from riskbeam.analysis.redraws import policy_tests, redraw
+from riskbeam.analysis.result_tables import Table
+from riskbeam.analysis.wording import POLICIES, shown_bound
+from riskbeam.calibration.loss_tables import Losses
+from riskbeam.drawing import save_figure
+from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.dataset import Dataset
-from riskbeam.formats.folder import ResultFolder
+from riskbeam.formats.folder import ResultFolder, figure_files
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 from riskbeam.tables.csv_tables import to_csv
@@ -17,19 +21,44 @@ FILES = ("sweep.csv", *figure_files("sweep"))
 
 
 def sweep_row(
-    dataset: Dataset, settings: Settings, certificate: Record, reporter: Reporter
-) -> Record:
-    evaluation = evaluate(dataset, settings, certificate, None, reporter)
-    policies = summarize(evaluation, *redraw(evaluation, settings))["policies"]
-    return (
-        {name: certificate[name] for name in ("certified", "target", "upper_bound", "reserve")}
-        | {f"{name}_risk": each["test_risk"] for name, each in policies.items()}
-        | {f"{name}_violations": each["violations"] for name, each in policies.items()}
-    )
+    value: str,
+    dataset: Dataset,
+    settings: Settings,
+    certificate: StoredCertificate,
+    reporter: Reporter,
+) -> SweepRow:
+    evaluation = evaluate(Losses(dataset, settings)["test"], settings, certificate, reporter)
+    redraws = redraw(evaluation, settings.analysis, settings.seed)
+    return SweepRow(value, certificate, policy_tests(evaluation, redraws))
 
 
 def write_sweep(
-    folder: ResultFolder, key: str, values: list[Any], rows: list[Record], risk: str
+    folder: ResultFolder, key: str, values: Sequence[object], rows: Sequence[SweepRow]
 ) -> None:
-    folder.write(FILES[0], to_csv(["key", *rows[0]], [[key, *row.values()] for row in rows]))
-    save_figure(folder, "sweep", figures.sweep, key, values, rows, risk)
+    columns: dict[str, list[object]] = {"key": [key] * len(rows)}
+    columns["value"] = [row.value for row in rows]
+    for name in ("certified", "target", "upper_bound", "reserve"):
+        columns[name] = [getattr(row.certificate, name) for row in rows]
+    for suffix, figure in (("risk", "test_risk"), ("violations", "violations")):
+        for name in _policies(rows):
+            tests = [row.policies.get(name) for row in rows]
+            columns[f"{name}_{suffix}"] = [getattr(each, figure, "") for each in tests]
+    if any(row.certificate.choice for row in rows):
+        columns["mean_size"] = [row.certificate.mean_size for row in rows]
+        columns["served"] = [getattr(row.certificate.served, "share", "") for row in rows]
+    folder.write(FILES[0], to_csv(list(columns), zip(*columns.values(), strict=True)))
+    save_figure(folder, "sweep", figures.sweep, key, values, rows)
+
+
+def sweep_table(key: str, rows: Sequence[SweepRow]) -> Table:
+    names, lists = _policies(rows), any(row.certificate.most > 1 for row in rows)
+    table = [[key, "certified", "bound", *["beams"] * lists, *names]]
+    for value, found, tests in rows:
+        risks = [f"{tests[name].test_risk:.3f}" if name in tests else "" for name in names]
+        verdict = ["yes" if found.certified else "no", shown_bound(found.upper_bound, found)]
+        table.append([value, *verdict, *[f"{found.mean_size:.2f}"] * lists, *risks])
+    return table
+
+
+def _policies(rows: Sequence[SweepRow]) -> list[str]:
+    return [name for name in POLICIES if any(name in row.policies for row in rows)]

@@ -1,11 +1,15 @@
 """A certificate in words: the same ones on the terminal and in the report."""
 
 import math
-from typing import Any
+
+from riskbeam.formats.certificate import StoredCertificate, Verdict
+from riskbeam.formats.records import Json
+from riskbeam.formats.summary import Summary
 
 POLICIES = {
     "oce": "Risk-averse",
     "var": "VaR baseline",
+    "likeliest": "Likeliest best",
     "mean": "Lowest mean",
     "point": "Pointing",
     "genie": "Genie",
@@ -15,6 +19,7 @@ BOUNDS = {
     "hoeffding_bentkus": "Hoeffding-Bentkus",
     "bernstein": "Bernstein",
     "betting": "Betting",
+    "planned": "Planned",
 }
 _RISKS = {
     "cvar": "CVaR({alpha:g})",
@@ -22,17 +27,20 @@ _RISKS = {
     "mean_variance": "mean-variance risk({beta:g})",
     "entropic": "entropic risk({beta:g})",
 }
+_SHARES = {0.5: "half", 0.25: "quarter", 0.2: "fifth", 0.1: "tenth"}
 TRUTH = {
     "simulated": "The truth here is simulated, so this certifies the simulation only.",
     "measured": "This holds for places and conditions like those measured.",
     "supplied": "This holds for the distribution that the dataset was drawn from.",
 }
 
-Record = dict[str, Any]
+
+def risk_name(certificate: Verdict) -> str:
+    return _RISKS[certificate.risk.measure].format(**vars(certificate.risk))
 
 
-def risk_name(certificate: Record) -> str:
-    return _RISKS[certificate["risk"]["measure"]].format(**certificate["risk"])
+def unit(certificate: StoredCertificate) -> str:
+    return " dB" * certificate.in_db
 
 
 def rounded_up(bound: float) -> str:
@@ -40,43 +48,113 @@ def rounded_up(bound: float) -> str:
     return f"{math.ceil(round(bound * 1000, 9)) / 1000:.3f}" if bound < 1e6 else f"{bound:.3g}"
 
 
-def verdict(certificate: Record, subject: str = "the policy") -> str:
-    bound, target = rounded_up(certificate["upper_bound"]), f"{certificate['target']:g}"
-    if certificate["certified"]:
+def says_nothing(bound: float, certificate: StoredCertificate) -> bool:
+    """Whether no losses at all could have a risk above the bound."""
+    risk, top = certificate.risk, certificate.highest_loss
+    if risk.measure == "mean_variance" and risk.beta:
+        chance = min(1, 0.5 + 0.5 / (risk.beta * top))  # of the highest loss, in the worst case
+        top = chance * top + risk.beta * chance * (1 - chance) * top**2
+    elif risk.tau and risk.alpha:
+        top += risk.tau * (1 - math.log(risk.alpha))
+    return bound >= top
+
+
+def shown_bound(bound: float, certificate: StoredCertificate) -> str:
+    return "says nothing" if says_nothing(bound, certificate) else rounded_up(bound)
+
+
+def verdict(certificate: StoredCertificate, of_map: bool = False) -> str:
+    found = certificate.beam_map if of_map else certificate
+    assert found
+    subject, db = "the beam map" if of_map else "the policy", unit(certificate)
+    bound, target = rounded_up(found.upper_bound) + db, f"{found.target:g}{db}"
+    risk, confidence = risk_name(found), _confidence(found)
+    if says_nothing(found.upper_bound, certificate):
         return (
-            f"Certified: with {100 * (1 - certificate['delta']):.10g} % confidence, the "
-            f"{risk_name(certificate)} of {subject} is at most {bound}, within the target {target}."
+            f"{'Certified, but' if found.certified else 'Not certified:'} the lowest bound on the "
+            f"{risk} of {subject} is above the highest loss, {certificate.highest_loss:g}{db}, so "
+            f"it says nothing. The target is {target}."
         )
+    if not found.certified:
+        measuring = f", {_measuring(found, certificate)}," if certificate.most > 1 else ""
+        return (
+            f"Not certified: the lowest bound on the {risk} of {subject}{measuring} is {bound}, "
+            f"above the target {target}."
+        )
+    if certificate.choice is None:
+        return (
+            f"Certified: with {confidence}, the {risk} of {subject} is at most {bound}, "
+            f"within the target {target}."
+        )
+    served = certificate.served
+    share = f", and {100 * served.share:.1f} % of the users are served" if served else ""
     return (
-        f"Not certified: the lowest bound on the {risk_name(certificate)} of {subject} is "
-        f"{bound}, above the target {target}."
+        f"Certified{' for the beam map' * of_map}: {_measuring(found, certificate)}, "
+        f"{_promise(found, certificate, bound)}{'' if of_map else share}. "
+        f"That holds with {confidence}, within the target {target}."
     )
 
 
-def advice(certificate: Record) -> list[str]:
+def _confidence(found: Verdict) -> str:
+    return f"{100 * (1 - found.delta):.10g} % confidence"
+
+
+def _measuring(found: Verdict, certificate: StoredCertificate) -> str:
+    assert certificate.choice
+    beams = f"of these {certificate.choice.beams:,} beams"
+    return f"measuring {found.mean_size:.2f} {beams}" if certificate.most > 1 else f"with 1 {beams}"
+
+
+def _promise(found: Verdict, certificate: StoredCertificate, bound: str) -> str:
+    users, alpha = "the served users" if certificate.served else "the users", found.risk.alpha
+    if found.risk.measure != "cvar" or alpha is None:
+        return f"the {risk_name(found)} of {users}' loss is at most {bound}"
+    worst = "" if alpha == 1 else f"the worst {_SHARES.get(alpha, f'{100 * alpha:g} %')} of "
+    of_what = "" if certificate.in_db else " of their capacity"
+    return f"{worst}{users} lose at most {bound}{of_what} on average"
+
+
+def details(certificate: StoredCertificate) -> list[str]:
+    lines = []
+    if certificate.most > 1:
+        lines.append(
+            f"A user measures 1 to {certificate.most} beams and keeps the best; the number given "
+            "is the mean over the calibration samples."
+        )
+    if served := certificate.served:
+        least = math.floor(1000 * served.lower_bound) / 10
+        lines.append(
+            f"Served: {100 * served.share:.1f} % of the users, and at least {least:.1f} % with a "
+            f"{_confidence(certificate)} of its own. The bound says nothing of the others."
+        )
+    return lines
+
+
+def advice(certificate: StoredCertificate) -> list[str]:
     """What to do about a target that was missed."""
-    found = certificate["diagnosis"]
+    found, db = certificate.diagnosis, unit(certificate)
     if not found:
         return []
-    risk, needed = f"{found['estimated_risk']:.3f}", found["samples_needed"]
+    risk = f"{found.estimated_risk:.3f}{db}"
     cause = {
         "risk_above_target": f"This policy's risk is above the target (an estimate: {risk}), so "
-        "more samples are unlikely to help.",
+        "more samples are unlikely to help. A longer beams.shortlist may.",
         "no_reserve_fits": f"The risk looks low enough (an estimate: {risk}), but no reserve fits "
         "it; try more risk.reserves, another risk.max_reserve, or a smaller risk.beta or risk.tau.",
-        "too_few_samples": "Too few samples: "
-        + (f"about {needed:,} would do" if needed else "no practical number would do")
-        + f" (an estimate, from a risk of {risk} at n = {certificate['n']:,}).",
-    }[found["cause"]]
-    lowest, last = rounded_up(found["lowest_target"]), certificate["reserves"][-1]
-    if found["lowest_target"] >= 1:
-        return [cause, "These data certify no target below 1, the highest loss."]
+        "too_few_samples": f"Too few samples: {_needed(certificate)} (an estimate, from a risk of "
+        f"{risk} at n = {certificate.n:,}).",
+    }[found.cause]
+    lowest, last = rounded_up(found.lowest_target), certificate.reserves[-1]
+    if found.lowest_target >= (top := certificate.highest_loss):
+        return [cause, f"These data certify no target below {top:g}{db}, the highest loss."]
     lines = [
         cause,
         f"The lowest target that these data certify is {lowest}, on the same reserves: "
         f'--set "risk.target={lowest} risk.max_reserve={last:g}".',
     ]
-    if certificate["reserve"] == last:
+    if certificate.bound == "planned" and certificate.most > 1:  # whose plan follows the target
+        lines[1] = f"A target near {lowest}{db} may be certified; try it on new samples."
+    if certificate.reserve == last:
         lines.append(
             f"The reserves end at {last:g}, where the bound is still falling. A higher "
             "risk.target alone extends them, and may be certified sooner."
@@ -84,21 +162,60 @@ def advice(certificate: Record) -> list[str]:
     return lines
 
 
-def map_verdict(certificate: Record) -> list[str]:
-    table = certificate["beam_map"]
-    lines = [verdict(table, "the beam map")]
-    if certificate["certified"] and not table["certified"]:
+def _needed(certificate: StoredCertificate) -> str:
+    needed = certificate.diagnosis and certificate.diagnosis.samples_needed
+    if not needed:
+        return "no practical number would do"
+    if certificate.needed_in_all:
+        what = "drives" if certificate.grouped else "rows"
+        return (
+            f"about {certificate.needed_in_all:,} {what} in all would do, of which {needed:,} "
+            "would calibrate"
+        )
+    return f"about {needed:,}{' served ones' * bool(certificate.served)} would do"
+
+
+def map_verdict(certificate: StoredCertificate, summary: Summary | None) -> list[str]:
+    table = certificate.beam_map
+    if not table:
+        return ["No beam map: it needs estimated positions near those of the training samples."]
+    lines = [verdict(certificate, of_map=True)]
+    if certificate.certified and not table.certified:
         lines.append(
-            f"Its cells are {table['cell']:g} m wide; more training samples, or a smaller "
+            f"Its cells are {table.cell:g} m wide; more training samples, or a smaller "
             "beam_map.cell and beam_map.neighbours, may bring it closer to the policy."
         )
-    if table["rows_outside"] >= 0.001 * certificate["rows"]:
-        share = percent(table["rows_outside"], certificate["rows"])
-        lines.append(f"That leaves out the {share} of calibration rows outside the map's cells.")
+    counted = round(certificate.rows * (certificate.served.share if certificate.served else 1))
+    if table.rows_outside:
+        lines.append(
+            f"That leaves out the {percent(table.rows_outside, counted)} of calibration rows "
+            f"({table.rows_outside:,}) outside the map's cells."
+        )
+    if summary and (test := summary.beam_map) and test.rows_outside:
+        total = test.rows + test.rows_outside
+        lines.append(
+            f"The map's test risk leaves out {test.rows_outside:,} of {total:,} test rows "
+            f"({percent(test.rows_outside, total)}), which lie outside its cells and get no beam."
+        )
     return lines
 
 
-def stock_check(check: Record) -> str:
+def comparison(certificate: StoredCertificate, summary: Summary) -> list[str]:
+    """Whether a simpler list of the same mean size does better."""
+    if certificate.most == 1:
+        return []
+    risks = {name: each.test_risk for name, each in summary.policies.items() if name != "genie"}
+    own, db = risks.pop("oce"), unit(certificate)
+    best = min(risks, key=risks.__getitem__)
+    figures = f"{risks[best]:.3f}{db} against the policy's {own:.3f}{db}"
+    if risks[best] < own:
+        return [f"A baseline wins at the same mean size: {POLICIES[best]} has {figures}."]
+    return [
+        f"No baseline wins at the same mean size. The nearest, {POLICIES[best]}, has {figures}."
+    ]
+
+
+def stock_check(check: Json) -> str:
     return (
         f"Against Sionna's stock solver at {check['positions']} positions: median channel error "
         f"{check['median_error_db']:.0f} dB, worst {check['worst_error_db']:.0f} dB."
@@ -107,27 +224,3 @@ def stock_check(check: Record) -> str:
 
 def percent(count: int, total: int) -> str:
     return f"{100 * count / total:.1f} %".replace(".0 ", " ")
-
-
-def bound_table(certificate: Record) -> list[list[str]]:
-    return [["bound", "upper bound", ""]] + [
-        [BOUNDS[name], rounded_up(min(each)), "the certificate" * (name == certificate["bound"])]
-        for name, each in certificate["all_bounds"].items()
-    ]
-
-
-def policy_table(certificate: Record, summary: Record) -> list[list[str]]:
-    rows = [["policy", f"test {risk_name(certificate)}", "mean loss", "redraws over target"]]
-    for name, each in summary["policies"].items():
-        count, total = each["violations"], summary["redraws"]
-        numbers = (f"{each[key]:.3f}" for key in ("test_risk", "mean_loss"))
-        rows.append(
-            [
-                f"{POLICIES[name]} ({name})",
-                *numbers,
-                f"{count} of {total} ({percent(count, total)})",
-            ]
-        )
-    if summary["beam_map"]:
-        rows.insert(2, ["Beam map", f"{summary['beam_map']['test_risk']:.3f}", "", ""])
-    return rows

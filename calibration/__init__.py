@@ -1,10 +1,23 @@
 """Risk-averse decisions from tables of losses, with a certificate. Knows nothing of radio."""
 
-from riskbeam.calibration.oce.certificate import Certificate, calibrate
-from riskbeam.calibration.oce.diagnosis import Diagnosis
-from riskbeam.calibration.oce.optimum import Optimum, optimize
-from riskbeam.calibration.oce.risks import CVaR, Entropic, MeanVariance, Penalty, Risk, SmoothCVaR
-from riskbeam.calibration.oce.var import VarDecisions, VarPolicy, calibrate_var, optimize_var
+from typing import TYPE_CHECKING
+
+from riskbeam.diagnosis import Diagnosis
+from riskbeam.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from riskbeam.calibration.oce.calibrating import calibrate, calibrate_shortlist
+    from riskbeam.calibration.oce.certificate import Certificate, ShortlistCertificate
+    from riskbeam.calibration.oce.optimum import Optimum, optimize
+    from riskbeam.calibration.oce.risks import (
+        CVaR,
+        Entropic,
+        MeanVariance,
+        Penalty,
+        Risk,
+        SmoothCVaR,
+    )
+    from riskbeam.calibration.oce.var import VarDecisions, VarPolicy, calibrate_var, optimize_var
 
 __all__ = [
     "CVaR",
@@ -15,11 +28,24 @@ __all__ = [
     "Optimum",
     "Penalty",
     "Risk",
+    "ShortlistCertificate",
     "SmoothCVaR",
     "VarDecisions",
     "VarPolicy",
     "calibrate",
+    "calibrate_shortlist",
     "calibrate_var",
     "optimize",
     "optimize_var",
 ]
+
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "oce.calibrating": ["calibrate", "calibrate_shortlist"],
+        "oce.certificate": ["Certificate", "ShortlistCertificate"],
+        "oce.optimum": ["Optimum", "optimize"],
+        "oce.risks": ["CVaR", "Entropic", "MeanVariance", "Penalty", "Risk", "SmoothCVaR"],
+        "oce.var": ["VarDecisions", "VarPolicy", "calibrate_var", "optimize_var"],
+    },
+)

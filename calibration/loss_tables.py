@@ -1,100 +1,160 @@
-"""The thin bridge from radio to mathematics: a dataset as loss tables, settings as terms."""
+"""The thin bridge from radio to mathematics: a dataset as loss tables."""
 
-from collections.abc import Callable
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from riskbeam import settings as sections
-from riskbeam.beams.codebooks import codebook
-from riskbeam.beams.losses import channel_loss, power_loss
-from riskbeam.calibration.oce.guarantee_terms import Terms
+from riskbeam.arrays import Floats, Indices, Numbers, Singles
+from riskbeam.beams.codebooks import Codebook, codebook
+from riskbeam.beams.limits import require_list_fits, require_model_fits
+from riskbeam.beams.losses import Beamformer, Loss
+from riskbeam.beams.radio_map import Lattice, RadioMapModel
 from riskbeam.calibration.oce.inputs import Model, group_numbers
-from riskbeam.calibration.oce.risks import CVaR, Entropic, MeanVariance, Risk, SmoothCVaR
 from riskbeam.calibration.oce.threads import chunks
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.dataset_layout import RADIO_MAP
+from riskbeam.settings import Settings
 
-LOSS_RANGE = (0.0, 1.0)
-MEASURES: dict[str, tuple[Callable[..., Risk], tuple[str, ...]]] = {
-    "cvar": (CVaR, ("alpha",)),
-    "smooth_cvar": (SmoothCVaR, ("alpha", "tau")),
-    "mean_variance": (MeanVariance, ("beta",)),
-    "entropic": (Entropic, ("beta",)),
-}
+Rows = slice | Indices  # the latter rising
+HEARD = float(np.finfo(np.float32).smallest_subnormal)
 
 
-def risk_parameters(risk: sections.Risk) -> dict[str, float]:
-    return {name: getattr(risk, name) for name in MEASURES[risk.measure][1]}
+class Losses:
+    """What the splits of a dataset share: the beams, their loss, and any radio map."""
 
+    def __init__(self, dataset: Dataset, settings: Settings) -> None:
+        self.dataset, beams = dataset, settings.beams
+        self.loss = Loss(beams.loss, beams.snr, beams.cap_db)
+        self.kind = "power" if "true_power" in dataset.calibration else "channel"
+        self.beams = dataset.calibration.shape(f"true_{self.kind}")[1]
+        self.codebook = Codebook(dataset.codebook) if dataset.codebook else None
+        if self.kind == "channel":
+            self.codebook = codebook(settings)
+            if self.codebook.antennas != self.beams:
+                raise InputError(
+                    f"{dataset.path} has {self.beams} antennas, but base_station.antennas times "
+                    f"base_station.rows is {self.codebook.antennas}; set them to fit"
+                )
+            self._beamformer, self.beams = Beamformer(self.codebook.weights), len(self.codebook)
+        require_list_fits(beams.shortlist, self.beams)
+        self.beam_numbers = np.array(dataset.attribute("beam_numbers", range(self.beams)))
+        self._least_gain = settings.link.least_gain
+        # A scanner's powers are no gains. It applies the link budget itself, by hearing or not.
+        self.least_power = self._least_gain and (
+            HEARD if dataset.truth == "measured" else self._least_gain
+        )
 
-def terms_of(risk: sections.Risk) -> Terms:
-    measure = MEASURES[risk.measure][0](**risk_parameters(risk))
-    reserves = np.linspace(0, risk.max_reserve or risk.target, risk.reserves)
-    return Terms.checked(measure, risk.target, risk.delta, reserves, risk.bound, LOSS_RANGE)
+    def __getitem__(self, title: str) -> "LossTables":
+        return LossTables(self, title)
+
+    def of(self, values: Numbers) -> Singles:
+        if self.kind == "power":
+            return self.loss.of_power(values)
+        return self.loss.of_channel(values, self._beamformer)
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        try:
+            return Lattice(**self.dataset.attribute(RADIO_MAP))
+        except TypeError:
+            raise InputError(f"{self.dataset.path} lacks the attribute {RADIO_MAP}") from None
+
+    @cached_property
+    def radio_map(self) -> tuple[RadioMapModel, Singles]:
+        """With the losses of its points."""
+        power, positions = (self.read(RADIO_MAP, k, slice(None)) for k in ("power", "position"))
+        served = power.max(axis=1) >= (self._least_gain or 0)
+        return RadioMapModel(self.lattice, positions, served), self.of(power)
+
+    def around(self, estimates: Floats) -> Model:
+        """The radio map's model."""
+        model, loss = self.radio_map
+        points, weight = model(estimates)
+        return Model(loss[points], weight)
+
+    def read(self, title: str, name: str, rows: Rows) -> Numbers:
+        split = self.dataset[title]
+        if isinstance(rows, slice):
+            values = split.read(name, rows)
+        else:  # in stretches, so that rows far apart do not load all between them
+            ends = np.flatnonzero(np.diff(rows) * np.prod(split.shape(name)[1:]) > 1 << 14) + 1
+            values = np.concatenate(
+                [split.read(name, slice(k[0], k[-1] + 1))[k - k[0]] for k in np.split(rows, ends)]
+            )
+        self.refuse(~np.isfinite(values), title, name, rows, "holds NaN or infinity")
+        if name.endswith(("power", "weight")):
+            self.refuse(values < 0, title, name, rows, "is negative, but must be linear")
+        return values
+
+    def refuse(self, bad: Numbers, title: str, name: str, rows: Rows, cause: str) -> None:
+        if bad.any():
+            k = np.argwhere(bad)[0, 0]
+            row = (rows.start or 0) + k if isinstance(rows, slice) else rows[k]
+            raise InputError(
+                f"{self.dataset.path}: /{title}/{name}, row {row}, {cause}; mend the dataset"
+            )
 
 
 class LossTables:
-    """The losses of one split, worked out a chunk at a time."""
+    """The losses of one split, worked out a chunk at a time.
 
-    def __init__(self, dataset: Dataset, title: str, settings: sections.Settings) -> None:
-        self.split, self._place = dataset[title], f"{dataset.path}: /{title}"
-        self._kind = "power" if "true_power" in dataset.calibration else "channel"
-        self._snr = settings.beams.snr
-        _, self.samples, width = self.split.shape(f"model_{self._kind}")
-        self.codebook = codebook(settings) if self._kind == "channel" else None
-        if self.codebook is not None and self.codebook.shape[1] != width:
-            raise InputError(
-                f"{dataset.path} has {width} antennas, but base_station.antennas times "
-                f"base_station.rows is {self.codebook.shape[1]}; set them to fit"
-            )
-        self.beams = width if self.codebook is None else len(self.codebook)
-        self.beam_numbers = np.array(dataset.attribute("beam_numbers", range(self.beams)))
-        self.chunks = chunks(len(self.split), self.samples * self.beams)
+    Under a link budget, it holds the served rows alone, and numbers them from 0.
+    """
 
-    def model(self, rows: slice) -> Model:
-        return Model(self.loss(self.model_values(rows)), self.model_weight(rows))
+    def __init__(self, losses: Losses, title: str, *, everybody: bool = False) -> None:
+        self.losses, self._title, self.split = losses, title, losses.dataset[title]
+        self._true, self._model = f"true_{losses.kind}", f"model_{losses.kind}"
+        mapped = losses.dataset.radio_map
+        self.samples = losses.radio_map[0].samples if mapped else self.split.shape(self._model)[1]
+        require_model_fits(self.samples, losses.beams)
+        self.served: Indices | None = None
+        if losses.least_power and not everybody:
+            parts = self.parts_of_truth(len(self.split))
+            best = np.concatenate([self._read(self._true, rows).max(axis=1) for rows in parts])
+            self.served = np.flatnonzero(best >= np.float64(losses.least_power))
+        self.chunks = chunks(len(self), self.samples * losses.beams)
 
-    def truth(self, rows: slice) -> NDArray[np.float32]:
-        return self.loss(self._read(f"true_{self._kind}", rows))
+    def __len__(self) -> int:
+        return len(self.split) if self.served is None else len(self.served)
 
-    def silent(self, rows: slice) -> int:
-        """How many rows have no signal at all, and so loss 1 for every beam."""
-        return int((~self._read(f"true_{self._kind}", rows).any(axis=1)).sum())
+    @property
+    def located(self) -> bool:
+        return "estimated_position" in self.split
 
-    def positions(self, rows: slice = slice(None)) -> NDArray[np.float64]:
-        return self._read("estimated_position", rows).astype(float, copy=False)
-
-    def groups(self) -> NDArray[np.intp] | None:
-        if "group" not in self.split:
-            return None
-        return group_numbers(self.split["group"], len(self.split))
-
-    def model_values(self, rows: slice) -> NDArray[Any]:
-        return self._read(f"model_{self._kind}", rows)
-
-    def model_weight(self, rows: slice) -> NDArray[np.float64]:
+    def model(self, rows: Rows) -> Model:
+        if self.losses.dataset.radio_map:
+            return self.losses.around(self.positions(rows))
+        loss = self.losses.of(self._read(self._model, rows))
         if "model_weight" not in self.split:
-            return np.full((len(range(len(self.split))[rows]), self.samples), 1 / self.samples)
+            return Model(loss, np.full(loss.shape[:2], 1 / self.samples))
         weight = self._read("model_weight", rows).astype(float)
         total = weight.sum(axis=1, keepdims=True)
-        self._refuse(np.abs(total - 1) > 1e-3, "model_weight", rows, "does not sum to 1")
-        return weight / total
+        wrong, cause = np.abs(total - 1) > 1e-3, "does not sum to 1"
+        self.losses.refuse(wrong, self._title, "model_weight", self._stored(rows), cause)
+        return Model(loss, weight / total)
 
-    def loss(self, values: NDArray[Any]) -> NDArray[np.float32]:
-        if self.codebook is None:
-            return power_loss(values, self._snr)
-        return channel_loss(values, self.codebook, self._snr)
+    def truth(self, rows: Rows) -> Singles:
+        return self.losses.of(self._read(self._true, rows))
 
-    def _read(self, name: str, rows: slice) -> NDArray[Any]:
-        values = self.split.read(name, rows)
-        self._refuse(~np.isfinite(values), name, rows, "holds NaN or infinity")
-        if name.endswith(("power", "weight")):
-            self._refuse(values < 0, name, rows, "is negative, but must be linear")
-        return values
+    def parts_of_truth(self, rows: int) -> list[slice]:
+        return chunks(rows, max(self.losses.beams, self.split.shape(self._true)[1]))
 
-    def _refuse(self, bad: NDArray[np.bool_], name: str, rows: slice, cause: str) -> None:
-        if bad.any():
-            row = (rows.start or 0) + np.argwhere(bad)[0, 0]
-            raise InputError(f"{self._place}/{name}, row {row}, {cause}; mend the dataset")
+    def silent(self) -> int:
+        """How many rows have no signal at all, and so the highest loss for every beam."""
+        parts = self.parts_of_truth(len(self))
+        return sum(int((~self._read(self._true, rows).any(axis=1)).sum()) for rows in parts)
+
+    def positions(self, rows: Rows = slice(None)) -> Floats:
+        return self._read("estimated_position", rows).astype(float, copy=False)
+
+    def groups(self) -> Indices | None:
+        if "group" not in self.split:
+            return None
+        return group_numbers(self.split["group"][self._stored(slice(None))], len(self))
+
+    def _stored(self, rows: Rows) -> Rows:
+        return rows if self.served is None else self.served[rows]
+
+    def _read(self, name: str, rows: Rows) -> Numbers:
+        return self.losses.read(self._title, name, self._stored(rows))

@@ -1,25 +1,24 @@
-"""One beam for each cell of the map, chosen from training rows and certified as a table."""
+"""Beams for each cell of a map, chosen by the training rows' model and certified as a table."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
-from riskbeam.beams.lookup import BeamMap, Cells
+from riskbeam.arrays import Indices, Mask, Numbers
+from riskbeam.beams.lookup import NO_BEAM, BeamMap, Cells
 from riskbeam.calibration.loss_tables import LossTables
-from riskbeam.calibration.oce.certificate import Certificate, certify
+from riskbeam.calibration.oce.certificate import (
+    Candidates,
+    Certificate,
+    bound_candidates,
+    certificate_of,
+)
 from riskbeam.calibration.oce.guarantee_terms import Terms
-from riskbeam.calibration.oce.inputs import Model, group_numbers
-from riskbeam.calibration.oce.risks import best_actions
+from riskbeam.calibration.oce.inputs import group_numbers
+from riskbeam.calibration.oce.shortlists import Outcomes, Ranking
 from riskbeam.calibration.oce.threads import chunks, in_threads
-from riskbeam.errors import InputError
-from riskbeam.formats.dataset import Dataset
-from riskbeam.settings import Settings
+from riskbeam.calibration.training import Training
 from riskbeam.streams import stream
-
-MOST_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -30,45 +29,37 @@ class CertifiedMap:
     outside: int  # calibration rows that the map does not cover
 
 
-def borrowed_test_rows(dataset: Dataset) -> int:
-    """Without training rows, the first half of the test rows stand in, and leave its test."""
-    return 0 if dataset.training else (len(dataset.test) + 1) // 2
-
-
-def certified_map(dataset: Dataset, settings: Settings, terms: Terms) -> CertifiedMap | None:
-    """None without positions, or when the map covers no calibration row."""
-    training = LossTables(dataset, "training" if dataset.training else "test", settings)
-    tables = LossTables(dataset, "calibration", settings)
-    if any("estimated_position" not in each.split for each in (training, tables)):
-        return None
-    rows = slice(0, borrowed_test_rows(dataset) or None)
-    tree = KDTree(training.positions(rows)[:, :2])
-    count = min(settings.beam_map.neighbours, tree.n)
-    cells = _covered_cells(tree, count, settings)
-    if not len(cells.keys):
-        return None
-    index = cells.index(tables.positions())
+def certified_map(
+    tables: LossTables, training: Training, cells: Cells, terms: Terms, seed: int
+) -> CertifiedMap | None:
+    """None when the cells cover no calibration row."""
+    index, groups, losses = cells.index(tables.positions()), tables.groups(), tables.losses
     inside = index >= 0
-    groups = tables.groups()
-    fair = inside if groups is None else _fair_groups(inside, groups, settings.seed)
-    if not fair.any():
-        return None
-    actions = _cell_actions(
-        training, rows, tree.query(cells.centres, range(1, count + 1))[1], terms
-    )
-
     # The cells were fixed without these rows, so those inside are a fair sample of the area.
-    realized = np.empty((len(index), len(terms.reserves)), np.float32)
-    for part in tables.chunks:
-        realized[part] = np.take_along_axis(tables.truth(part), actions[index[part]], axis=1)
-    groups = group_numbers(None if groups is None else groups[fair], int(fair.sum()))
-    certificate = certify(terms, realized if fair.all() else realized[fair], tables.beams, groups)
+    fair = np.flatnonzero(inside if groups is None else _fair_groups(inside, groups, seed))
+    if not len(fair):
+        return None
+    visited, where = np.unique(index[fair], return_inverse=True)
+    ranking = _ranking(training, cells.centres[visited], terms)
+    outcomes = Outcomes.joined(
+        [
+            ranking.take(where[part]).against(tables.truth(fair[part]))
+            for part in chunks(len(fair), tables.samples * losses.beams)
+        ]
+    )
+    groups = group_numbers(None if groups is None else groups[fair], len(fair))
+    found = bound_candidates(terms, outcomes, groups)
+    certificate = certificate_of(Certificate, found, losses.beams, weighted=False)
 
-    origin = dataset.attribute("origin")
+    lists = np.empty((len(cells.keys), terms.most), np.intp)
+    lists[visited] = ranking.lists(terms.rules[found.rule], found.reserve)
+    if len(others := np.setdiff1d(np.arange(len(lists)), visited)):
+        lists[others] = _lists(training, cells.centres[others], found)
+    origin = losses.dataset.attribute("origin")
     beam_map = BeamMap(
         cells,
-        tables.beam_numbers[actions[:, certificate.upper_bounds.argmin()]],
-        tables.codebook,
+        np.append(losses.beam_numbers, NO_BEAM)[lists],
+        losses.codebook,
         origin and tuple(origin),
         certificate.certified,
         certificate.upper_bound,
@@ -77,9 +68,7 @@ def certified_map(dataset: Dataset, settings: Settings, terms: Terms) -> Certifi
     return CertifiedMap(beam_map, certificate, cells, int((~inside).sum()))
 
 
-def _fair_groups(
-    inside: NDArray[np.bool_], groups: NDArray[np.intp], seed: int
-) -> NDArray[np.bool_]:
+def _fair_groups(inside: Mask, groups: Indices, seed: int) -> Mask:
     """The rows inside, of groups kept with a probability equal to their share inside.
 
     Users inside the map come more often from groups that stay there. Counting a group that only
@@ -89,45 +78,12 @@ def _fair_groups(
     return inside & (stream(seed, "split", attempt=1).random(len(share)) < share)[groups]
 
 
-def _cell_actions(
-    training: LossTables, rows: slice, neighbours: NDArray[np.intp], terms: Terms
-) -> NDArray[np.int32]:
-    """(cells, reserves). A cell's model is the mixture of its neighbours' models."""
-    values, weight = training.model_values(rows), training.model_weight(rows)
-
-    def choose(part: slice) -> NDArray[np.int32]:
-        near = neighbours[part]
-        loss = training.loss(values[near]).reshape(len(near), -1, training.beams)
-        model = Model(loss, weight[near].reshape(len(near), -1) / near.shape[1])
-        return best_actions(model, terms.risk, terms.reserves)
-
-    parts = chunks(len(neighbours), neighbours.shape[1] * training.samples * training.beams)
-    return np.concatenate(list(in_threads(choose, parts)))
+def _ranking(training: Training, centres: Numbers, terms: Terms) -> Ranking:
+    parts = training.parts(len(centres))
+    return Ranking.joined(list(in_threads(lambda k: terms.ranking(training.at(centres[k])), parts)))
 
 
-def _covered_cells(tree: KDTree, neighbours: int, settings: Settings) -> Cells:
-    """Cells about as wide as a neighbourhood of training rows, wherever there are such rows."""
-    places = np.unique(tree.data, axis=0)
-    spread = KDTree(places).query(places, [min(neighbours + 1, len(places))])[0]
-    radius = float(np.median(spread)) or 1.0
-    size = settings.beam_map.cell or float(f"{1.25 * radius:.2g}")
-    reach = max(radius, size)
-    corners = (places.min(axis=0) - reach, places.max(axis=0) + reach)
-    low, high = np.transpose(settings.area) if settings.area else corners
-    empty = Cells(tuple(low.tolist()), tuple(high.tolist()), size, np.zeros(0, np.int64))
-
-    side = math.ceil(reach / size)  # of a block of cells; only blocks next to a row can count
-    blocks = np.unique(np.floor((places - low) / (side * size)).astype(np.int64), axis=0)
-    blocks = np.unique((blocks[:, None] + _square(3) - 1).reshape(-1, 2), axis=0)
-    if len(blocks) * side**2 > MOST_CELLS or empty.last.max() >= 1 << 31:
-        raise InputError(
-            f"cells of {size:g} m pass the limit of {MOST_CELLS:,} cells; raise beam_map.cell"
-        )
-    near = (blocks[:, None] * side + _square(side)).reshape(-1, 2)
-    near = near[((near >= 0) & (near <= empty.last)).all(axis=1)]
-    near = near[tree.query(low + (near + 0.5) * size)[0] <= reach]
-    return Cells(empty.low, empty.high, size, np.sort((near[:, 0] << 32) | near[:, 1]))
-
-
-def _square(side: int) -> NDArray[np.int64]:
-    return np.indices((side, side)).reshape(2, -1).T
+def _lists(training: Training, centres: Numbers, found: Candidates) -> Indices:
+    """A cell's list depends on its centre alone, whether or not a calibration row fell in it."""
+    parts = training.parts(len(centres))
+    return np.concatenate(list(in_threads(lambda k: found.lists(training.at(centres[k])), parts)))

@@ -1,132 +1,159 @@
 """From a dataset to `certificate.json` and `beam_map.json`."""
 
 import math
-from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
-from riskbeam import __version__
-from riskbeam.calibration.loss_tables import LOSS_RANGE, LossTables, risk_parameters, terms_of
-from riskbeam.calibration.map_policy import certified_map
-from riskbeam.calibration.oce.certificate import Certificate, certify, realized_losses
+from riskbeam.beams.cells import cells_near, cells_over
+from riskbeam.beams.lookup import Cells
+from riskbeam.calibration.loss_tables import Losses, LossTables
+from riskbeam.calibration.map_policy import CertifiedMap, certified_map
+from riskbeam.calibration.oce.certificate import Certificate, bound_candidates, certificate_of
 from riskbeam.calibration.oce.guarantee_terms import Terms
+from riskbeam.calibration.oce.shortlists import Outcomes
 from riskbeam.calibration.oce.threads import in_threads
-from riskbeam.calibration.oce.var import Events, VarPolicy, coverage_events, price_policy
-from riskbeam.formats.beam_map import as_record
+from riskbeam.calibration.oce.var import Events, coverage_events, price_policy
+from riskbeam.calibration.recipe import certificate_recipe
+from riskbeam.calibration.risk_terms import risk_parameters, terms_of
+from riskbeam.calibration.served import require_served, served_share
+from riskbeam.calibration.training import Training
+from riskbeam.formats.beam_map import beam_map_json
+from riskbeam.formats.certificate import (
+    Baseline,
+    Choice,
+    MapCertificate,
+    RiskMeasure,
+    SizeRule,
+    StoredCertificate,
+    Verdict,
+)
 from riskbeam.formats.dataset import Dataset
-from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, ResultFolder, read_record
-from riskbeam.formats.staleness import FILE, Recipe, changes
+from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, ResultFolder
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
-
-FORMAT = "riskbeam-certificate"
-FORMAT_VERSION = 1
-
-
-def read_certificate(folder: ResultFolder) -> dict[str, Any]:
-    return read_record(folder.path / CERTIFICATE, FORMAT, FORMAT_VERSION)
-
-
-def why_calibrate(folder: ResultFolder, dataset: Dataset, settings: Settings) -> str | None:
-    """None if the folder's certificate is current."""
-    if not (folder.path / CERTIFICATE).exists():
-        return "there is none yet"
-    record = read_certificate(folder)
-    folder.require_free(CERTIFICATE)
-    lost = record["beam_map"] and not folder.wrote(BEAM_MAP)
-    return changes(record["recipe"], _recipe(dataset, settings)) or (
-        f"{BEAM_MAP} is missing" if lost else None
-    )
-
-
-def _recipe(dataset: Dataset, settings: Settings) -> Recipe:
-    return settings.shaping("risk", "beams", "beam_map") | {
-        "base_station.rows": settings.base_station.rows,
-        "users": settings.shaping("users"),
-        "the version of riskbeam": __version__,
-        f"{FILE}the dataset": dataset.fingerprint,
-    }
 
 
 def write_certificate(
     folder: ResultFolder, dataset: Dataset, settings: Settings, reporter: Reporter
-) -> dict[str, Any]:
+) -> StoredCertificate:
     folder.require_free(CERTIFICATE, BEAM_MAP)
-    terms, tables = terms_of(settings.risk), LossTables(dataset, "calibration", settings)
+    losses = Losses(dataset, settings)
+    tables, training = losses["calibration"], Training(losses, settings.beam_map.neighbours)
+    if not len(tables):
+        folder.remove(CERTIFICATE, BEAM_MAP)
+    require_served(tables, "calibration")
+    cells = _cells(losses, training, settings) if tables.located and training.located else None
+    terms = terms_of(settings.risk, losses.loss.highest, settings.beams.shortlist)
+    terms = training.planned(terms, settings.seed)
     certificate, baseline = _calibrate_both(tables, terms, settings.risk.alpha, reporter)
-    mapped = certified_map(dataset, settings, terms)
-    risk = {"measure": settings.risk.measure, **risk_parameters(settings.risk)}
-    record = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        **_as_record(certificate, risk),
-        "dataset_fingerprint": dataset.fingerprint,
-        "truth": _kind_of_truth(dataset),
-        "rows": len(tables.split),
-        "no_path": sum(map(tables.silent, tables.chunks)),
-        "warnings": dataset.attribute("warnings", []),
-        "var": {
-            "alpha": baseline.alpha,
-            "price": baseline.price if math.isfinite(baseline.price) else None,
-        },
-        "beam_map": mapped
-        and {
-            **_as_record(mapped.certificate, risk),
-            "cell": mapped.cells.size,
-            "cells": len(mapped.cells.keys),
-            "rows_outside": mapped.outside,
-        },
-        "recipe": _recipe(dataset, settings),
-    }
+    mapped = cells and certified_map(tables, training, cells, terms, settings.seed)
+
+    risk = RiskMeasure(settings.risk.measure, **risk_parameters(settings.risk))
+    choice = Choice(losses.beams, terms.most, losses.loss.kind, losses.loss.highest)
+    served = served_share(tables, terms.delta)
+    stored = StoredCertificate(
+        **vars(_verdict(certificate, risk)),
+        dataset_fingerprint=dataset.fingerprint,
+        truth=dataset.truth,
+        rows=len(tables.split),
+        no_path=tables.silent(),
+        warnings=tuple(dataset.attribute("warnings", [])),
+        var=baseline,
+        beam_map=_map_certificate(mapped, risk) if mapped else None,
+        recipe=certificate_recipe(dataset, settings),
+        grouped="group" in tables.split,
+        needed_in_all=_needed_in_all(certificate, dataset, settings.measured.split[1]),
+        served=served,
+        choice=choice if served or choice.most > 1 or choice.loss != "capacity_gap" else None,
+    )
     # In this order, a kill never leaves a certificate beside a map that it does not describe.
     folder.remove(CERTIFICATE, BEAM_MAP)
     if mapped:
-        folder.write_json(BEAM_MAP, as_record(mapped.beam_map), indent=None)
-    folder.write_json(CERTIFICATE, record)
-    return record
+        folder.write_json(BEAM_MAP, beam_map_json(mapped.beam_map), indent=None)
+    folder.write_json(CERTIFICATE, stored.as_json())
+    return stored
+
+
+def _cells(losses: Losses, training: Training, settings: Settings) -> Cells | None:
+    size, region = settings.beam_map.cell, settings.region
+    if losses.dataset.radio_map and region:
+        cells = cells_over(region, size or losses.lattice.step)
+    else:
+        box = None if region is None else region.box
+        cells = cells_near(training.positions, training.neighbours, size, box)
+    return cells if len(cells.keys) else None
 
 
 def _calibrate_both(
     tables: LossTables, terms: Terms, alpha: float, reporter: Reporter
-) -> tuple[Certificate, VarPolicy]:
-    """Algorithm 1 and the VaR baseline, in one pass over the samples."""
-    n = len(tables.split)
-    realized = np.empty((n, len(terms.reserves)), np.float32, order="F")
+) -> tuple[Certificate, Baseline | None]:
+    """Algorithm 1 and, for single beams, the VaR baseline, in one pass over the samples."""
 
-    def work(rows: slice) -> Events:
+    def work(rows: slice) -> tuple[Outcomes, Events | None]:
         model, truth = tables.model(rows), tables.truth(rows)
-        realized[rows] = realized_losses(terms, model, truth)
-        return coverage_events(model, truth, LOSS_RANGE[1])
+        events = coverage_events(model, truth, terms.loss_range[1]) if terms.most == 1 else None
+        return terms.ranking(model).against(truth), events
 
-    found = []
-    with reporter.progress("Calibrating", n) as advance:
-        for rows, events in zip(tables.chunks, in_threads(work, tables.chunks), strict=True):
-            found.append(events)
-            advance(rows.stop - rows.start)
-    prices, changed = (np.concatenate(each) for each in zip(*found, strict=True))
-    baseline = price_policy((prices, changed), n, alpha, LOSS_RANGE, tables.beams)
-    return certify(terms, realized, tables.beams, tables.groups()), baseline
-
-
-def _as_record(certificate: Certificate, risk: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "certified": certificate.certified,
-        "risk": risk,
-        "target": certificate.target,
-        "delta": certificate.delta,
-        "n": certificate.n,
-        "bound": certificate.bound,
-        "reserve": certificate.reserve,
-        "upper_bound": certificate.upper_bound,
-        "reserves": certificate.reserves.tolist(),
-        "upper_bounds": certificate.upper_bounds.tolist(),
-        "all_bounds": {name: each.tolist() for name, each in certificate.compare_bounds().items()},
-        "diagnosis": certificate.diagnosis and asdict(certificate.diagnosis),
-    }
+    outcomes, events = [], []
+    with reporter.progress("Calibrating", len(tables)) as advance:
+        for part, changes in in_threads(work, tables.chunks):
+            outcomes.append(part)
+            events += [changes] if changes else []
+            advance(len(part))
+    beams, baseline = tables.losses.beams, None
+    if events:
+        prices, changed = (np.concatenate(each) for each in zip(*events, strict=True))
+        price = price_policy((prices, changed), len(tables), alpha, terms.loss_range, beams).price
+        baseline = Baseline(alpha, _finite(price))
+    found = bound_candidates(terms, Outcomes.joined(outcomes), tables.groups())
+    return certificate_of(Certificate, found, beams, weighted=False), baseline
 
 
-def _kind_of_truth(dataset: Dataset) -> str:
-    if not dataset.attribute("recipes"):
-        return "supplied"
-    return "measured" if "true_power" in dataset.calibration else "simulated"
+def _verdict(certificate: Certificate, risk: RiskMeasure) -> Verdict:
+    found = certificate._candidates
+    price, least = found.terms.rules[found.rule]
+    return Verdict(
+        certified=certificate.certified,
+        risk=risk,
+        target=certificate.target,
+        delta=certificate.delta,
+        n=certificate.n,
+        bound=certificate.bound,
+        reserve=certificate.reserve,
+        upper_bound=certificate.upper_bound,
+        reserves=tuple(certificate.reserves.tolist()),
+        upper_bounds=tuple(certificate.upper_bounds.tolist()),
+        all_bounds={k: tuple(each.tolist()) for k, each in certificate.compare_bounds().items()},
+        diagnosis=certificate.diagnosis,
+        mean_size=certificate.mean_size,
+        rule=SizeRule(_finite(price), least) if found.terms.most > 1 else None,
+    )
+
+
+def _map_certificate(mapped: CertifiedMap, risk: RiskMeasure) -> MapCertificate:
+    return MapCertificate(
+        **vars(_verdict(mapped.certificate, risk)),
+        cell=mapped.cells.size,
+        cells=len(mapped.cells.keys),
+        rows_outside=mapped.outside,
+    )
+
+
+def _needed_in_all(certificate: Certificate, dataset: Dataset, share: float) -> int | None:
+    """A drive test is split, so it takes more than the calibration's samples."""
+    needed = certificate.diagnosis and certificate.diagnosis.samples_needed
+    if not needed or dataset.truth != "measured":
+        return None
+    measured = [each for each in (dataset.calibration, dataset.test, dataset.training) if each]
+    counts = [
+        len(np.unique(each["group"])) if "group" in each else len(each)
+        for each in measured
+        if "true_power" in each
+    ]
+    if abs(share * sum(counts) - counts[0]) > 1:  # it was split in another way
+        share = counts[0] / sum(counts)
+    return math.ceil(needed * counts[0] / certificate.n / share)
+
+
+def _finite(price: float) -> float | None:
+    return price if math.isfinite(price) else None

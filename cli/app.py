@@ -1,12 +1,15 @@
 """The program, and the options that its commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from riskbeam import __version__
-from riskbeam.cli.terminal import Terminal
+from riskbeam.console import Terminal
+
+if TYPE_CHECKING:
+    from riskbeam.pipeline.results import Results
 
 BAD_INPUT, NOT_CERTIFIED, INTERRUPTED = 2, 3, 130
 
@@ -40,6 +43,14 @@ DatasetFile = Annotated[
 Require = Annotated[
     bool, typer.Option("--require-certified", help="Exits with status 3 if not certified.")
 ]
+
+
+def show(results: "Results", require_certified: bool) -> None:
+    from riskbeam.pipeline.results import tell
+
+    tell(results, terminal)
+    if require_certified and not results.certificate.certified:
+        raise typer.Exit(NOT_CERTIFIED)
 
 
 def _show_version(asked: bool) -> None:

@@ -10,7 +10,7 @@ from riskbeam.cli.app import (
     INTERRUPTED,
     app,
 )
-from riskbeam.cli.terminal import harmless
+from riskbeam.console import harmless
 from riskbeam.errors import InputError
 
 

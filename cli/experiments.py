@@ -2,12 +2,11 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Literal
 
 import typer
 
 from riskbeam.cli.app import (
-    NOT_CERTIFIED,
     SCENE_HELP,
     DatasetFile,
     Out,
@@ -17,6 +16,7 @@ from riskbeam.cli.app import (
     Set,
     Workers,
     app,
+    show,
     terminal,
 )
 from riskbeam.errors import InputError
@@ -27,7 +27,7 @@ class VarForm(StrEnum):
     marginal = "marginal"
 
 
-def _stage_command(name: str, last: str, summary: str) -> None:
+def _stage_command(name: str, last: Literal["calibrate", "figures"], summary: str) -> None:
     @app.command(name, help=summary)
     def command(
         scene: Scene = None,
@@ -40,13 +40,9 @@ def _stage_command(name: str, last: str, summary: str) -> None:
     ) -> None:
         from riskbeam.pipeline import stages
 
-        if dataset:
-            certified = stages.run_on_file(last, dataset, scene, overrides or [], out, terminal)
-        else:
-            cluster = stages.Cluster(workers, scheduler)
-            certified = stages.run_experiment(last, scene, overrides or [], out, cluster, terminal)
-        if require_certified and not certified:
-            raise typer.Exit(NOT_CERTIFIED)
+        cluster = stages.Cluster(workers, scheduler)
+        results = stages.run_stages(last, scene, overrides or [], out, dataset, cluster, terminal)
+        show(results, require_certified)
 
 
 _stage_command("run", "figures", "Runs all three stages: dataset, calibrate, figures.")
@@ -64,7 +60,7 @@ def dataset(
     from riskbeam.pipeline import stages
 
     cluster = stages.Cluster(workers, scheduler)
-    stages.run_experiment("dataset", scene, overrides or [], out, cluster, terminal)
+    stages.run_dataset(scene, overrides or [], out, cluster, terminal)
 
 
 _stage_command("calibrate", "calibrate", "Chooses the policy and the beam map, and certifies them.")
@@ -77,18 +73,9 @@ def line_of_sight(
     var: Annotated[VarForm, typer.Option(help="The baseline's form.")] = VarForm.conditional,
 ) -> None:
     """Runs the paper's first experiment, and draws its Figure 1."""
-    from riskbeam.analysis.stage import LINE_OF_SIGHT, write_line_of_sight
-    from riskbeam.pipeline.stages import results_folder
+    from riskbeam.pipeline.first_experiment import run_line_of_sight
 
-    form: Any = var.value
-    with results_folder(out, "line_of_sight").held() as folder:
-        rows = write_line_of_sight(folder, form)
-    shown = [row for row in rows if round(100 * row.probability) % 10 == 0]
-    terminal.table(
-        [["P(+3 degrees)", "policy", "offset (degrees)", "CVaR"]]
-        + [[f"{p:.2f}", name, f"{offset:+.1f}", f"{cvar:.3f}"] for p, name, offset, cvar in shown]
-    )
-    terminal.say(f"In {folder.path}: {', '.join(LINE_OF_SIGHT)}")
+    run_line_of_sight(out, "marginal" if var == VarForm.marginal else "conditional", terminal)
 
 
 # Unknown options pass, so that a value may be a negative number.

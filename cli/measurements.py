@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from riskbeam.cli.app import NOT_CERTIFIED, Out, Require, Set, app, terminal
+from riskbeam.cli.app import Out, Require, Set, app, show, terminal
 
 
 class Decimal(StrEnum):
@@ -50,5 +50,4 @@ def measured(
     """Certifies a policy and a beam map from a drive test."""
     from riskbeam.pipeline.drive_tests import run_measured
 
-    if not run_measured(sweeps, overrides or [], out, terminal) and require_certified:
-        raise typer.Exit(NOT_CERTIFIED)
+    show(run_measured(sweeps, overrides or [], out, terminal), require_certified)

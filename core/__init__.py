@@ -10,15 +10,20 @@ if TYPE_CHECKING:
     from riskbeam.formats.beam_map import open_beam_map
     from riskbeam.formats.dataset import Dataset, Split, open_dataset
     from riskbeam.formats.dataset_writing import write_dataset
+    from riskbeam.pipeline.results import Results
+    from riskbeam.pipeline.running import run, run_measured
 
 __version__ = "0.1.0"
 __all__ = [
     "BeamMap",
     "Dataset",
     "InputError",
+    "Results",
     "Split",
     "open_beam_map",
     "open_dataset",
+    "run",
+    "run_measured",
     "write_dataset",
 ]
 
@@ -29,5 +34,7 @@ __getattr__ = lazy_names(
         "formats.beam_map": ["open_beam_map"],
         "formats.dataset": ["Dataset", "Split", "open_dataset"],
         "formats.dataset_writing": ["write_dataset"],
+        "pipeline.results": ["Results"],
+        "pipeline.running": ["run", "run_measured"],
     },
 )

@@ -7,7 +7,9 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from riskbeam.formats.folder import ResultFolder
+from riskbeam.formats.folder import ResultFolder, figure_files
+
+__all__ = ["figure_files", "save_figure"]
 
 STYLE: Any = {
     "font.size": 9,
@@ -21,15 +23,13 @@ STYLE: Any = {
     "figure.constrained_layout.use": True,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
-
-
-def figure_files(*names: str) -> list[str]:
-    return [f"figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]
+# Whatever a user's matplotlibrc says.
+_DEFAULTS = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"}
 
 
 def save_figure(folder: ResultFolder, name: str, draw: Callable[..., Figure], *data: Any) -> None:
     """Draws `draw(*data)` in the project's style, as figures/NAME.pdf and .png."""
-    with mpl.rc_context(STYLE):
+    with mpl.rc_context(_DEFAULTS | STYLE):
         figure = draw(*data)
         figure.draw_without_rendering()  # lays it out once, for both files
         figure.set_layout_engine("none")

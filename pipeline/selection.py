@@ -32,9 +32,8 @@ class _Answers:
 
     def __init__(self, beam_map: BeamMap) -> None:
         self._cells, self.origin = beam_map._cells, beam_map.origin
-        self.headers = ["beam", "flag"]
-        lists = beam_map._beams.reshape(len(beam_map._beams), -1)
-        distinct, of_cell = np.unique(lists, axis=0, return_inverse=True)
+        self.headers = ["beams" if beam_map.most > 1 else "beam", "flag"]
+        distinct, of_cell = np.unique(beam_map._lists, axis=0, return_inverse=True)
         texts = [" ".join(str(k) for k in each if k != NO_BEAM) for each in distinct.tolist()]
         endings = np.array([*(f",{text},\n".encode() for text in texts), b",,outside\n"], object)
         self._endings = endings[np.append(of_cell, len(texts))]

@@ -6,18 +6,29 @@ Each stage is imported when it is needed: calibration and figures never load Sio
 import importlib.util
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
-from riskbeam.analysis import wording
+from riskbeam.analysis import outputs, wording
+from riskbeam.beams.cells import cells_in_box, require_few_cells
+from riskbeam.beams.codebooks import codebook
+from riskbeam.beams.limits import require_list_fits, require_model_fits
+from riskbeam.calibration.recipe import why_calibrate
 from riskbeam.errors import InputError
+from riskbeam.formats.certificate import StoredCertificate, read_certificate
 from riskbeam.formats.dataset import Dataset, open_dataset
-from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, DATASET, ResultFolder
+from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
 from riskbeam.formats.staleness import why_make_dataset
-from riskbeam.progress import Reporter as Terminal
-from riskbeam.progress import size
+from riskbeam.formats.summary import read_summary
+from riskbeam.pipeline.results import Results
+from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment, open_experiment
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import overridden, validated
 from riskbeam.simulate.rechecking import why_outdated
+
+Last = Literal["calibrate", "figures"]  # the stage at which a run ends
+# What a dataset of powers has fixed.
+_IN_THE_POWERS = ("link.bandwidth_hz", "beams.count", "beams.rows", "beams.downward", "beams.file")
 
 
 @dataclass(frozen=True)
@@ -38,26 +49,39 @@ def results_folder(out: Path | None, name: str) -> ResultFolder:
     return ResultFolder(out.expanduser() if out else Path("results", name))
 
 
-def run_experiment(
-    last: str,
+def run_dataset(
+    scene: str | None, overrides: list[str], out: Path | None, cluster: Cluster, reporter: Reporter
+) -> None:
+    experiment = open_experiment(scene or "munich", overrides)
+    refuse_beams(experiment.settings)
+    with results_folder(out, experiment.name).held() as folder:
+        if not scene:
+            _keep_other_scene(folder, experiment.settings.scene.file)
+        ensure_dataset(folder, experiment, cluster, reporter)
+
+
+def run_stages(
+    last: Last,
     scene: str | None,
     overrides: list[str],
     out: Path | None,
+    file: Path | None,
     cluster: Cluster,
-    terminal: Terminal,
-) -> bool:
-    """Whether the policy is certified; true if no certificate was asked for."""
+    reporter: Reporter,
+) -> Results:
+    """With a dataset `file`, nothing is traced."""
+    if file:
+        return _run_on_file(last, file, scene, overrides, out, reporter)
     experiment = open_experiment(scene or "munich", overrides)
+    refuse_beams(experiment.settings)
     with results_folder(out, experiment.name).held() as folder:
         _refuse_early(last, folder, experiment.settings)
         if not scene:
             _keep_other_scene(folder, experiment.settings.scene.file)
-        ensure_dataset(folder, experiment, cluster, terminal)
-        if last == "dataset":
-            return True
+        ensure_dataset(folder, experiment, cluster, reporter)
         with open_dataset(folder.path) as dataset:
             settings = as_traced(experiment.settings, dataset)
-            return finish(last, folder, experiment.name, dataset, settings, terminal)
+            return finish(last, folder, experiment.name, dataset, settings, reporter)
 
 
 def _keep_other_scene(folder: ResultFolder, default: str) -> None:
@@ -72,39 +96,44 @@ def _keep_other_scene(folder: ResultFolder, default: str) -> None:
             )
 
 
-def _refuse_early(last: str, folder: ResultFolder, settings: Settings) -> None:
-    """What a later stage would refuse, before the long work."""
-    if last != "dataset":
-        from riskbeam.calibration.stage import read_certificate
+def refuse_beams(settings: Settings) -> None:
+    """What the calibration would refuse of the beams and their map, before the long work."""
+    beams = len(codebook(settings))
+    require_list_fits(settings.beams.shortlist, beams)
+    if not settings.link.bandwidth_hz:
+        samples = len(settings.location_error.offsets) * settings.model.draws
+        require_model_fits(samples * settings.beam_map.neighbours, beams)
+    if (cell := settings.beam_map.cell) and settings.region:
+        require_few_cells(cells_in_box(settings.region, cell), cell)
 
-        if (folder.path / CERTIFICATE).exists():
-            read_certificate(folder)
-        folder.require_free(CERTIFICATE, BEAM_MAP)
+
+def _refuse_early(last: Last, folder: ResultFolder, settings: Settings) -> None:
+    """What a later stage would refuse of the folder, before the long work."""
+    if (folder.path / CERTIFICATE).exists():
+        read_certificate(folder.path / CERTIFICATE)
+    folder.require_free(CERTIFICATE, BEAM_MAP)
     if last == "figures":
-        from riskbeam.analysis.redraws import redraw_size
-        from riskbeam.analysis.stage import FILES, LINE_OF_SIGHT
-
-        redraw_size(settings, settings.samples.test)
-        folder.require_free(*FILES, *LINE_OF_SIGHT)
+        outputs.redraw_size(settings.analysis.test_size, settings.samples.test)
+        folder.require_free(*outputs.FILES, *outputs.LINE_OF_SIGHT)
 
 
 def ensure_dataset(
-    folder: ResultFolder, experiment: Experiment, cluster: Cluster, terminal: Terminal
+    folder: ResultFolder, experiment: Experiment, cluster: Cluster, reporter: Reporter
 ) -> None:
     path, reason = folder.path / DATASET, why_make_dataset(folder, experiment.recipe())
     reason = reason or why_outdated(folder, experiment)
     if reason is None:
-        terminal.say(f"The dataset {path} is up to date")
+        reporter.say(f"The dataset {path} is up to date")
         return
-    terminal.say(f"Making the dataset: {reason}")
+    reporter.say(f"Making the dataset: {reason}")
     from riskbeam.simulate.stage import make_dataset
 
-    make_dataset(folder, experiment, terminal, cluster.workers, cluster.scheduler)
+    make_dataset(folder, experiment, reporter, cluster.workers, cluster.scheduler)
     with open_dataset(path) as dataset:
         if check := dataset.attribute("check"):
-            terminal.say(wording.stock_check(check))
+            reporter.say(wording.stock_check(check))
         silent = sum(int((dataset[k]["path_count"] == 0).sum()) for k in ("calibration", "test"))
-        terminal.say(
+        reporter.say(
             f"Wrote {path} ({size(path.stat().st_size)}): {len(dataset.calibration):,} calibration "
             f"and {len(dataset.test):,} test samples, {silent:,} of them with no path"
         )
@@ -116,22 +145,23 @@ def as_traced(settings: Settings, dataset: Dataset) -> Settings:
     return validated(settings.model_dump() | stored, dataset.path)
 
 
-def run_on_file(
-    last: str,
+def _run_on_file(
+    last: Last,
     path: Path,
     scene: str | None,
     overrides: list[str],
     out: Path | None,
-    terminal: Terminal,
-) -> bool:
+    reporter: Reporter,
+) -> Results:
     """For a dataset from anywhere. Its own settings count, then SCENE's, then --set."""
-    _refuse_idle(overrides, ("base_station", "users"), "with --dataset")
+    refuse_idle(overrides, ("base_station", "users"), "with --dataset")
     with open_dataset(path) as dataset:
         tree = dict(dataset.settings)
         if scene:
             chosen = open_experiment(scene).settings.model_dump(exclude_unset=True)
             tree |= {name: value for name, value in chosen.items() if name not in TRACED}
         settings = validated(overridden(tree, overrides), path)
+        _refuse_other_powers(dataset, settings)
         if "true_channel" in dataset.calibration:
             station, antennas = settings.base_station, dataset.calibration.shape("true_channel")[1]
             if "antennas" not in station.model_fields_set:
@@ -139,61 +169,68 @@ def run_on_file(
                 settings = settings.changed(base_station=row)
         name = dataset.path.resolve().parent.name if dataset.path.name == DATASET else path.stem
         with results_folder(out, name).held() as folder:
-            return finish(last, folder, name, dataset, settings, terminal)
+            return finish(last, folder, name, dataset, settings, reporter)
 
 
-def _refuse_idle(overrides: list[str], used: tuple[str, ...], where: str) -> None:
+def _refuse_other_powers(dataset: Dataset, settings: Settings) -> None:
+    if "true_power" not in dataset.calibration and settings.link.bandwidth_hz:
+        raise InputError(
+            f"{dataset.path} holds channels at the carrier alone, so link.bandwidth_hz cannot "
+            "apply; leave it out, or trace the scene with it"
+        )
+    if dataset.radio_map:
+        then, now = validated(dataset.settings, dataset.path).flat(), settings.flat()
+        for key in (key for key in _IN_THE_POWERS if then[key] != now[key]):
+            raise InputError(
+                f"{dataset.path} holds the powers of its own beams and band, so {key} cannot "
+                "change; leave it out, or trace the scene with it"
+            )
+
+
+def refuse_idle(overrides: list[str], used: tuple[str, ...], where: str) -> None:
     for name in overridden({}, overrides):
         if name in TRACED and name not in ("seed", *used):
             raise InputError(f"--set {name} has no effect {where}: nothing is traced; leave it out")
 
 
 def ensure_certificate(
-    folder: ResultFolder, dataset: Dataset, settings: Settings, terminal: Terminal
-) -> wording.Record:
-    from riskbeam.calibration.stage import read_certificate, why_calibrate, write_certificate
-
+    folder: ResultFolder, dataset: Dataset, settings: Settings, reporter: Reporter
+) -> StoredCertificate:
     reason = why_calibrate(folder, dataset, settings)
     if reason is None:
-        terminal.say(f"The certificate {folder.path / CERTIFICATE} is up to date")
-        return read_certificate(folder)
-    terminal.say(f"Making the certificate: {reason}")
-    return write_certificate(folder, dataset, settings, terminal)
+        reporter.say(f"The certificate {folder.path / CERTIFICATE} is up to date")
+        return read_certificate(folder.path / CERTIFICATE)
+    reporter.say(f"Making the certificate: {reason}")
+    from riskbeam.calibration.stage import write_certificate
+
+    try:
+        return write_certificate(folder, dataset, settings, reporter)
+    finally:
+        if not (folder.path / CERTIFICATE).exists():  # no report may outlive its certificate
+            folder.remove(*outputs.FILES)
 
 
 def finish(
-    last: str,
+    last: Last,
     folder: ResultFolder,
     title: str,
     dataset: Dataset,
     settings: Settings,
-    terminal: Terminal,
-) -> bool:
+    reporter: Reporter,
+) -> Results:
     earlier = (folder.path / CERTIFICATE).read_bytes() if folder.wrote(CERTIFICATE) else None
-    certificate = ensure_certificate(folder, dataset, settings, terminal)
-    changed = earlier != (folder.path / CERTIFICATE).read_bytes()
-    if last != "figures" and changed and folder.wrote("report.html"):
-        terminal.warn("the figures and the report show the earlier certificate; run `figures`")
-    files = [CERTIFICATE, *[BEAM_MAP] * bool(certificate["beam_map"])]
-    if last == "figures":
-        from riskbeam.analysis.stage import write_analysis, write_line_of_sight
-
-        summary = write_analysis(folder, title, dataset, settings, certificate, terminal)
-        if certificate["truth"] == "simulated":
-            write_line_of_sight(folder)
-        terminal.table(wording.policy_table(certificate, summary))
-        files += ["summary.json", "redraws.csv", "figures/", "report.html"]
-    terminal.table(wording.bound_table(certificate))
-    for line in (wording.verdict(certificate), *wording.advice(certificate)):
-        terminal.say(line)
-    if certificate["beam_map"]:
-        terminal.say("\n".join(wording.map_verdict(certificate)))
+    certificate, summary = ensure_certificate(folder, dataset, settings, reporter), None
+    if last == "calibrate":
+        if earlier != (folder.path / CERTIFICATE).read_bytes() and folder.wrote(REPORT):
+            reporter.warn("the figures and the report show the earlier certificate; run `figures`")
+    elif outputs.analysis_is_current(folder, title, settings):
+        reporter.say(f"The figures and the report {folder.path / REPORT} are up to date")
+        summary = read_summary(folder.path / SUMMARY)
     else:
-        terminal.say(
-            "No beam map: it needs estimated positions near those of the training samples."
-        )
-    if certificate["no_path"]:
-        terminal.say(f"Calibration samples with no signal, and loss 1: {certificate['no_path']:,}.")
-    terminal.say(wording.TRUTH[certificate["truth"]])
-    terminal.say(f"\nIn {folder.path}: {', '.join(files)}")
-    return certificate["certified"]
+        from riskbeam.analysis.stage import write_analysis
+
+        summary = write_analysis(folder, title, dataset, settings, certificate, reporter)
+    names = (*outputs.FILES, *outputs.LINE_OF_SIGHT) if summary else ()
+    drawn = (folder.path / name for name in names if name.startswith("figures/"))
+    beam_map = (folder.path / BEAM_MAP).read_bytes() if certificate.beam_map else None
+    return Results(folder.path, certificate, summary, tuple(filter(Path.exists, drawn)), beam_map)

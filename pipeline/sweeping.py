@@ -3,9 +3,8 @@
 import re
 from pathlib import Path
 
-from riskbeam.analysis import wording
-from riskbeam.analysis.redraws import redraw_size
-from riskbeam.analysis.sweep import FILES, sweep_row, write_sweep
+from riskbeam.analysis.outputs import redraw_size
+from riskbeam.analysis.sweep import FILES, sweep_row, sweep_table, write_sweep
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset import open_dataset
 from riskbeam.formats.folder import ResultFolder
@@ -15,52 +14,43 @@ from riskbeam.pipeline.stages import (
     as_traced,
     ensure_certificate,
     ensure_dataset,
+    refuse_beams,
     results_folder,
 )
-from riskbeam.progress import Reporter as Terminal
+from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, open_experiment
 from riskbeam.settings.toml_files import parse_value
 
 
 def run_sweep(
     scene: str, key: str, values: list[str], overrides: list[str], out: Path | None,
-    cluster: Cluster, terminal: Terminal,
+    cluster: Cluster, reporter: Reporter,
 ) -> None:  # fmt: skip
     experiments = [open_experiment(scene, [*overrides, f"{key}={value}"]) for value in values]
     for each in experiments:
-        redraw_size(each.settings, each.settings.samples.test)
+        redraw_size(each.settings.analysis.test_size, each.settings.samples.test)
+        refuse_beams(each.settings)
     usual = results_folder(None, experiments[0].name)
     with results_folder(out, f"{experiments[0].name}/sweep_{_file_name(key)}").held() as folder:
         folder.require_free(*FILES)
         shared = all(each.recipe() == experiments[0].recipe() for each in experiments)
-        rows: list[wording.Record] = []
-        risks = set()
+        rows = []
         for value, experiment in zip(values, experiments, strict=True):
-            terminal.say(f"\n{key} = {value}")
+            reporter.say(f"\n{key} = {value}")
             with ResultFolder(folder.path / _file_name(f"{key}={value}")).held() as own:
                 source = _with_dataset(experiment, [folder] if out else [folder, usual])
                 if source is None:
                     source = folder if shared else own
-                    ensure_dataset(source, experiment, cluster, terminal)
+                    ensure_dataset(source, experiment, cluster, reporter)
                 else:
-                    terminal.say(f"Reusing the dataset in {source.path}")
+                    reporter.say(f"Reusing the dataset in {source.path}")
                 with open_dataset(source.path) as dataset:
                     settings = as_traced(experiment.settings, dataset)
-                    certificate = ensure_certificate(own, dataset, settings, terminal)
-                    rows.append(
-                        {"value": value} | sweep_row(dataset, settings, certificate, terminal)
-                    )
-                risks.add(wording.risk_name(certificate))
-        risk = risks.pop() if len(risks) == 1 else "risk"
-        write_sweep(folder, key, [parse_value(value) for value in values], rows, risk)
-
-    table = [[key, "certified", "bound", *wording.POLICIES]]
-    for row in rows:
-        tested = [f"{row[f'{name}_risk']:.3f}" for name in wording.POLICIES]
-        bound = wording.rounded_up(row["upper_bound"])
-        table.append([row["value"], "yes" if row["certified"] else "no", bound, *tested])
-    terminal.table(table)
-    terminal.say(f"In {folder.path}: {', '.join(FILES)}")
+                    certificate = ensure_certificate(own, dataset, settings, reporter)
+                    rows.append(sweep_row(value, dataset, settings, certificate, reporter))
+        write_sweep(folder, key, [parse_value(value) for value in values], rows)
+    reporter.table(sweep_table(key, rows))
+    reporter.say(f"In {folder.path}: {', '.join(FILES)}")
 
 
 def _with_dataset(experiment: Experiment, folders: list[ResultFolder]) -> ResultFolder | None:

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from riskbeam.errors import InputError, nearest_hint
-from riskbeam.formats.staleness import FILE, Recipe
+from riskbeam.formats.staleness import FILE, Recipe, file_digest
 from riskbeam.scenes.reading.files import find_file
 from riskbeam.scenes.reading.xml_scene import SceneFile, read_scene
 from riskbeam.settings import TRACED, Settings
@@ -48,7 +48,18 @@ class Experiment:
         chosen = (settings or self.settings).shaping(*TRACED)
         del chosen["scene.file"], chosen["tracing.chunk"]
         chosen.pop("scene.origin", None)
+        chosen |= _powers_recipe(settings or self.settings)
         return chosen | {FILE + name: digest for name, digest in self.scene_file.digests.items()}
+
+
+def _powers_recipe(settings: Settings) -> Recipe:
+    """Over a band, a dataset holds the powers of one codebook."""
+    beams, band = settings.beams, {"link.bandwidth_hz": settings.link.bandwidth_hz}
+    if not settings.link.bandwidth_hz:
+        return {}
+    if beams.file:
+        return band | file_digest("the codebook", beams.file)
+    return band | {f"beams.{key}": getattr(beams, key) for key in ("count", "rows", "downward")}
 
 
 def bundled() -> dict[str, str]:
@@ -83,6 +94,8 @@ def open_experiment(scene: str, overrides: Sequence[str] = ()) -> Experiment:
             f"{nearest_hint(scene, names)} `riskbeam scene` lists the experiments"
         )
     place = f"{scene} (or --set)" if overrides else scene
+    if isinstance(beams := tree.get("beams"), dict) and isinstance(beams.get("file"), str):
+        beams["file"] = str(find_file(path.parent, beams["file"]) or path.parent / beams["file"])
     settings = validated(overridden(tree, overrides), place)
     folder = Path() if "file" in overridden({}, overrides).get("scene", {}) else path.parent
     return Experiment(path.stem, place, settings, folder, bare)

@@ -19,9 +19,9 @@ import h5py
 import numpy as np
 
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset import COLUMNS
+from riskbeam.formats.dataset_layout import COLUMNS
 from riskbeam.formats.dataset_writing import Shapes, Tables, create_frame, new_hdf5
-from riskbeam.formats.folder import DATASET, ResultFolder, put_in_place
+from riskbeam.formats.folder import ResultFolder
 from riskbeam.progress import size
 from riskbeam.simulate.sampling import Arrays, Chunk
 
@@ -37,13 +37,13 @@ class PartialDataset:
         """Only a run with the same `identity` goes on from this one's chunks."""
         name = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
         self._folder, self._shapes = folder, shapes
-        self._path = folder.private / f"{name}.partial"
-        self._journal = self._path.with_suffix(".journal")
+        self.path = folder.private / f"{name}.partial"
+        self._journal = self.path.with_suffix(".journal")
         self._offsets: dict[str, dict[str, int]] = {}
 
     def others(self) -> list[str]:
         """Unfinished work for other settings."""
-        return [str(path) for path in self._folder.private.glob("*.partial") if path != self._path]
+        return [str(path) for path in self._folder.private.glob("*.partial") if path != self.path]
 
     def resume(self) -> list[Chunk] | None:
         """The chunks that are whole; None if there is nothing to go on from."""
@@ -53,7 +53,7 @@ class PartialDataset:
         except (OSError, KeyError):
             return None
         whole = set()
-        with self._path.open("rb") as file:
+        with self.path.open("rb") as file:
             for line in lines:
                 with suppress(ValueError, KeyError, OSError):
                     split, start, stop, expected = line.split()
@@ -81,14 +81,14 @@ class PartialDataset:
 
     def begin(self, attributes: dict[str, Any], tables: Tables) -> None:
         self._journal.unlink(missing_ok=True)
-        with new_hdf5(self._path) as file:
+        with new_hdf5(self.path) as file:
             create_frame(file, self._shapes, attributes, tables)
         self._locate()
         self._journal.touch()
 
     def write(self, chunk: Chunk, arrays: Arrays) -> None:
         checksum = 0
-        with self._path.open("r+b") as file:
+        with self.path.open("r+b") as file:
             for name, offset, length in self._places(chunk):
                 values = np.ascontiguousarray(arrays[name], COLUMNS[name].dtype)
                 assert values.nbytes == length
@@ -99,12 +99,12 @@ class PartialDataset:
         with self._journal.open("a") as journal:  # the line break first ends any torn line
             journal.write(f"\n{chunk.split} {chunk.start} {chunk.stop} {checksum}")
 
-    def finish(self) -> None:
-        put_in_place(self._path, self._folder.path / DATASET)
+    def forget(self) -> None:
+        """Once the finished file has been moved into place."""
         self._journal.unlink()
 
     def _locate(self) -> None:
-        with h5py.File(self._path, "r") as file:
+        with h5py.File(self.path, "r") as file:
             self._offsets = {
                 split: {name: file[split][name].id.get_offset() for name in arrays}
                 for split, arrays in self._shapes.items()

@@ -1,22 +1,26 @@
 """The samples of a dataset. Sample i depends on the seed and on i alone."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError
+from riskbeam.formats.dataset_layout import RADIO_MAP
 from riskbeam.scenes.placing.ground import Ground, Mask, Points, find_ground, grid_points
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import Channels, MaterialSets
 from riskbeam.simulate.radio import Radio
+from riskbeam.simulate.radio_map import lattice_for, lattice_points
+from riskbeam.simulate.wideband import BandPowers, band_powers
 from riskbeam.streams import stream
 
 MOST_ATTEMPTS = 5000
 
-Arrays = dict[str, NDArray[Any]]
+Arrays = dict[str, Numbers]
 
 
 class Chunk(NamedTuple):
@@ -31,11 +35,13 @@ class Job:
 
     model: SceneModel
     settings: Settings
+    beams: Numbers | None = None  # whose powers are traced, over a band
 
     def sampler(self, ground: Ground | None = None) -> "Sampler":
         settings = self.settings
         ground = ground or find_ground(self.model, settings)
-        return Sampler(Radio(self.model, ground, settings))
+        radio = Radio(self.model, ground, settings)
+        return Sampler(radio) if self.beams is None else BandSampler(radio, self.beams)
 
 
 @dataclass(frozen=True)
@@ -163,3 +169,49 @@ class Sampler:
             traced = self.radio.engine(positions[here], self.drawn_materials[k : k + 1])
             channel[:, :, k][free[..., k]] = traced.channel[:, 0, 0]
         return truth, channel, free.reshape(shape[0], -1)
+
+
+class BandSampler(Sampler):
+    """Beams' powers over a band. The truth is traced exactly; the model is a radio map, whose
+    points take the drawn materials in turn."""
+
+    def __init__(self, radio: Radio, beams: Numbers) -> None:
+        super().__init__(radio)
+        self._beams, self.lattice = beams, lattice_for(radio.settings, self._region)
+        positions, free = self._stand(lattice_points(self.lattice, self._region, len(beams)))
+        self.map_points = positions[free]
+        if not free.any():
+            raise InputError(
+                f"no point of the radio map, {self.lattice.step:g} m apart, has room for a user; "
+                "lower model.step"
+            )
+
+    def __call__(self, chunk: Chunk) -> Arrays:
+        self.prepare()
+        if chunk.split == RADIO_MAP:
+            return self._map_rows(chunk)
+        users = self.users(chunk)
+        places = {"estimated_position": users.estimate, "true_position": users.true}
+        if chunk.split == "training":  # it only rehearses, on the model
+            return places
+        truth = self.powers(users.true, self.radio.true_materials)
+        return places | {
+            "true_channel": truth.channel,
+            "true_power": truth.power,
+            "path_count": truth.path_count,
+            "line_of_sight": truth.line_of_sight,
+        }
+
+    def powers(self, positions: Points, materials: MaterialSets) -> BandPowers:
+        batches = self.radio.engine.path_batches(positions, materials)
+        return band_powers(batches, len(positions), self._beams, self._settings.link.bandwidth_hz)
+
+    def _map_rows(self, chunk: Chunk) -> Arrays:
+        positions = self.map_points[chunk.start : chunk.stop]
+        draws = len(self.drawn_materials)
+        draw = np.arange(chunk.start, chunk.stop) % draws
+        power = np.empty((len(positions), len(self._beams)), np.float32)
+        for k in np.unique(draw):
+            materials = self.drawn_materials[k : k + 1]
+            power[draw == k] = self.powers(positions[draw == k], materials).power
+        return {"position": positions, "power": power}

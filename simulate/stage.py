@@ -4,16 +4,20 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from riskbeam import __version__
+from riskbeam.beams.codebooks import Codebook, codebook
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset import COLUMNS
+from riskbeam.formats.dataset_layout import COLUMNS, RADIO_MAP
 from riskbeam.formats.dataset_writing import Shapes, Tables
 from riskbeam.formats.folder import ResultFolder
+from riskbeam.formats.records import Json
+from riskbeam.formats.staleness import put_dataset
 from riskbeam.progress import Reporter, duration
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.site import Site, load_site, save_proposal
@@ -21,7 +25,7 @@ from riskbeam.settings import Settings
 from riskbeam.simulate.agreement import check_against_stock, check_warnings
 from riskbeam.simulate.coverage import coverage_problems, covered_share
 from riskbeam.simulate.resuming import PartialDataset, row_bytes
-from riskbeam.simulate.sampling import Arrays, Chunk, Job, Sampler
+from riskbeam.simulate.sampling import Arrays, BandSampler, Chunk, Job, Sampler
 
 CHUNK_BYTES = 1 << 24
 STOCK_CHUNK = 8  # fixed, because the stock solver's rounding depends on its batch
@@ -35,25 +39,24 @@ def make_dataset(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:
-    shapes, versions = _shapes(experiment.settings), _versions()
-    step = _chunk_length(experiment.settings, shapes)
-    partial = PartialDataset(folder, [experiment.recipe(), versions], shapes)
-    whole = partial.resume()
-    gaps = _gaps(experiment.settings.sample_counts, whole or [])
-    partial.require_room(gaps)
-    todo = [
-        Chunk(split, at, min(at + step, stop))
-        for split, start, stop in gaps
-        for at in range(start, stop, step)
-    ]
+    book = codebook(experiment.settings) if experiment.settings.link.bandwidth_hz else None
+    shapes, versions = _shapes(experiment.settings, book), _versions()
+    step, identity = _chunk_length(experiment.settings, shapes), [experiment.recipe(), versions]
+    partial = PartialDataset(folder, identity, shapes)
+    begun, todo = _chunks_to_trace(partial, shapes, step)
 
     site = load_site(experiment)
     experiment.refuse_any(site.problems)
     if site.proposed:
         save_proposal(folder, experiment, site.settings, reporter)
     reporter.say(site.ground_note)
-    job = Job(site.model, site.settings)
+    job = Job(site.model, site.settings, None if book is None else book.weights)
     sampler = job.sampler(site.ground)
+    if isinstance(sampler, BandSampler):  # a radio map's size is known only now
+        points = len(sampler.map_points)
+        shapes[RADIO_MAP] = {"position": (points, 3), "power": (points, len(book or ()))}
+        partial = PartialDataset(folder, identity, shapes)
+        begun, todo = _chunks_to_trace(partial, shapes, step)
     sampler.prepare()
     experiment.refuse_any(coverage_problems(sampler, covered_share(sampler)))
     for warning in site.warnings:
@@ -62,12 +65,11 @@ def make_dataset(
         reporter.say(f"Unfinished work for other settings is kept in {path}")
     if site.settings.tracing.engine == "sionna":
         reporter.say(_time_estimate(sampler, todo))
-    if whole is None:
-        partial.begin(
-            _attributes(experiment, site, sampler, versions, reporter), _tables(site, sampler)
-        )
+    if not begun:
+        attributes = _attributes(experiment, site, sampler, versions, reporter)
+        partial.begin(attributes, _tables(site, sampler, book))
 
-    total = sum(site.settings.sample_counts.values())
+    total = sum(_row_counts(shapes).values())
     done = total - sum(chunk.stop - chunk.start for chunk in todo)
     if done:
         reporter.say(f"Going on from {done:,} finished samples")
@@ -79,7 +81,8 @@ def make_dataset(
         traced = ((chunk, sampler(chunk)) for chunk in todo)
     with closing(traced), reporter.progress("Tracing", total, done) as advance:
         _write_behind(traced, partial, advance)
-    partial.finish()
+    put_dataset(folder, partial.path, reporter)
+    partial.forget()
 
 
 def _write_behind(
@@ -101,21 +104,32 @@ def _write_behind(
             writing.result()
 
 
-def _shapes(settings: Settings) -> Shapes:
+def _shapes(settings: Settings, book: Codebook | None) -> Shapes:
+    """With a codebook, the splits hold its powers and no model."""
     sizes: dict[str | int, int] = {
         3: 3,
         "antennas": settings.base_station.antennas * settings.base_station.rows,
         "samples": len(settings.location_error.offsets) * settings.model.draws,
+        "beams": len(book or ()),
     }
-    names = [name for name in COLUMNS if name != "group" and not name.endswith("power")]
+    places = ["estimated_position", "true_position"]
+    middle = ["true_power"] if book else ["model_channel", "model_weight"]
+    traced = [*places, "true_channel", *middle, "path_count", "line_of_sight"]
     return {
-        split: {name: (n, *(sizes[axis] for axis in COLUMNS[name].axes)) for name in names}
+        split: {
+            name: (n, *(sizes[axis] for axis in COLUMNS[name].axes))
+            for name in (places if book and split == "training" else traced)
+        }
         for split, n in settings.sample_counts.items()
     }
 
 
+def _row_counts(shapes: Shapes) -> dict[str, int]:
+    return {split: next(iter(arrays.values()))[0] for split, arrays in shapes.items()}
+
+
 def _chunk_length(settings: Settings, shapes: Shapes) -> int:
-    row = row_bytes("model_channel", shapes["test"]["model_channel"])
+    row = max(row_bytes(name, shape) for name, shape in shapes["test"].items())
     if row > MOST_SAMPLE_BYTES:
         raise InputError(
             f"offsets x model.draws x antennas is {row // 8:,}, past the limit of "
@@ -123,7 +137,22 @@ def _chunk_length(settings: Settings, shapes: Shapes) -> int:
         )
     if settings.tracing.engine == "sionna":
         return STOCK_CHUNK
-    return settings.tracing.chunk or min(max(1, CHUNK_BYTES // row), 16384)
+    most = max(1, MOST_SAMPLE_BYTES // row)
+    return min(settings.tracing.chunk or min(max(1, CHUNK_BYTES // row), 16384), most)
+
+
+def _chunks_to_trace(
+    partial: PartialDataset, shapes: Shapes, step: int
+) -> tuple[bool, list[Chunk]]:
+    """Whether an earlier run has begun, and what is left. Refuses what the disk cannot hold."""
+    whole = partial.resume()
+    gaps = _gaps(_row_counts(shapes), whole or [])
+    partial.require_room(gaps)
+    return whole is not None, [
+        Chunk(split, at, min(at + step, stop))
+        for split, start, stop in gaps
+        for at in range(start, stop, step)
+    ]
 
 
 def _gaps(counts: dict[str, int], whole: list[Chunk]) -> list[Chunk]:
@@ -149,6 +178,7 @@ def _time_estimate(sampler: Sampler, todo: list[Chunk]) -> str:
         radio.engine(users.true, radio.true_materials)
     each = (time.perf_counter() - started) / len(users.true)
     channels = len(radio.settings.location_error.offsets) * (radio.settings.model.draws + 1)
+    channels = 1 if radio.settings.link.bandwidth_hz else channels
     channels *= sum(chunk.stop - chunk.start for chunk in todo)
     return (
         f"The sionna engine will take about {duration(each * channels)} in one process (an "
@@ -162,7 +192,7 @@ def _attributes(
     sampler: Sampler,
     versions: dict[str, str],
     reporter: Reporter,
-) -> dict[str, Any]:
+) -> Json:
     settings, check, warnings = site.settings, None, []
     if settings.tracing.engine == "fast":
         users = sampler.users(Chunk("calibration", 0, 64))
@@ -178,10 +208,11 @@ def _attributes(
         "check": check,
         "ground": site.ground_note,
         "warnings": site.warnings + warnings,
+        **({RADIO_MAP: asdict(sampler.lattice)} if isinstance(sampler, BandSampler) else {}),
     }
 
 
-def _tables(site: Site, sampler: Sampler) -> Tables:
+def _tables(site: Site, sampler: Sampler, book: Codebook | None) -> Tables:
     materials, true, drawn = (
         site.model.materials,
         sampler.radio.true_materials,
@@ -199,4 +230,8 @@ def _tables(site: Site, sampler: Sampler) -> Tables:
         "materials/drawn_conductivity": (drawn.conductivity, "S/m"),
         "plan/corners": (np.array([low, high]), "m"),
         "plan/building_height": (heights.astype(np.float32), "m"),
+        **{
+            f"codebook/factor_{k}": (each, "1")
+            for k, each in enumerate(book.factors if book else ())
+        },
     }

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from riskbeam import open_beam_map, open_dataset
-from riskbeam.calibration.stage import read_certificate
-from riskbeam.formats.folder import ResultFolder
+from riskbeam.formats.certificate import read_certificate
 from riskbeam.scenes.catalog import open_experiment
 from support import ROOT, record, succeeds
 
@@ -39,9 +38,9 @@ def test_a_public_function_keeps_its_parameters_in_order(name):
 
 @pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)
 def test_stored_files_open_whole(stored):
-    certificate = read_certificate(ResultFolder(stored))
+    certificate = read_certificate(stored / "certificate.json")
     with open_dataset(stored) as dataset:
-        assert dataset.fingerprint == certificate["dataset_fingerprint"]
+        assert dataset.fingerprint == certificate.dataset_fingerprint
         assert dataset.materials["name"].tolist() == [
             "brick",
             "concrete",

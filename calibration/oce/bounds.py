@@ -11,10 +11,12 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import betaincc, rel_entr
 
-from riskbeam.calibration.oce.inputs import Floats
+from riskbeam.arrays import Floats, Numbers
 from riskbeam.calibration.oce.kernels import compiled
 
 STEPS = 256  # of the histogram
+_ARRAYS = ("low", "width", "mean", "variance", "shares")
+TOP = 1 - 1e-12  # the highest mean that is tried
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,10 @@ class Evidence:
 
     @classmethod
     def joined(cls, parts: list["Evidence"]) -> "Evidence":
-        names = ("low", "width", "mean", "variance", "shares")
-        return cls(parts[0].n, *(np.concatenate([getattr(p, k) for p in parts]) for k in names))
+        return cls(parts[0].n, *(np.concatenate([getattr(p, k) for p in parts]) for k in _ARRAYS))
+
+    def __getitem__(self, variables: slice | Numbers) -> "Evidence":
+        return Evidence(self.n, *(getattr(self, name)[variables] for name in _ARRAYS))
 
     def unscaled(self, share: Floats) -> Floats:
         return self.low + self.width * np.minimum(share, 1)
@@ -61,6 +65,7 @@ def _summary(scaled: Floats) -> tuple[float, float, Floats]:
 
 
 Bound = Callable[[Evidence, float], Floats]
+PLANNED_CAPITAL = 0.8  # the share that goes to a planned stake
 
 
 def hoeffding(evidence: Evidence, delta: float) -> Floats:
@@ -91,24 +96,50 @@ def hoeffding_bentkus(evidence: Evidence, delta: float) -> Floats:
     return _lowest_rejected(log_surprise, evidence, delta)
 
 
-def betting(evidence: Evidence, delta: float) -> Floats:
+def betting(evidence: Evidence, delta: float | Floats, planned: Floats | None = None) -> Floats:
     """Bets against each candidate mean m (Waudby-Smith and Ramdas, 2024), with fixed stakes.
 
     A stake s multiplies its capital by 1 - s + s (1 - x) / (1 - m) for each sample x. That is a
     fair game if m is the mean, so by Markov's inequality the capital, averaged over the stakes,
     reaches 1 / delta with probability delta at most. Splitting samples between histogram steps
     can only lower the capital, because the logarithm is concave.
+
+    `planned` names, for each variable, a stake that gets most of the capital.
     """
-    stakes, prior = _stakes(evidence.n)
-    gains = stakes[:, None] * (1 - np.arange(STEPS + 1) / STEPS)
+    usual, prior = _stakes(evidence.n)
+    stakes = np.broadcast_to(usual, (len(evidence.mean), len(usual)))
+    if planned is not None:
+        stakes = np.column_stack([stakes, planned])
+        prior = np.append((1 - PLANNED_CAPITAL) * prior, PLANNED_CAPITAL)
 
     def log_capital(truth: Floats, index: Floats) -> Floats:
-        factors = gains / (1 - truth[:, None, None])
-        factors += 1 - stakes[:, None]
-        growth = np.log(factors, out=factors) @ evidence.shares[index.astype(int), :, None]
-        return np.logaddexp.reduce(evidence.n * growth[..., 0] + np.log(prior), axis=1)
+        rows = index.astype(int)
+        growth = _growth(evidence.shares[rows], truth, stakes[rows])
+        return np.logaddexp.reduce(evidence.n * growth + np.log(prior), axis=1)
 
     return _lowest_rejected(log_capital, evidence, delta)
+
+
+def best_stakes(evidence: Evidence, delta: float) -> tuple[Floats, Floats]:
+    """With hindsight: the stake that gives each variable its lowest bound, and that bound."""
+    grid = np.append(0.99, 1.25 ** -np.arange(1.0, np.log(4 * evidence.n) / 2 / np.log(1.25) + 1))
+
+    def growth(truth: Floats, index: Floats) -> Floats:
+        stakes = np.broadcast_to(grid, (len(truth), len(grid)))
+        return evidence.n * _growth(evidence.shares[index.astype(int)], truth, stakes)
+
+    upper = _lowest_rejected(lambda *at: growth(*at).max(axis=1), evidence, delta)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.nan_to_num((upper - evidence.low) / evidence.width, nan=0.5).clip(0, TOP)
+    return grid[growth(share, np.arange(len(share), dtype=float)).argmax(axis=1)], upper
+
+
+def _growth(shares: Floats, truth: Floats, stakes: Floats) -> Floats:
+    """(variables, stakes): the mean logarithm of the factor that a sample brings."""
+    factors = stakes[:, :, None] * (1 - np.arange(STEPS + 1) / STEPS)
+    factors /= 1 - truth[:, None, None]
+    factors += 1 - stakes[:, :, None]
+    return (np.log(factors, out=factors) @ shares[:, :, None])[..., 0]
 
 
 def _stakes(n: int) -> tuple[Floats, Floats]:
@@ -119,15 +150,15 @@ def _stakes(n: int) -> tuple[Floats, Floats]:
 
 
 def _lowest_rejected(
-    log_evidence: Callable[[Floats, Floats], Floats], evidence: Evidence, delta: float
+    log_evidence: Callable[[Floats, Floats], Floats], evidence: Evidence, delta: float | Floats
 ) -> Floats:
     """The lowest mean against which the evidence, rising in the mean, reaches 1 / delta."""
-    top = 1 - 1e-12
+    needed = np.broadcast_to(np.log1p(-np.log(delta)), evidence.mean.shape)
     found = find_root(
         lambda truth, index: (
-            np.log1p(np.maximum(log_evidence(truth, index), -0.5)) - np.log1p(-np.log(delta))
+            np.log1p(np.maximum(log_evidence(truth, index), -0.5)) - needed[index.astype(int)]
         ),
-        (np.minimum(evidence.mean, top), top),
+        (np.minimum(evidence.mean, TOP), TOP),
         args=(np.arange(len(evidence.mean)),),
         tolerances={"xatol": 1e-13, "xrtol": 1e-10},
     )

@@ -1,18 +1,40 @@
 """The paper's Algorithm 1: a policy from a model, certified on held-out samples."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from riskbeam.calibration.oce.bounds import BOUNDS, Evidence
-from riskbeam.calibration.oce.diagnosis import Diagnosis, diagnose
+from riskbeam.arrays import Floats, Indices, Mask
+from riskbeam.calibration.oce.bounds import Evidence
+from riskbeam.calibration.oce.diagnosis import diagnose
 from riskbeam.calibration.oce.guarantee_terms import Terms, row_weights
-from riskbeam.calibration.oce.inputs import Floats, Model, calibration_tables, group_numbers
-from riskbeam.calibration.oce.risks import CVaR, Risk, best_actions
+from riskbeam.calibration.oce.inputs import Model
+from riskbeam.calibration.oce.risks import Risk
+from riskbeam.calibration.oce.shortlists import NO_ACTION, Outcomes, ranked
+from riskbeam.diagnosis import Diagnosis
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Every candidate's evidence, bound and mean size, and the one that was kept."""
+
+    terms: Terms
+    evidence: Evidence
+    upper: Floats  # (rules, reserves)
+    sizes: Floats
+    rule: int
+    reserve: int
+    estimated_risk: float  # of the most promising one
+
+    def lists(self, model: Model) -> Indices:
+        """(n, most) of the one that was kept."""
+        terms = self.terms
+        ranking = ranked(model, terms.risk, terms.reserves[[self.reserve]], terms.most)
+        return ranking.lists(terms.rules[self.rule])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,99 +50,86 @@ class Certificate:
     delta: float
     bound: str
     n: int  # independent samples
+    mean_size: float  # of the lists, on the calibration samples
     reserves: Floats = field(repr=False)
     upper_bounds: Floats = field(repr=False)
-    _terms: Terms = field(repr=False)
-    _evidence: Evidence = field(repr=False)
-    _estimated_risk: float = field(repr=False)
+    _candidates: Candidates = field(repr=False)
     _actions: int = field(repr=False)
     _weighted: bool = field(default=False, repr=False)
 
-    def policy(self, model_loss: ArrayLike, model_weight: ArrayLike | None = None) -> NDArray[Any]:
+    def policy(self, model_loss: ArrayLike, model_weight: ArrayLike | None = None) -> Indices:
         """(n,) actions. The guarantee needs the model that was calibrated."""
-        return self._decide(model_loss, model_weight)[1]
+        return self._decide(model_loss, model_weight)[1][:, 0]
 
-    def prediction_set(
-        self, model_loss: ArrayLike, model_weight: ArrayLike | None = None
-    ) -> NDArray[np.bool_]:
+    def prediction_set(self, model_loss: ArrayLike, model_weight: ArrayLike | None = None) -> Mask:
         """(n, samples): the outcomes on which the policy loses no more than the reserve."""
-        model, actions = self._decide(model_loss, model_weight)
-        return model.loss_of(actions) <= self.reserve
+        model, lists = self._decide(model_loss, model_weight)
+        filled = np.where(lists == NO_ACTION, lists[:, :1], lists)
+        return np.min([model.loss_of(each) for each in filled.T], axis=0) <= self.reserve
 
     @cached_property
     def diagnosis(self) -> Diagnosis | None:
         """Why the target was missed; None if it was met."""
+        found = self._candidates
         if self.certified:
             return None
-        return diagnose(self._terms, self._evidence, self._estimated_risk)
+        return diagnose(found.terms, found.evidence, found.estimated_risk)
 
     def compare_bounds(self) -> dict[str, Floats]:
         """`upper_bounds` under every bound. To look at only: choosing now voids the guarantee."""
-        return {name: self._terms.upper_bounds(self._evidence, name) for name in BOUNDS}
+        found, count = self._candidates, len(self.reserves)
+        evidence = found.evidence[found.rule * count : (found.rule + 1) * count]
+        return {
+            name: found.terms.upper_bounds(evidence, name, found.rule)[0]
+            for name in found.terms.bounds
+        }
 
-    def _decide(self, loss: ArrayLike, weight: ArrayLike | None) -> tuple[Model, NDArray[np.intp]]:
+    def _decide(self, loss: ArrayLike, weight: ArrayLike | None) -> tuple[Model, Indices]:
         if self._weighted and weight is None:
             message = "calibrated with model_weight; without it, this is not the certified policy"
             warnings.warn(message, stacklevel=3)
-        model = Model.checked(loss, weight, self._terms.loss_range).require_actions(self._actions)
-        return model, best_actions(model, self.risk, np.array([self.reserve]))[:, 0].astype(np.intp)
+        within = self._candidates.terms.loss_range
+        model = Model.checked(loss, weight, within).require_actions(self._actions)
+        return model, self._candidates.lists(model)
 
 
-def calibrate(
-    model_loss: ArrayLike,
-    true_loss: ArrayLike,
-    model_weight: ArrayLike | None = None,
-    risk: Risk = CVaR(0.2),
-    target: float = 0.25,
-    delta: float = 0.05,
-    reserves: int | ArrayLike = 30,
-    bound: str = "betting",
-    loss_range: tuple[float, float] = (0.0, 1.0),
-    *,
-    groups: ArrayLike | None = None,
-) -> Certificate:
-    """Chooses a policy by the model, and bounds its risk by the true losses.
+@dataclass(frozen=True, eq=False)
+class ShortlistCertificate(Certificate):
+    """For a policy that lists a few actions, of which the truly best one is used."""
 
-    model_loss: (n, samples, actions), or (samples, actions) for all n.
-    true_loss: (n, actions), on samples that played no part in making the model.
-    model_weight: (n, samples) or (samples,); None means equal.
-    reserves: a count, spaced evenly from the lowest loss to the target, or the grid itself.
-    groups: (n,) labels of rows that depend on each other. Each group is one sample.
-    """
-    terms = Terms.checked(risk, target, delta, reserves, bound, loss_range)
-    model, truth = calibration_tables(model_loss, true_loss, model_weight, terms.loss_range)
-    numbered = group_numbers(groups, len(truth))
-    certificate = certify(terms, realized_losses(terms, model, truth), model.actions, numbered)
-    return replace(certificate, _weighted=bool(np.ptp(model.weight) > 0))
+    def policy(self, model_loss: ArrayLike, model_weight: ArrayLike | None = None) -> Indices:
+        """(n, most) actions, best first and padded with -1."""
+        return self._decide(model_loss, model_weight)[1]
 
 
-def realized_losses(terms: Terms, model: Model, true_loss: NDArray[Any]) -> NDArray[Any]:
-    """(n, reserves): the true loss of the action that the model picks for each reserve."""
-    return np.take_along_axis(true_loss, best_actions(model, terms.risk, terms.reserves), axis=1)
+Kind = TypeVar("Kind", bound=Certificate)
 
 
-def certify(
-    terms: Terms, realized: NDArray[Any], actions: int, groups: NDArray[np.intp] | None = None
-) -> Certificate:
-    """Bounds the risk of one policy for each reserve, and keeps the lowest bound."""
-    penalties = (terms.penalties(realized, k, groups) for k in range(len(terms.reserves)))
-    evidence = terms.evidence(penalties)
+def bound_candidates(terms: Terms, outcomes: Outcomes, groups: Indices | None) -> Candidates:
+    """The bounds hold all at once, so the choice among them may follow the data."""
+    evidence, sizes = terms.judge(outcomes, groups)
     upper = terms.upper_bounds(evidence)
-    best = int(upper.argmin())
-    promising = np.argmin(terms.reserves + evidence.unscaled(evidence.mean))
-    return Certificate(
-        certified=bool(upper[best] <= terms.target),
-        upper_bound=float(upper[best]),
-        reserve=float(terms.reserves[best]),
+    hopes = terms.reserves + evidence.unscaled(evidence.mean).reshape(upper.shape)
+    rule, reserve = divmod(int(hopes.argmin()), len(terms.reserves))
+    risk = terms.risk.risk(outcomes.under(terms.rules[rule], reserve)[0], row_weights(groups))
+    return Candidates(terms, evidence, upper, sizes, *terms.choose(upper, sizes), risk)
+
+
+def certificate_of(kind: type[Kind], found: Candidates, actions: int, weighted: bool) -> Kind:
+    terms, upper = found.terms, float(found.upper[found.rule, found.reserve])
+    return kind(
+        certified=upper <= terms.target,
+        upper_bound=upper,
+        reserve=float(terms.reserves[found.reserve]),
         risk=terms.risk,
         target=terms.target,
         delta=terms.delta,
         bound=terms.bound,
-        n=evidence.n,
+        n=found.evidence.n,
+        mean_size=float(found.sizes[found.rule, found.reserve]),
         reserves=terms.reserves,
-        upper_bounds=upper,
-        _terms=terms,
-        _evidence=evidence,
-        _estimated_risk=terms.risk.risk(realized[:, promising], row_weights(groups)),
+        upper_bounds=found.upper[found.rule],
+        _candidates=found,
         _actions=actions,
+        _weighted=weighted,
     )

@@ -1,23 +1,13 @@
 """Why a target was not certified, and what would help."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
 from riskbeam.calibration.oce.bounds import Evidence
 from riskbeam.calibration.oce.guarantee_terms import Terms
+from riskbeam.diagnosis import Diagnosis
 
 MOST_SAMPLES = 10**12
-
-
-@dataclass(frozen=True)
-class Diagnosis:
-    """Only `lowest_target` carries the guarantee. The rest are estimates."""
-
-    cause: Literal["too_few_samples", "risk_above_target", "no_reserve_fits"]
-    estimated_risk: float  # of the best policy on the calibration samples
-    samples_needed: int | None  # if further samples look like these
-    lowest_target: float  # that these data certify, with the same reserves
 
 
 def diagnose(terms: Terms, evidence: Evidence, estimated_risk: float) -> Diagnosis:
@@ -28,7 +18,8 @@ def diagnose(terms: Terms, evidence: Evidence, estimated_risk: float) -> Diagnos
 
     if estimated_risk >= terms.target:
         return Diagnosis("risk_above_target", estimated_risk, None, lowest)
-    if (terms.reserves + evidence.unscaled(evidence.mean)).min() >= terms.target:
+    means = evidence.unscaled(evidence.mean).reshape(-1, len(terms.reserves))
+    if (terms.reserves + means).min() >= terms.target:
         return Diagnosis("no_reserve_fits", estimated_risk, None, lowest)
     if not enough(MOST_SAMPLES):
         return Diagnosis("too_few_samples", estimated_risk, None, lowest)

@@ -1,11 +1,11 @@
 """For each x, the lowest loss level that each coverage allows: what the VaR baseline picks from."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from riskbeam.arrays import Numbers
 from riskbeam.calibration.oce.inputs import Floats, Model
 from riskbeam.calibration.oce.kernels import compiled, expected_loss, row_of
 from riskbeam.calibration.oce.threads import chunks, in_threads
@@ -30,7 +30,7 @@ class Frontier:
     def of(cls, model: Model, top: float, *, convex: bool = True) -> "Frontier":
         """`convex` keeps only the steps that some price chooses."""
 
-        def part(rows: slice) -> tuple[Any, Any]:
+        def part(rows: slice) -> tuple[Numbers, Numbers]:
             return _frontiers(model[rows].loss, model[rows].weight, top, convex)
 
         parts = list(in_threads(part, chunks(len(model), model.loss[0].size)))
@@ -55,7 +55,9 @@ class Frontier:
 
 
 @compiled
-def _frontiers(losses: Any, weights: Any, top: float, convex: bool) -> tuple[Any, Any]:
+def _frontiers(
+    losses: Numbers, weights: Numbers, top: float, convex: bool
+) -> tuple[Numbers, Numbers]:
     counts = np.zeros(max(len(losses), len(weights)), np.intp)
     steps = np.empty((len(counts) * (losses[0].size + 1), 4))  # pages never written cost nothing
     end = 0
@@ -71,7 +73,7 @@ def _frontiers(losses: Any, weights: Any, top: float, convex: bool) -> tuple[Any
 
 
 @compiled
-def _staircase(loss: Any, weight: Any, steps: Any) -> int:
+def _staircase(loss: Numbers, weight: Numbers, steps: Numbers) -> int:
     """Raises the level, and notes each time that some action covers more than any before."""
     samples, actions = loss.shape
     mean, worst = np.empty(actions), np.full(actions, -np.inf)
@@ -99,7 +101,7 @@ def _staircase(loss: Any, weight: Any, steps: Any) -> int:
 
 
 @compiled
-def _lower_hull(steps: Any, count: int) -> int:
+def _lower_hull(steps: Numbers, count: int) -> int:
     kept = 1
     for k in range(1, count):
         while True:

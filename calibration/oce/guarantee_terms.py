@@ -2,36 +2,61 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from riskbeam.calibration.oce.bounds import BOUNDS, Evidence
-from riskbeam.calibration.oce.inputs import Floats, Range, array, checked_range, number
+from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.calibration.oce.bounds import BOUNDS, Evidence, betting
+from riskbeam.calibration.oce.inputs import Model, Range, array, checked_range, number
 from riskbeam.calibration.oce.risks import Entropic, Risk, checked_risk
+from riskbeam.calibration.oce.shortlists import Outcomes, Ranking, Rule, ranked, size_rules
 from riskbeam.errors import InputError
 
+PLANNED = "planned"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Where the confidence goes. Both are (rules, reserves)."""
+
+    shares: Floats  # of delta; they sum to 1
+    stakes: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Terms:
+    """A candidate is a reserve together with a rule for the size of its lists."""
+
     risk: Risk
     target: float
     delta: float
     reserves: Floats
     bound: str
     loss_range: Range
+    most: int = 1  # actions on a list
+    plan: Plan | None = None
 
     @classmethod
     def checked(
-        cls, risk: Any, target: Any, delta: Any, reserves: Any, bound: Any, loss_range: Any
+        cls,
+        risk: Risk,
+        target: float,
+        delta: float,
+        reserves: int | ArrayLike,
+        bound: str,
+        loss_range: Range,
+        most: int = 1,
     ) -> "Terms":
-        within = checked_range(loss_range)
+        within, known = checked_range(loss_range), [*BOUNDS, PLANNED]
         target = number("target", target, -math.inf, math.inf)
-        if not isinstance(bound, str) or bound not in BOUNDS:
-            raise InputError(f"bound is {bound!r}, but must be one of {', '.join(BOUNDS)}")
+        if not isinstance(bound, str) or bound not in known:
+            raise InputError(f"bound is {bound!r}, but must be one of {', '.join(known)}")
+        if isinstance(most, bool) or not isinstance(most, numbers.Integral) or most < 1:
+            raise InputError(f"most is {most!r}, but must be a whole number from 1")
         if isinstance(reserves, numbers.Integral):
             count = int(number("reserves", reserves, 1, 100_000, "[]"))
             number("target", target, within[0], math.inf, "[)")
@@ -40,38 +65,87 @@ class Terms:
             grid = array("reserves", reserves).astype(float)
             if grid.ndim != 1:
                 raise InputError("reserves must be a whole number, or a list of reserves")
-        return cls(checked_risk(risk), target, number("delta", delta, 0, 1), grid, bound, within)
+        delta = number("delta", delta, 0, 1)
+        return cls(checked_risk(risk), target, delta, grid, bound, within, int(most))
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        """They follow the reserves and not the target, so that the same bounds serve any target."""
+        low, high = self.loss_range
+        span = float(self.reserves.max()) - low
+        return size_rules(self.most, span if span > 0 else (high - low) / 20)
+
+    @property
+    def bounds(self) -> list[str]:
+        """The names of those that can be worked out."""
+        return [*BOUNDS, *[PLANNED] * (self.plan is not None)]
 
     @cached_property
     def _ranges(self) -> tuple[Floats, Floats]:
         return self.risk.penalty_range(self.reserves, self.loss_range)
 
-    def penalties(self, realized: NDArray[Any], k: int, groups: NDArray[np.intp] | None) -> Floats:
+    def ranking(self, model: Model) -> Ranking:
+        """Equation (16), for every reserve."""
+        return ranked(model, self.risk, self.reserves, self.most)
+
+    def penalties(self, losses: Numbers, k: int, groups: Indices | None) -> Floats:
         """Equation (17) for reserve k. A group is one sample: the mean of its penalties."""
-        penalties = self.risk.penalty(realized[:, k].astype(float) - self.reserves[k])
+        penalties = self.risk.penalty(losses.astype(float) - self.reserves[k])
         if groups is None:
             return penalties
         return np.bincount(groups, penalties) / np.bincount(groups)
 
-    def evidence(self, penalties: Any) -> Evidence:
+    def evidence(self, penalties: Iterable[Floats]) -> Evidence:
         """From the independent penalties of each reserve in turn."""
         each = zip(penalties, *self._ranges, strict=True)
         return Evidence.joined([Evidence.of(*arguments) for arguments in each])
 
-    def upper_bounds(self, evidence: Evidence, bound: str | None = None) -> Floats:
-        """Equation (19): bounds that hold for all reserves at once, by the union bound."""
-        return self.upper_bounds_of_sets(evidence, bound or self.bound)[0]
+    def judge(self, outcomes: Outcomes, groups: Indices | None) -> tuple[Evidence, Floats]:
+        """The evidence on every candidate, rule by rule, and their mean sizes (rules, reserves)."""
+        sizes, weights = np.empty((len(self.rules), len(self.reserves))), row_weights(groups)
 
-    def upper_bounds_of_sets(self, evidence: Evidence, bound: str) -> Floats:
-        """(sets, reserves), from the joined evidence of several calibration sets of one size."""
+        def penalties(rule: int) -> Iterable[Floats]:
+            for k in range(len(self.reserves)):
+                losses, each = outcomes.under(self.rules[rule], k)
+                sizes[rule, k] = np.average(each, weights=weights)
+                yield self.penalties(losses, k, groups)
+
+        rules = range(len(self.rules))
+        return Evidence.joined([self.evidence(penalties(rule)) for rule in rules]), sizes
+
+    def upper_bounds(
+        self, evidence: Evidence, bound: str | None = None, rule: int | None = None
+    ) -> Floats:
+        """Equation (19): bounds that hold for all candidates at once, by the union bound.
+
+        They are (rules, reserves). With a `rule`, the evidence is that of several calibration
+        sets of one size under that rule, and they are (sets, reserves).
+        """
+        shape = (len(evidence.mean) // len(self.reserves), len(self.reserves))
         with np.errstate(over="ignore"):
-            upper = BOUNDS[bound](evidence, self.delta / len(self.reserves))
-        upper = upper.reshape(-1, len(self.reserves))
+            if (bound or self.bound) == PLANNED:
+                assert self.plan
+                shares, stakes = (
+                    np.broadcast_to(each if rule is None else each[rule], shape).ravel()
+                    for each in (self.plan.shares, self.plan.stakes)
+                )
+                upper = betting(evidence, self.delta * shares, stakes)
+            else:
+                candidates = len(self.rules) * len(self.reserves)
+                upper = BOUNDS[bound or self.bound](evidence, self.delta / candidates)
+        upper = upper.reshape(shape)
         # The entropic penalty overflows easily, but that risk never passes the highest loss.
         ceiling = self.loss_range[1] if isinstance(self.risk, Entropic) else np.inf
         return np.where(np.isfinite(upper), self.reserves + upper, ceiling)
 
+    def choose(self, upper: Floats, sizes: Floats) -> tuple[int, int]:
+        """The rule and the reserve: of those that certify, the one with the shortest lists, and
+        otherwise the lowest bound."""
+        cost = np.where(upper <= self.target, sizes, np.inf)
+        best = int(np.lexsort((sizes.ravel(), upper.ravel(), cost.ravel()))[0])
+        return divmod(best, len(self.reserves))
 
-def row_weights(groups: NDArray[np.intp] | None) -> Floats | None:
+
+def row_weights(groups: Indices | None) -> Floats | None:
     """Weights under which each group counts the same."""
     return None if groups is None else 1 / np.bincount(groups)[groups]

@@ -3,20 +3,19 @@
 import math
 import numbers
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from riskbeam.arrays import Floats, Numbers
 from riskbeam.calibration.oce.threads import chunks, in_threads
 from riskbeam.errors import InputError
 
-Floats = NDArray[np.float64]
 Range = tuple[float, float]
 ANY_LOSS = (-math.inf, math.inf)
 
 
-def number(name: str, value: Any, low: float, high: float, ends: str = "()") -> float:
+def number(name: str, value: float, low: float, high: float, ends: str = "()") -> float:
     """`ends` says which ends belong to the interval, as in "(]"."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (
@@ -30,7 +29,7 @@ def number(name: str, value: Any, low: float, high: float, ends: str = "()") -> 
     return float(value)
 
 
-def array(name: str, given: ArrayLike, within: Range = ANY_LOSS) -> NDArray[Any]:
+def array(name: str, given: ArrayLike, within: Range = ANY_LOSS) -> Numbers:
     """Finite float32 or float64 values, copied only where they must be."""
     try:
         values = np.asarray(given)
@@ -57,7 +56,7 @@ def array(name: str, given: ArrayLike, within: Range = ANY_LOSS) -> NDArray[Any]
     return values
 
 
-def checked_range(given: Any) -> Range:
+def checked_range(given: ArrayLike) -> Range:
     ends = array("loss_range", given)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise InputError(f"loss_range is {given!r}, but must be (lowest, highest)")
@@ -94,7 +93,7 @@ def weighted_sample(losses: ArrayLike, weights: ArrayLike | None) -> tuple[Float
 class Model:
     """The distribution of each action's loss, for each x. One row stands for all x."""
 
-    loss: NDArray[Any]  # (n or 1, samples, actions)
+    loss: Numbers  # (n or 1, samples, actions)
     weight: Floats  # (n or 1, samples)
 
     @classmethod
@@ -120,6 +119,11 @@ class Model:
     def __getitem__(self, rows: slice) -> "Model":
         return Model(*(part if len(part) == 1 else part[rows] for part in (self.loss, self.weight)))
 
+    def take(self, rows: NDArray[np.intp]) -> "Model":
+        """These rows, each with weights of its own."""
+        loss = self.loss if len(self.loss) == 1 else self.loss[rows]
+        return Model(loss, self.weight[rows % len(self.weight)])
+
     @property
     def actions(self) -> int:
         return self.loss.shape[2]
@@ -136,7 +140,7 @@ class Model:
 
 def calibration_tables(
     model_loss: ArrayLike, true_loss: ArrayLike, model_weight: ArrayLike | None, within: Range
-) -> tuple[Model, NDArray[Any]]:
+) -> tuple[Model, Numbers]:
     model = Model.checked(model_loss, model_weight, within)
     truth = array("true_loss", true_loss, within)
     shared = len(model) == 1 and np.ndim(model_loss) == 2 and np.ndim(model_weight) < 2  # type: ignore[arg-type]

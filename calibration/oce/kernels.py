@@ -5,23 +5,38 @@ the measure's parameter, and returns the best action for each x and reserve.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from numba import njit
 
+from riskbeam.arrays import Numbers
+
 TIE = 1e-12  # relative: sums of the same terms in another order differ by less
 
-compiled = njit(cache=True, nogil=True, fastmath={"contract", "nnan", "nsz"})
+Kernel = TypeVar("Kernel", bound=Callable[..., object])
+
+
+def compiled(function: Kernel, *more_fastmath: str) -> Kernel:
+    options = {"nogil": True, "fastmath": {"contract", "nnan", "nsz", *more_fastmath}}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder can be written, so every process compiles for itself
+        return njit(**options)(function)
+
+
+def compiled_in_any_order(function: Kernel) -> Kernel:
+    return compiled(function, "reassoc")
 
 
 @compiled
-def row_of(table: Any, x: int) -> Any:
+def row_of(table: Numbers, x: int) -> Numbers:
     return table[min(x, len(table) - 1)]
 
 
 @compiled
-def expected_loss(loss: Any, weight: Any, mean: Any) -> None:
+def expected_loss(loss: Numbers, weight: Numbers, mean: Numbers) -> None:
     mean[:] = 0.0
     for s in range(loss.shape[0]):
         for a in range(loss.shape[1]):
@@ -29,7 +44,7 @@ def expected_loss(loss: Any, weight: Any, mean: Any) -> None:
 
 
 @compiled
-def _lowest(score: Any, mean: Any) -> int:
+def _lowest(score: Numbers, mean: Numbers) -> int:
     """Of the actions that tie for the lowest score, the one with the lowest expected loss."""
     limit = score[0]
     for a in range(len(score)):
@@ -42,8 +57,8 @@ def _lowest(score: Any, mean: Any) -> int:
     return best
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "nnan", "nsz", "reassoc"})
-def _expected_excess(by_action: Any, action: int, weight: Any, reserve: float) -> float:
+@compiled_in_any_order
+def _expected_excess(by_action: Numbers, action: int, weight: Numbers, reserve: float) -> float:
     total = 0.0
     for s in range(len(weight)):
         total += weight[s] * max(by_action[action, s] - reserve, 0.0)
@@ -51,7 +66,7 @@ def _expected_excess(by_action: Any, action: int, weight: Any, reserve: float) -
 
 
 @compiled
-def _smoothing(loss: Any, weight: Any, reserve: float, tau: float) -> float:
+def _smoothing(loss: Numbers, weight: Numbers, reserve: float, tau: float) -> float:
     """What smooth CVaR's penalty adds to the plain excess."""
     total = 0.0
     for s in range(len(weight)):
@@ -60,7 +75,7 @@ def _smoothing(loss: Any, weight: Any, reserve: float, tau: float) -> float:
 
 
 @compiled
-def cvar(losses: Any, weights: Any, reserves: Any, tau: float) -> Any:
+def cvar(losses: Numbers, weights: Numbers, reserves: Numbers, tau: float) -> Numbers:
     """Plain CVaR if `tau` is 0, else smooth.
 
     The reserve plus an action's expected excess starts at its mean and never falls as the reserve
@@ -79,7 +94,7 @@ def cvar(losses: Any, weights: Any, reserves: Any, tau: float) -> Any:
         loss, weight = row_of(losses, x), row_of(weights, x)
         expected_loss(loss, weight, mean)
         floor[:] = mean
-        copied, leader = np.zeros(count, np.bool_), np.argmin(mean)
+        copied, leader = np.zeros(count, np.bool_), int(np.argmin(mean))
         for r in rising:
             reserve, best, limit, k = reserves[r], math.inf, math.inf, 0
             for step in range(-1, count):  # the last winner first: it is hard to beat
@@ -106,7 +121,9 @@ def cvar(losses: Any, weights: Any, reserves: Any, tau: float) -> Any:
 
 
 @compiled
-def _first_of_lowest(tried: Any, scores: Any, means: Any, count: int, best: float) -> int:
+def _first_of_lowest(
+    tried: Numbers, scores: Numbers, means: Numbers, count: int, best: float
+) -> int:
     """As `_lowest`, among some actions in any order."""
     lowest_mean, chosen = math.inf, len(tried)
     for k in range(count):
@@ -119,7 +136,7 @@ def _first_of_lowest(tried: Any, scores: Any, means: Any, count: int, best: floa
 
 
 @compiled
-def mean_variance(losses: Any, weights: Any, reserves: Any, beta: float) -> Any:
+def mean_variance(losses: Numbers, weights: Numbers, reserves: Numbers, beta: float) -> Numbers:
     actions = np.empty((max(len(losses), len(weights)), len(reserves)), np.int32)
     mean, variance = np.empty(losses.shape[2]), np.empty(losses.shape[2])
     score = np.empty(losses.shape[2])
@@ -138,7 +155,7 @@ def mean_variance(losses: Any, weights: Any, reserves: Any, beta: float) -> Any:
 
 
 @compiled
-def entropic(losses: Any, weights: Any, reserves: Any, beta: float) -> Any:
+def entropic(losses: Numbers, weights: Numbers, reserves: Numbers, beta: float) -> Numbers:
     """The reserve scales all actions' penalties alike, so it plays no part."""
     actions = np.empty((max(len(losses), len(weights)), len(reserves)), np.int32)
     mean, score = np.empty(losses.shape[2]), np.empty(losses.shape[2])
@@ -161,6 +178,6 @@ def entropic(losses: Any, weights: Any, reserves: Any, beta: float) -> Any:
 
 
 @compiled
-def lowest_scores(scores: Any, means: Any) -> Any:
+def lowest_scores(scores: Numbers, means: Numbers) -> Numbers:
     """For scores worked out elsewhere; both are (n, actions)."""
     return np.array([_lowest(scores[x], means[x]) for x in range(len(scores))], np.int32)

@@ -3,11 +3,11 @@
 import heapq
 import itertools
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from riskbeam.arrays import Numbers
 from riskbeam.calibration.oce.inputs import ANY_LOSS, Floats, Model, probabilities
 from riskbeam.calibration.oce.risks import CVaR, Entropic, Risk, best_actions, checked_risk
 from riskbeam.calibration.oce.threads import chunks
@@ -55,7 +55,7 @@ class _Problem:
         """Equation (7)."""
         return self.under(best_actions(self.model, self.risk, np.array([reserve]))[:, 0])
 
-    def under(self, actions: NDArray[Any]) -> Optimum:
+    def under(self, actions: Numbers) -> Optimum:
         """With the actions fixed, the stationarity condition (9) has no jumps."""
         losses = self.model.loss_of(actions)
         joint = (self.x_weight[:, None] * self.model.weight).ravel()

@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -86,7 +85,7 @@ def best_actions(model: Model, risk: Risk, reserves: Floats) -> NDArray[np.int32
     return np.concatenate(list(in_threads(lambda rows: risk._choose(model[rows], reserves), parts)))
 
 
-def checked_risk(risk: Any) -> Risk:
+def checked_risk(risk: object) -> Risk:
     if not isinstance(risk, Risk):
         raise InputError(f"risk is {risk!r}, but must be a risk measure such as CVaR(0.2)")
     return risk
@@ -212,6 +211,9 @@ class Penalty(Risk):
         if not callable(penalty) or not (derivative is None or callable(derivative)):
             raise InputError("penalty and derivative must be functions of a NumPy array")
         self._penalty, self._derivative = penalty, derivative
+
+    def __repr__(self) -> str:
+        return f"Penalty({getattr(self._penalty, '__name__', 'function')})"
 
     def penalty(self, excess: ArrayLike) -> Floats:
         return np.asarray(self._penalty(np.asarray(excess, float)), float)

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from riskbeam.arrays import Numbers
 from riskbeam.calibration.oce.frontier import Frontier
 from riskbeam.calibration.oce.inputs import (
     ANY_LOSS,
@@ -41,7 +42,7 @@ class VarPolicy:
     _actions: int = field(repr=False)
     _nearly: Floats = field(repr=False)  # (spans, 2): prices at which one more point would do
 
-    def policy(self, model_loss: ArrayLike, model_weight: ArrayLike | None = None) -> NDArray[Any]:
+    def policy(self, model_loss: ArrayLike, model_weight: ArrayLike | None = None) -> Numbers:
         """(n,) actions."""
         return self.decide(model_loss, model_weight).actions
 
@@ -88,7 +89,7 @@ def calibrate_var(
     return price_policy(events, len(truth), alpha, within, model.actions)
 
 
-def coverage_events(model: Model, true_loss: NDArray[Any], top: float) -> Events:
+def coverage_events(model: Model, true_loss: Numbers, top: float) -> Events:
     """Where, as the price rises, calibration points enter and leave their sets."""
     if len(model) < len(true_loss):
         model = Model(model.loss, np.repeat(model.weight, len(true_loss), axis=0))

@@ -1,10 +1,12 @@
-"""A table from position cell to beam: the policy to deploy. It needs NumPy alone."""
+"""A table from position cell to beams: the policy to deploy. It needs NumPy alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.degrees import to_metres
 from riskbeam.errors import InputError
 
@@ -47,26 +49,56 @@ class Cells:
         return np.add(self.low, (self.columns_and_rows + 0.5) * self.size)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BeamMap:
-    _cells: Cells
-    _beams: NDArray[np.int64]  # (cells,)
-    codebook: NDArray[np.complex64] | None  # (beams, antennas); None for measured beams
+    _cells: Cells = field(repr=False)
+    _lists: NDArray[np.int64] = field(repr=False)  # (cells, most), padded with -1
+    _codebook: Codebook | None = field(repr=False)
     origin: tuple[float, float] | None  # latitude and longitude of x = y = 0, if any
     certified: bool
     upper_bound: float
     target: float
+
+    @property
+    def codebook(self) -> NDArray[np.complex64] | None:
+        """(beams, antennas); None for measured beams."""
+        return None if self._codebook is None else self._codebook.weights
+
+    @property
+    def most(self) -> int:
+        """The longest shortlist that was allowed; 1 for a map of single beams."""
+        return self._lists.shape[1]
 
     def select(self, positions: ArrayLike) -> NDArray[np.int64]:
         """The beam for each row of x, y (and z, ignored); -1 outside the certified area.
 
         A map made from latitudes and longitudes takes those instead.
         """
-        at = np.atleast_2d(np.asarray(positions, float))
-        if at.ndim != 2 or at.shape[1] not in (2, 3):
-            raise InputError(f"positions has shape {at.shape}, but should be (n, 2) or (n, 3)")
-        return self.select_local(to_metres(at, self.origin) if self.origin else at)
+        return self.select_local(self._in_metres(positions))
+
+    def shortlist(self, positions: ArrayLike) -> NDArray[np.int64]:
+        """(n, most) beams to measure, best first and padded with -1; all -1 outside."""
+        return self.shortlist_local(self._in_metres(positions))
 
     def select_local(self, positions: NDArray[np.floating]) -> NDArray[np.int64]:
         """As `select`, but always in the dataset's metres."""
-        return np.append(self._beams, NO_BEAM)[self._cells.index(positions)]
+        if self.most > 1:
+            raise InputError(
+                "this beam map holds shortlists, and one beam of each is not what was certified; "
+                "call shortlist(positions), or calibrate with beams.shortlist=1"
+            )
+        return self.shortlist_local(positions)[:, 0]
+
+    def shortlist_local(self, positions: NDArray[np.floating]) -> NDArray[np.int64]:
+        """As `shortlist`, but always in the dataset's metres."""
+        return self._padded[self._cells.index(positions)]
+
+    @cached_property
+    def _padded(self) -> NDArray[np.int64]:
+        return np.vstack([self._lists, np.full(self.most, NO_BEAM)])
+
+    def _in_metres(self, positions: ArrayLike) -> NDArray[np.floating]:
+        at = np.atleast_2d(np.asarray(positions, float))
+        if at.ndim != 2 or at.shape[1] not in (2, 3):
+            raise InputError(f"positions has shape {at.shape}, but should be (n, 2) or (n, 3)")
+        return to_metres(at, self.origin) if self.origin else at

@@ -2,24 +2,35 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from riskbeam.beams.lookup import BeamMap, Cells
+from riskbeam.arrays import Numbers
+from riskbeam.beams.codebooks import Codebook
+from riskbeam.beams.lookup import NO_BEAM, BeamMap, Cells
 from riskbeam.errors import InputError
-from riskbeam.formats.folder import BEAM_MAP, read_record
+from riskbeam.formats.folder import BEAM_MAP
+from riskbeam.formats.records import Format, Json, parse_json, read_bytes
 
-FORMAT = "riskbeam-beam-map"
-FORMAT_VERSION = 1
+FORMAT = Format("riskbeam-beam-map", 2)
+MOST_WEIGHTS = 1 << 17  # of a codebook that is written out in full, where it has factors
 
 
-def as_record(beam_map: BeamMap) -> dict[str, Any]:
-    cells, book = beam_map._cells, beam_map.codebook
+def beam_map_json(beam_map: BeamMap) -> Json:
+    """In version 1 wherever that can hold it, so that older readers keep working."""
+    cells, book, lists = beam_map._cells, beam_map._codebook, beam_map._lists
     column, row = cells.columns_and_rows.T.tolist()
+    newer: Json = {}
+    if beam_map.most > 1:
+        newer["most"] = beam_map.most
+        beams = {"beams": [[k for k in each if k != NO_BEAM] for each in lists.tolist()]}
+    else:
+        beams = {"beam": lists[:, 0].tolist()}
+    if book and len(book.factors) > 1 and len(book) * book.antennas > MOST_WEIGHTS:
+        newer["codebook_factors"], book = [_pairs(each) for each in book.factors], None
     return {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format": FORMAT.name,
+        "format_version": 2 if newer else 1,
         "certified": beam_map.certified,
         "upper_bound": beam_map.upper_bound,
         "target": beam_map.target,
@@ -27,9 +38,14 @@ def as_record(beam_map: BeamMap) -> dict[str, Any]:
         "low": cells.low,
         "high": cells.high,
         "cell": cells.size,
-        "cells": {"column": column, "row": row, "beam": beam_map._beams.tolist()},
-        "codebook": None if book is None else np.stack([book.real, book.imag], -1).tolist(),
+        "cells": {"column": column, "row": row, **beams},
+        "codebook": None if book is None else _pairs(book.weights),
+        **newer,
     }
+
+
+def _pairs(weights: Numbers) -> list[list[list[float]]]:
+    return np.stack([weights.real, weights.imag], -1).tolist()
 
 
 def open_beam_map(path: str | os.PathLike[str], *, allow_uncertified: bool = False) -> BeamMap:
@@ -38,11 +54,7 @@ def open_beam_map(path: str | os.PathLike[str], *, allow_uncertified: bool = Fal
     path = path / BEAM_MAP if path.is_dir() else path
     if not path.exists():
         raise InputError(f"{path} does not exist; `riskbeam calibrate` or `measured` makes it")
-    record = read_record(path, FORMAT, FORMAT_VERSION)
-    try:
-        beam_map = _from_record(record)
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path} is damaged ({error!r}); move it and calibrate again") from None
+    beam_map = parse_beam_map(read_bytes(path), path)
     if not (beam_map.certified or allow_uncertified):
         raise InputError(
             f"{path} is not certified: its bound {beam_map.upper_bound:.3f} is above the target "
@@ -52,19 +64,37 @@ def open_beam_map(path: str | os.PathLike[str], *, allow_uncertified: bool = Fal
     return beam_map
 
 
-def _from_record(record: dict[str, Any]) -> BeamMap:
-    table = [record["cells"][name] for name in ("column", "row", "beam")]
-    column, row, beam = np.array(table, np.int64)
-    keys = (column << 32) | row
-    if not len(keys) or (np.diff(keys) <= 0).any() or not record["cell"] > 0:
+def parse_beam_map(data: bytes, path: Path) -> BeamMap:
+    stored = parse_json(data, FORMAT, path)
+    try:
+        return _from_json(stored)
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} is damaged ({error!r}); move it and calibrate again") from None
+
+
+def _from_json(stored: Json) -> BeamMap:
+    column, row = np.array([stored["cells"][name] for name in ("column", "row")], np.int64)
+    keys, lists = (column << 32) | row, _lists(stored)
+    if not 0 < len(keys) == len(lists) or (np.diff(keys) <= 0).any() or not stored["cell"] > 0:
         raise ValueError("its cells are missing or out of order")
-    (x0, y0), (x1, y1), book = record["low"], record["high"], record["codebook"]
+    (x0, y0), (x1, y1) = stored["low"], stored["high"]
+    factors = stored.get("codebook_factors") or [stored["codebook"]]
+    weights = [np.array(each, float).view(complex)[..., 0] for each in factors if each]
     return BeamMap(
-        Cells((float(x0), float(y0)), (float(x1), float(y1)), record["cell"], keys),
-        beam,
-        None if book is None else np.array(book, np.float32).view(np.complex64)[..., 0],
-        record["origin"] and tuple(record["origin"]),
-        record["certified"] is True,
-        float(record["upper_bound"]),
-        float(record["target"]),
+        Cells((float(x0), float(y0)), (float(x1), float(y1)), stored["cell"], keys),
+        lists,
+        Codebook(tuple(weights)) if weights else None,
+        stored["origin"] and tuple(stored["origin"]),
+        stored["certified"] is True,
+        float(stored["upper_bound"]),
+        float(stored["target"]),
     )
+
+
+def _lists(stored: Json) -> Numbers:
+    if "most" not in stored:
+        return np.array(stored["cells"]["beam"], np.int64).reshape(-1, 1)
+    most, given = stored["most"], stored["cells"]["beams"]
+    if not all(0 < len(each) <= most <= 4096 for each in given):
+        raise ValueError("a shortlist is empty or too long")
+    return np.array([each + [NO_BEAM] * (most - len(each)) for each in given], np.int64)

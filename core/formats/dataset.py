@@ -1,53 +1,58 @@
-"""The dataset format, and reading it."""
+"""Reading a dataset."""
 
-import difflib
 import hashlib
 import json
 import os
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
+from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError, nearest_hint, require_readable_version
+from riskbeam.formats.certificate import Truth
+from riskbeam.formats.dataset_layout import (
+    COLUMNS,
+    FORMAT,
+    FORMAT_VERSION,
+    RADIO_MAP,
+    SPLITS,
+    check_layout,
+    columns_of,
+    complex_parts,
+)
 from riskbeam.formats.folder import DATASET
+from riskbeam.formats.hdf5_faults import open_hdf5, require_target, require_values
+from riskbeam.formats.records import Json
 
-FORMAT = "riskbeam-dataset"
-FORMAT_VERSION = 1
-SPLITS = ("calibration", "test", "training")
+if TYPE_CHECKING:
+    import pandas as pd
+    import tensorflow as tf
+
 BLOCK_BYTES = 1 << 23
-
-
-class Column(NamedTuple):
-    axes: tuple[str | int, ...]  # after the first, which counts the rows
-    dtype: str
-    units: str
-
-
-COLUMNS = {
-    "estimated_position": Column((3,), "<f8", "m"),
-    "true_position": Column((3,), "<f8", "m"),
-    "true_channel": Column(("antennas",), "<c8", "1 (linear amplitude)"),
-    "model_channel": Column(("samples", "antennas"), "<c8", "1 (linear amplitude)"),
-    "true_power": Column(("beams",), "<f4", "1 (linear power)"),
-    "model_power": Column(("samples", "beams"), "<f4", "1 (linear power)"),
-    "model_weight": Column(("samples",), "<f8", "1 (probability)"),
-    "path_count": Column((), "<i4", "1 (count)"),
-    "line_of_sight": Column((), "?", "1 (boolean)"),
-    "group": Column((), "<i8", "1 (label)"),
+# All that format 1 put in a file, besides the splits' arrays and every array's `units`.
+_FIRST_ATTRIBUTES = (
+    "format format_version settings versions recipes check warnings source origin beam_numbers"
+)
+_FIRST_TABLES = {
+    "materials": "name itu origin thickness true_permittivity true_conductivity "
+    "drawn_permittivity drawn_conductivity",
+    "plan": "corners building_height",
 }
 
 
 class Split:
     """The calibration, test or training samples. `split["true_channel"]` is a NumPy array."""
 
-    def __init__(self, group: Any, place: str) -> None:
-        self._place = place
-        self._arrays = {name: group[name] for name in COLUMNS if name in group}
+    def __init__(self, group: h5py.Group, title: str, path: Path) -> None:
+        self._place = f"{path}: {title}"
+        self._arrays = {name: group[name] for name in columns_of(title) if name in group}
+        for name, array in self._arrays.items():
+            if COLUMNS[name].axes or array.is_virtual:
+                require_values(array, f"{self._place}/{name}")
 
     def __len__(self) -> int:
         return len(next(iter(self._arrays.values())))
@@ -61,22 +66,24 @@ class Split:
     def keys(self) -> list[str]:
         return list(self._arrays)
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
+    def __getitem__(self, name: str) -> Numbers:
         return self.read(name, slice(None))
 
     def shape(self, name: str) -> tuple[int, ...]:
         return self._arrays[name].shape
 
-    def read(self, name: str, rows: slice) -> NDArray[Any]:
+    def read(self, name: str, rows: slice) -> Numbers:
         """Some rows of an array, without loading the rest."""
         if name not in self._arrays:
             raise KeyError(f"{self._place} has no array {name}; {nearest_hint(name, self._arrays)}")
         try:
-            return self._arrays[name][rows]
+            values = self._arrays[name][rows]
         except OSError as error:
             raise InputError(f"{self._place}/{name} is damaged ({error}); make it again") from None
+        parts = complex_parts(values.dtype)
+        return values[parts[0]] + 1j * values[parts[1]] if parts else values
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """One row for each sample, with everything but the model's arrays."""
         import pandas as pd
 
@@ -91,7 +98,7 @@ class Split:
                 columns |= {f"{stem}_{k}": part for k, part in zip(labels, values, strict=True)}
         return pd.DataFrame(columns)
 
-    def to_tensorflow(self, *names: str) -> Any:
+    def to_tensorflow(self, *names: str) -> "tf.data.Dataset":
         """A `tf.data.Dataset` of one dict for each sample, streamed from the open file."""
         try:
             import tensorflow as tf
@@ -102,7 +109,7 @@ class Split:
         signature = {k: tf.TensorSpec((None, *v.shape[1:]), v.dtype) for k, v in heads.items()}
         step = max(1, BLOCK_BYTES // sum(head.nbytes for head in heads.values()))
 
-        def blocks() -> Iterator[dict[str, NDArray[Any]]]:
+        def blocks() -> Iterator[dict[str, Numbers]]:
             for start in range(0, len(self), step):
                 yield {name: self.read(name, slice(start, start + step)) for name in heads}
 
@@ -113,20 +120,26 @@ class Split:
 class Dataset:
     """An open dataset file. Use it in a `with` block, or call `close`."""
 
-    def __init__(self, path: Path, file: Any) -> None:
+    def __init__(self, path: Path, file: h5py.File) -> None:
         self.path, self._file = path, file
         if _plain(file.attrs.get("format")) != FORMAT:
             raise InputError(
                 f'{path} is an HDF5 file, but no riskbeam dataset: it lacks format = "{FORMAT}". '
                 "riskbeam.write_dataset writes one from arrays"
             )
-        require_readable_version(_plain(file.attrs.get("format_version")), FORMAT_VERSION, path)
-        check_layout({name: file[name] for name in SPLITS if name in file}, path)
-        self._splits = {
-            name: Split(file[name], f"{path}: {name}") for name in SPLITS if name in file
-        }
+        version = _plain(file.attrs.get("format_version"))
+        require_readable_version(version, FORMAT_VERSION, path)
+        groups = {}
+        for title in (*SPLITS, *[RADIO_MAP] * (version > 1)):
+            require_target(file, title, f"{path}: /{title}")
+            if title in file:
+                groups[title] = group = file[title]
+                for name in columns_of(title) if isinstance(group, h5py.Group) else ():
+                    require_target(group, name, f"{path}: /{title}/{name}")
+        check_layout(groups, path)
+        self._splits = {title: Split(group, title, path) for title, group in groups.items()}
         self.calibration, self.test = self._splits["calibration"], self._splits["test"]
-        self.training = self._splits.get("training")
+        self.training, self.radio_map = self._splits.get("training"), self._splits.get(RADIO_MAP)
 
     def __getitem__(self, split: str) -> Split:
         return self._splits[split]
@@ -140,18 +153,44 @@ class Dataset:
             raise InputError(f"{self.path}: the attribute {name} should hold JSON text") from None
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Json:
         return self.attribute("settings", {})
 
     @property
-    def materials(self) -> dict[str, NDArray[Any]]:
+    def materials(self) -> dict[str, Numbers]:
         return self._arrays("materials")
 
     @property
-    def plan(self) -> dict[str, NDArray[Any]]:
+    def plan(self) -> dict[str, Numbers]:
         return self._arrays("plan")
 
-    def _arrays(self, group: str) -> dict[str, NDArray[Any]]:
+    @property
+    def codebook(self) -> tuple[Numbers, ...]:
+        """The factors of the codebook whose powers were traced; empty for any other dataset."""
+        return tuple(self._arrays("codebook").values()) if self.radio_map else ()
+
+    @property
+    def truth(self) -> Truth:
+        if not self.attribute("recipes"):
+            return "supplied"
+        traced = "true_channel" in self.calibration and not self.attribute("source")
+        return "simulated" if traced else "measured"
+
+    def has_additions(self) -> bool:
+        """Whether the file holds anything that format 1's writer never put there."""
+        file = self._file
+        known = {title: set(columns_of(title)) for title in SPLITS}
+        known |= {title: set(names.split()) for title, names in _FIRST_TABLES.items()}
+        if set(file.attrs) - set(_FIRST_ATTRIBUTES.split()) or set(file) - set(known):
+            return True
+        return any(
+            len(group.attrs)
+            or set(group) - known[title]
+            or any(set(array.attrs) - {"units"} for array in group.values())
+            for title, group in file.items()
+        )
+
+    def _arrays(self, group: str) -> dict[str, Numbers]:
         return {
             name: array.asstr()[()] if h5py.check_string_dtype(array.dtype) else array[()]
             for name, array in self._file.get(group, {}).items()
@@ -168,6 +207,8 @@ class Dataset:
                 step = max(1, BLOCK_BYTES // head.nbytes)
                 for start in range(0, len(split), step):
                     digest.update(split.read(name, slice(start, start + step)).data)
+        if self.radio_map:
+            digest.update(json.dumps(self.attribute(RADIO_MAP)).encode())
         return digest.hexdigest()
 
     def close(self) -> None:
@@ -186,11 +227,7 @@ def open_dataset(path: str | os.PathLike[str]) -> Dataset:
     path = path / DATASET if path.is_dir() else path
     if not path.is_file():
         raise InputError(f"{path} does not exist; check the path, or run `riskbeam dataset`")
-    try:
-        file = h5py.File(path, "r")
-    except OSError as error:
-        cause = "is truncated" if "truncated" in str(error) else "is not a readable HDF5 file"
-        raise InputError(f"{path} {cause}; restore it, or move it away to make a new one") from None
+    file = open_hdf5(path)
     try:
         return Dataset(path, file)
     except BaseException as error:
@@ -198,41 +235,6 @@ def open_dataset(path: str | os.PathLike[str]) -> Dataset:
         if isinstance(error, OSError | KeyError | RuntimeError):
             raise InputError(f"{path} is damaged ({error}); restore it, or move it away") from None
         raise
-
-
-def check_layout(splits: dict[str, Any], place: object) -> None:
-    """Refuses splits whose arrays are missing or do not fit each other."""
-    for title in ("calibration", "test"):
-        if not hasattr(splits.get(title), "keys"):
-            raise InputError(f"{place} has no group /{title}; a dataset needs calibration and test")
-    kind = "power" if "true_power" in splits["calibration"] else "channel"
-    sizes: dict[object, int] = {}
-    for title, split in splits.items():
-        needed = "estimated_position" if title == "training" else f"true_{kind}"
-        for name in (needed, f"model_{kind}"):
-            if not hasattr(split, "keys") or name not in split:
-                raise InputError(f"{place}: /{title} lacks the array {name}")
-        for name in COLUMNS.keys() - split.keys():
-            if meant := difflib.get_close_matches(name, split.keys() - COLUMNS.keys(), 1, 0.9):
-                raise InputError(f"{place}: /{title}/{meant[0]} is unknown; did you mean {name}?")
-        for name in (name for name in COLUMNS if name in split):
-            shape, axes = getattr(split[name], "shape", None) or (), ("n", *COLUMNS[name].axes)
-            keys = [(title, axis) if axis in ("n", "samples") else axis for axis in axes]
-            wanted = [
-                key if isinstance(key, int) else sizes.setdefault(key, length)
-                for key, length in zip(keys, shape, strict=False)
-            ]
-            if len(shape) != len(axes) or list(shape) != wanted or 0 in shape:
-                known = ", ".join(
-                    f"{axis} = {sizes[key]}" if sizes.get(key) else str(axis)
-                    for axis, key in zip(axes, keys, strict=True)
-                )
-                raise InputError(f"{place}: /{title}/{name} has shape {shape}, not ({known})")
-            if split[name].dtype.kind not in ("biufc" if "channel" in name else "biuf"):
-                raise InputError(
-                    f"{place}: /{title}/{name} holds {split[name].dtype}, "
-                    f"but should hold {np.dtype(COLUMNS[name].dtype)}"
-                )
 
 
 def _plain(value: Any) -> Any:

@@ -11,15 +11,17 @@ from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError, nearest_hint
-from riskbeam.formats.dataset import COLUMNS, FORMAT, FORMAT_VERSION, check_layout
+from riskbeam.formats.dataset_layout import COLUMNS, FORMAT, RADIO_MAP, check_layout, columns_of
 from riskbeam.formats.folder import put_in_place
+from riskbeam.formats.records import Json
 from riskbeam.settings.toml_files import validated
 
 Shapes = dict[str, dict[str, tuple[int, ...]]]  # by split, then by array
-Tables = dict[str, tuple[NDArray[Any], str]]  # by path in the file: values and units
+Tables = dict[str, tuple[Numbers, str]]  # by path in the file: values and units
 
 
 class _PatientFile(io.FileIO):
@@ -45,7 +47,7 @@ class _PatientFile(io.FileIO):
 
 
 @contextmanager
-def new_hdf5(path: Path) -> Iterator[Any]:
+def new_hdf5(path: Path) -> Iterator[h5py.File]:
     """A new file, for which a full disk is a plain OSError at the end."""
     with _PatientFile(path, "w+") as raw:
         with h5py.File(raw, "w") as file:
@@ -55,9 +57,9 @@ def new_hdf5(path: Path) -> Iterator[Any]:
         os.fsync(raw.fileno())
 
 
-def create_frame(file: Any, shapes: Shapes, attributes: dict[str, Any], tables: Tables) -> None:
+def create_frame(file: h5py.File, shapes: Shapes, attributes: Json, tables: Tables) -> None:
     """Everything but the samples' values. Their room is contiguous, and set aside at once."""
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+    file.attrs.update(format=FORMAT, format_version=2 if RADIO_MAP in shapes else 1)
     file.attrs.update({name: json.dumps(value) for name, value in attributes.items()})
     for path, (values, units) in tables.items():
         stored = values.astype(h5py.string_dtype()) if values.dtype.kind == "U" else values
@@ -98,7 +100,10 @@ def write_dataset(
 
 
 def store(
-    path: Path, given: Mapping[str, Mapping[str, ArrayLike]], attributes: dict[str, Any]
+    path: Path,
+    given: Mapping[str, Mapping[str, ArrayLike]],
+    attributes: Json,
+    tables: Tables | None = None,
 ) -> None:
     splits = {
         title: {name: _checked(title, name, split[name]) for name in split}
@@ -110,7 +115,7 @@ def store(
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
         with new_hdf5(temporary) as file:
-            create_frame(file, shapes, attributes, {})
+            create_frame(file, shapes, attributes, tables or {})
             for title, split in splits.items():
                 for name, values in split.items():
                     file[title][name][...] = values.astype(COLUMNS[name].dtype, copy=False)
@@ -119,9 +124,9 @@ def store(
         temporary.unlink(missing_ok=True)
 
 
-def _checked(title: str, name: str, given: ArrayLike) -> NDArray[Any]:
-    if name not in COLUMNS:
-        raise InputError(f"{title} has the unknown array {name}; {nearest_hint(name, COLUMNS)}")
+def _checked(title: str, name: str, given: ArrayLike) -> Numbers:
+    if name not in (known := columns_of(title)):
+        raise InputError(f"{title} has the unknown array {name}; {nearest_hint(name, known)}")
     values = np.asarray(given)
     if values.dtype.kind in "fc" and not np.isfinite(values).all():
         raise InputError(f"{title}: {name} holds NaN or infinity; mend or remove those samples")

@@ -8,13 +8,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from riskbeam.errors import InputError, require_readable_version
+from riskbeam.errors import InputError
+from riskbeam.formats.records import Json
 
 DATASET = "dataset.h5"
 CERTIFICATE = "certificate.json"
 BEAM_MAP = "beam_map.json"
+SUMMARY = "summary.json"
+REPORT = "report.html"
 
 
 class ResultFolder:
@@ -56,7 +58,12 @@ class ResultFolder:
     def wrote(self, name: str) -> bool:
         """Whether the file is there, as riskbeam wrote it."""
         path = self.path / name
-        return path.is_file() and _digest(path.read_bytes()) in self._written().get(name, [])
+        digests = self._written().get(name, [])
+        return bool(digests) and path.is_file() and digest(path) in digests
+
+    def lists(self, name: str) -> bool:
+        """Whether riskbeam noted a digest of such a file."""
+        return name in self._written()
 
     def require_free(self, *names: str) -> None:
         for name in names:
@@ -65,16 +72,21 @@ class ResultFolder:
 
     def write(self, name: str, content: bytes | str) -> Path:
         data = content.encode("utf-8", "replace") if isinstance(content, str) else content
-        self.require_free(name)
-        written = self._written()
-        # Both digests count until the next write: a kill may come between the two renames.
-        before = [_digest((self.path / name).read_bytes())] if self.wrote(name) else []
-        written[name] = [_digest(data), *before]
-        self._replace(self._manifest, json.dumps(written, indent=1).encode())
-        self._replace(self.path / name, data)
-        return self.path / name
+        return self.put(name, self._temporary("writing", data))
 
-    def write_json(self, name: str, record: dict[str, Any], indent: int | None = 2) -> Path:
+    def put(self, name: str, temporary: Path) -> Path:
+        """Gives a finished file in `private` its name."""
+        self.require_free(name)
+        path, written = self.path / name, self._written()
+        # Both digests count until the next write: a kill may come between the two renames.
+        written[name] = [digest(temporary), *([digest(path)] if path.exists() else [])]
+        listing = self._temporary("listing", json.dumps(written, indent=1).encode())
+        put_in_place(listing, self._manifest)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        put_in_place(temporary, path)
+        return path
+
+    def write_json(self, name: str, record: Json, indent: int | None = 2) -> Path:
         return self.write(name, json.dumps(record, indent=indent, allow_nan=False) + "\n")
 
     def remove(self, *names: str) -> None:
@@ -87,12 +99,14 @@ class ResultFolder:
             return dict(json.loads(self._manifest.read_bytes()))
         return {}
 
-    def _replace(self, path: Path, data: bytes) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        self.private.mkdir(exist_ok=True)
-        temporary = self.private / "writing"
-        temporary.write_bytes(data)
-        put_in_place(temporary, path)
+    def _temporary(self, name: str, data: bytes) -> Path:
+        self.private.mkdir(parents=True, exist_ok=True)
+        (self.private / name).write_bytes(data)
+        return self.private / name
+
+
+def figure_files(*names: str) -> list[str]:
+    return [f"figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]
 
 
 def put_in_place(temporary: Path, path: Path) -> None:
@@ -108,19 +122,6 @@ def foreign_file(path: Path) -> InputError:
     )
 
 
-def read_record(path: Path, kind: str, newest: int) -> dict[str, Any]:
-    """A JSON file that riskbeam wrote with `"format": kind`."""
-    try:
-        record = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, RecursionError):
-        record = None
-    if not isinstance(record, dict) or record.get("format") != kind:
-        raise InputError(f"{path} is damaged or is no {kind} file; move it and calibrate again")
-    require_readable_version(record.get("format_version"), newest, path)
-    return record
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,9 +1,13 @@
 """What a result was made from, so that a later run can tell whether it is stale, and why."""
 
+import itertools
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from riskbeam.formats.folder import DATASET, ResultFolder, foreign_file
+from riskbeam.formats.folder import DATASET, ResultFolder, digest, foreign_file
+from riskbeam.progress import Reporter
 from riskbeam.settings.toml_files import toml_value
 
 Recipe = dict[str, Any]  # settings by dotted key, and digests by FILE + name
@@ -28,8 +32,15 @@ def _shown(value: Any) -> str:
     return "unset" if value is None else toml_value(value)
 
 
+def file_digest(name: str, path: str | None) -> Recipe:
+    """For a file that counts by its content, not by where it lies."""
+    if path is None or not Path(path).is_file():
+        return {}
+    return {FILE + name: digest(Path(path))}
+
+
 def why_make_dataset(folder: ResultFolder, recipe: Recipe) -> str | None:
-    """None if the folder's dataset is current. Refuses one that riskbeam could not make again."""
+    """None if the folder's dataset is current. Refuses to replace what riskbeam did not make."""
     from riskbeam.formats.dataset import open_dataset
 
     path = folder.path / DATASET
@@ -39,7 +50,21 @@ def why_make_dataset(folder: ResultFolder, recipe: Recipe) -> str | None:
         raise foreign_file(path)
     with open_dataset(path) as dataset:
         recipes = dataset.attribute("recipes")
-    if not recipes:
-        raise foreign_file(path)
-    reasons = [changes(stored, recipe) for stored in recipes]
-    return min(reasons, key=lambda reason: len(reason or ""))
+        if not recipes:
+            raise foreign_file(path)
+        reason = min((changes(each, recipe) for each in recipes), key=lambda text: len(text or ""))
+        if reason and not folder.lists(DATASET) and dataset.has_additions():
+            raise foreign_file(path)
+    if reason and folder.lists(DATASET):
+        folder.require_free(DATASET)
+    return reason
+
+
+def put_dataset(folder: ResultFolder, finished: Path, reporter: Reporter) -> None:
+    """Replaces the folder's dataset. One without a digest may have been changed, so it is kept."""
+    path = folder.path / DATASET
+    if path.exists() and not folder.wrote(DATASET):
+        names = (path.with_name(f"dataset.earlier{k or ''}.h5") for k in itertools.count())
+        kept = path.rename(next(name for name in names if not os.path.lexists(name)))
+        reporter.warn(f"riskbeam cannot tell that {path} was unchanged, so it is kept as {kept}")
+    folder.put(DATASET, finished)

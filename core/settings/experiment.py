@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from riskbeam.settings.first_keys import FIRST_KEYS
+from riskbeam.settings.link import Beams, Link
 from riskbeam.settings.measured import Measured
 from riskbeam.settings.regions import Rectangle, Region, Sector
 from riskbeam.settings.site import BaseStation, LocationError, Material, Scene, Users
@@ -14,7 +15,6 @@ from riskbeam.settings.value_kinds import (
     Number,
     OrItuName,
     Probabilities,
-    Ratio,
     Section,
     Whole,
     WithSuffixes,
@@ -29,18 +29,13 @@ class Model(Section):
     relative_std: Number = Field(default=0.2, ge=0, le=10)
     draws: Whole = Field(default=16, ge=1, le=1024)
     probabilities: Probabilities | None = None
+    step: Number | None = Field(default=None, ge=0.001, le=1e4)
 
 
 class Samples(Section):
     calibration: Whole = Field(default=12000, ge=1, le=1_000_000_000)
     test: Whole = Field(default=48000, ge=1, le=1_000_000_000)
     training: Whole | None = Field(default=None, ge=1, le=1_000_000)
-
-
-class Beams(Section):
-    count: Whole = Field(default=64, ge=1, le=4096)
-    rows: Whole | None = Field(default=None, ge=1, le=128)
-    snr: Ratio = Field(default=10.0, ge=1e-6, le=1e12)
 
 
 class Risk(Section):
@@ -52,9 +47,9 @@ class Risk(Section):
     delta: Number = Field(default=0.05, gt=0, lt=1)
     reserves: Whole = Field(default=30, ge=1, le=1000)
     max_reserve: Number | None = Field(default=None, gt=0, le=1e12)
-    bound: Annotated[Literal["betting", "hoeffding", "hoeffding_bentkus", "bernstein"], Word] = (
-        "betting"
-    )
+    bound: Annotated[
+        Literal["betting", "hoeffding", "hoeffding_bentkus", "bernstein", "planned"], Word
+    ] = "betting"
 
 
 class Analysis(Section):
@@ -79,6 +74,7 @@ class Settings(Section):
     tracing: Tracing = Field(default_factory=Tracing)
     model: Model = Field(default_factory=Model)
     samples: Samples = Field(default_factory=Samples)
+    link: Link = Field(default_factory=Link)
     beams: Beams = Field(default_factory=Beams)
     risk: Risk = Field(default_factory=Risk)
     analysis: Analysis = Field(default_factory=Analysis)

@@ -18,6 +18,8 @@ MOST_BYTES = 1_000_000
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')(?:\.(?:[\w-]+|"[^"]*"|'[^']*'))*"""
 _SHAPES = {"position": "[x, y, z]", "offsets": "1 to 64 of [x, y]", "split": "three shares"}
 
+UNSET = "unset"  # as a value, returns a setting to its default
+
 Tree = dict[str, Any]
 
 
@@ -47,8 +49,8 @@ def overridden(tree: Tree, assignments: Iterable[str]) -> Tree:
             if not match:
                 raise InputError(f"--set {part}: write it as key=value, such as risk.alpha=0.1")
             keys = [key.strip("\"'") for key in re.findall(r"""[\w-]+|"[^"]*"|'[^']*'""", match[1])]
-            tree = _with(tree, keys, parse_value(match[2]))
-            given = _with(given, keys, parse_value(match[2]))
+            value = None if match[2].strip() == UNSET else parse_value(match[2])
+            tree, given = _with(tree, keys, value), _with(given, keys, value)
     return _one_region(tree, given.get("users"))
 
 
@@ -85,7 +87,21 @@ def _with(tree: Any, keys: list[str], value: Any) -> Any:
     if not keys:
         return value
     table = tree if isinstance(tree, dict) else {"itu": tree} if isinstance(tree, str) else {}
-    return {**table, keys[0]: _with(table.get(keys[0]), keys[1:], value)}
+    changed = {**table, keys[0]: _with(table.get(keys[0]), keys[1:], value)}
+    return {key: each for key, each in changed.items() if key != keys[0] or each is not None}
+
+
+def as_assignments(settings: Mapping[str, object], prefix: str = "") -> list[str]:
+    """Python's values by dotted key, or in nested tables, as `overridden` takes them."""
+    found = []
+    for key, value in settings.items():
+        if not isinstance(key, str) or not re.fullmatch(_KEY, key):
+            raise InputError(f'settings has the key {key!r}; write it as "risk.alpha"')
+        if isinstance(value, Mapping):
+            found += as_assignments(value, f"{prefix}{key}.")
+        else:
+            found.append(f"{prefix}{key}={UNSET if value is None else toml_value(value)}")
+    return found
 
 
 def validated(tree: Tree, place: object) -> Settings:
@@ -129,6 +145,7 @@ def _known_like(keys: list[str]) -> list[str]:
 
 
 def toml_value(value: Any) -> str:
+    value = value.tolist() if hasattr(value, "tolist") else value  # NumPy's
     if isinstance(value, dict):
         pairs = (f"{toml_key(k)} = {toml_value(v)}" for k, v in value.items() if v is not None)
         return "{ " + ", ".join(pairs) + " }"

@@ -18,14 +18,26 @@ def _word(value: Any) -> Any:
     return re.sub("[- ]", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
-def _hertz(value: Any) -> Any:
+def _in_hertz(value: Any) -> Any:
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*([a-z]*)\s*", value.lower())
         if not match or match[2] not in _HERTZ:
             raise ValueError('should be a frequency such as 3.5e9 or "3.5 GHz"')
         value = round(float(match[1]) * _HERTZ[match[2]], 3)
+    return value
+
+
+def _hertz(value: Any) -> Any:
+    value = _in_hertz(value)
     if isinstance(value, int | float) and not 1e6 <= value <= 1e12:
         raise ValueError('should lie between 1 MHz and 1 THz; it is in hertz: 3.5e9 or "3.5 GHz"')
+    return value
+
+
+def _bandwidth(value: Any) -> Any:
+    value = _in_hertz(_no_boolean(value))
+    if isinstance(value, int | float) and value and not 1e3 <= value <= 1e11:
+        raise ValueError('should be 0, or 1 kHz to 100 GHz; it is in hertz: 100e6 or "100 MHz"')
     return value
 
 
@@ -89,6 +101,7 @@ Probabilities = Annotated[
 ]
 Word = BeforeValidator(_word)
 Hertz = Annotated[float, BeforeValidator(_hertz)]
+Bandwidth = Annotated[float, BeforeValidator(_bandwidth)]
 Ratio = Annotated[Number, BeforeValidator(_linear)]
 Offsets = Annotated[tuple[tuple[Length, Length], ...], BeforeValidator(_two_offsets)]
 ThreeShares = Annotated[tuple[Fraction, Fraction, Fraction], AfterValidator(_sums_to_one)]

@@ -8,8 +8,8 @@ from riskbeam import open_beam_map, open_dataset
 from riskbeam.analysis.evaluation import Evaluation
 from riskbeam.analysis.guarantee import study_guarantee
 from riskbeam.calibration import calibrate, calibrate_var
-from riskbeam.calibration.loss_tables import terms_of
 from riskbeam.calibration.oce import bounds
+from riskbeam.calibration.risk_terms import terms_of
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 from support import record
@@ -67,12 +67,12 @@ def test_the_study_passes_true_bounds_and_catches_a_false_one(monkeypatch):
     monkeypatch.setitem(
         bounds.BOUNDS, "bernstein", lambda evidence, _: evidence.unscaled(evidence.mean)
     )
-    settings = Settings().changed(analysis={"redraws": 60}, risk={"reserves": 6})
+    terms = terms_of(Settings().changed(risk={"reserves": 6}).risk)
     pool = np.random.default_rng(0).beta(1, 12, (2000, 1)).repeat(6, axis=1)
-    evaluation = Evaluation(terms_of(settings.risk), {}, None, None, pool, None, None)
-    found = study_guarantee(evaluation, 300, settings, Reporter())["bounds"]
-    assert found["betting"]["failures"] <= 3
-    assert found["bernstein"]["failures"] > 15
-    expected = binomtest(found["bernstein"]["failures"], 60).proportion_ci(0.95)
-    assert found["bernstein"]["failure_interval"] == pytest.approx(tuple(expected))
-    assert (np.diff(found["betting"]["median_bound_by_size"]) < 0).all()
+    evaluation = Evaluation(terms, 0, None, {}, None, None, pool)
+    found = study_guarantee(evaluation, 300, 60, 0, Reporter()).bounds
+    assert found["betting"].failures <= 3
+    assert found["bernstein"].failures > 15
+    expected = binomtest(found["bernstein"].failures, 60).proportion_ci(0.95)
+    assert found["bernstein"].failure_interval == pytest.approx(tuple(expected))
+    assert (np.diff(found["betting"].median_bound_by_size) < 0).all()

@@ -5,7 +5,8 @@ import pytest
 import sionna.rt as rt
 from scipy.constants import epsilon_0, speed_of_light
 
-from riskbeam.beams.codebooks import codebook, pointing_beams
+from riskbeam.analysis.baselines import pointing
+from riskbeam.beams.codebooks import codebook
 from riskbeam.beams.losses import channel_loss
 from riskbeam.simulate import trace
 from support import plane, quad, sampler_of, write_scene
@@ -74,8 +75,8 @@ def test_on_the_direct_path_the_pointing_beam_is_the_best(town, array):
     radio = sampler_of(town, "tracing.max_depth=0", array).radio
     users = np.random.default_rng(0).uniform((-35, -12, 1), (20, 12, 9), (50, 3))
     channel = radio.fast(users, radio.true_materials).channel[:, 0, 0]
-    loss = channel_loss(channel, codebook(radio.settings), 10)
-    assert loss[range(50), pointing_beams(users, radio.settings)] == pytest.approx(
-        loss.min(axis=1), abs=1e-4
-    )
+    settings, beams = radio.settings, codebook(radio.settings).weights
+    loss = channel_loss(channel, beams, 10)
+    aimed = pointing(users, settings.base_station, settings.azimuth_deg, beams, 1)[:, 0]
+    assert loss[range(50), aimed] == pytest.approx(loss.min(axis=1), abs=1e-4)
     assert loss.min(axis=1).max() < 0.1

@@ -1,4 +1,4 @@
-"""Printing: a progress bar on a terminal, plain lines elsewhere."""
+"""A reporter that prints: a progress bar on a terminal, plain lines elsewhere."""
 
 import re
 import sys

@@ -1,0 +1,78 @@
+"""What the analysis writes, and whether a folder's is current. Quick to import."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from riskbeam import __version__
+from riskbeam.errors import InputError
+from riskbeam.formats.certificate import StoredCertificate
+from riskbeam.formats.folder import CERTIFICATE, REPORT, SUMMARY, ResultFolder, digest, figure_files
+from riskbeam.formats.records import Json
+from riskbeam.formats.summary import PolicyTest
+from riskbeam.settings import Settings
+
+CAPTIONS = {
+    "site": "The site. Darker buildings are taller.",
+    "shortlists": "The risk against the beams that a user measures.",
+    "served": "Who is served, at the test users' true positions.",
+    "size": "How many beams a served user measures, on average.",
+    "violin": "The risk of each policy over redrawn test sets.",
+    "tail": "How often each policy loses more than a given amount.",
+    "upper_bound": "The upper bound at each reserve.",
+    "bound_against_n": "How the bounds tighten with more calibration samples.",
+    "beam": "The beam that the risk-averse policy picks first.",
+    "loss": "What the risk-averse policy loses, on average.",
+}
+REDRAWS = "redraws.csv"
+FILES = (SUMMARY, REDRAWS, REPORT, *figure_files(*CAPTIONS))
+LINE_OF_SIGHT = ("line_of_sight.csv", *figure_files("line_of_sight"))
+TEST_SIZE = 2000
+LINE_OF_SIGHT_ALPHA = 0.3
+_NOTE = "analysis.json"
+
+
+class SightRow(NamedTuple):
+    probability: float
+    policy: str
+    offset_deg: float
+    cvar: float
+
+
+class SweepRow(NamedTuple):
+    value: str
+    certificate: StoredCertificate
+    policies: Mapping[str, PolicyTest]
+
+
+def redraw_size(stated: int | None, available: int) -> int:
+    if stated and stated > available:
+        raise InputError(
+            f"analysis.test_size is {stated:,}, but there are only {available:,} test samples; "
+            "lower it, or raise samples.test"
+        )
+    return stated or (TEST_SIZE if available > TEST_SIZE else max(1, available // 2))
+
+
+def analysis_is_current(folder: ResultFolder, title: str, settings: Settings) -> bool:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        note = json.loads((folder.private / _NOTE).read_bytes())
+        if note["recipe"] == _recipe(folder, title, settings):
+            return all(
+                folder.wrote(name) and digest(folder.path / name) == expected
+                for name, expected in note["files"].items()
+            )
+    return False
+
+
+def note_analysis(folder: ResultFolder, title: str, settings: Settings) -> None:
+    names = filter(folder.wrote, (*FILES, *LINE_OF_SIGHT))
+    files = {name: digest(folder.path / name) for name in names}
+    note = {"recipe": _recipe(folder, title, settings), "files": files}
+    (folder.private / _NOTE).write_text(json.dumps(note))
+
+
+def _recipe(folder: ResultFolder, title: str, settings: Settings) -> Json:
+    made_from = {"title": title, "certificate": digest(folder.path / CERTIFICATE)}
+    return settings.flat() | made_from | {"version": __version__}

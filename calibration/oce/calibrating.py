@@ -1,0 +1,109 @@
+"""The library's two ways in: a policy of single actions, and one of shortlists."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskbeam.calibration.oce.certificate import (
+    Certificate,
+    Kind,
+    ShortlistCertificate,
+    bound_candidates,
+    certificate_of,
+)
+from riskbeam.calibration.oce.guarantee_terms import PLANNED, Terms
+from riskbeam.calibration.oce.inputs import Model, calibration_tables, group_numbers
+from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
+from riskbeam.calibration.oce.risks import CVaR, Risk
+from riskbeam.calibration.oce.shortlists import Outcomes
+from riskbeam.calibration.oce.threads import chunks
+from riskbeam.errors import InputError
+
+ModelRows = tuple[ArrayLike, ArrayLike | None]  # losses and weights
+
+
+def calibrate(
+    model_loss: ArrayLike,
+    true_loss: ArrayLike,
+    model_weight: ArrayLike | None = None,
+    risk: Risk = CVaR(0.2),
+    target: float = 0.25,
+    delta: float = 0.05,
+    reserves: int | ArrayLike = 30,
+    bound: str = "betting",
+    loss_range: tuple[float, float] = (0.0, 1.0),
+    *,
+    groups: ArrayLike | None = None,
+    rehearsal: ModelRows | None = None,
+) -> Certificate:
+    """Chooses a policy by the model, and bounds its risk by the true losses.
+
+    model_loss: (n, samples, actions), or (samples, actions) for all n.
+    true_loss: (n, actions), on samples that played no part in making the model.
+    model_weight: (n, samples) or (samples,); None means equal.
+    reserves: a count, spaced evenly from the lowest loss to the target, or the grid itself.
+    groups: (n,) labels of rows that depend on each other. Each group is one sample.
+    rehearsal: for the bound "planned", (model_loss, model_weight) of rows other than these.
+    """
+    terms = Terms.checked(risk, target, delta, reserves, bound, loss_range)
+    return _certified(Certificate, terms, (model_loss, model_weight), true_loss, groups, rehearsal)
+
+
+def calibrate_shortlist(
+    model_loss: ArrayLike,
+    true_loss: ArrayLike,
+    model_weight: ArrayLike | None = None,
+    risk: Risk = CVaR(0.2),
+    target: float = 0.25,
+    delta: float = 0.05,
+    reserves: int | ArrayLike = 30,
+    bound: str = "betting",
+    loss_range: tuple[float, float] = (0.0, 1.0),
+    *,
+    most: int,
+    groups: ArrayLike | None = None,
+    rehearsal: ModelRows | None = None,
+) -> ShortlistCertificate:
+    """As `calibrate`, for lists of up to `most` actions, each losing its lowest true loss.
+
+    Of the policies that certify, it keeps the one whose lists are shortest on average.
+    """
+    terms = Terms.checked(risk, target, delta, reserves, bound, loss_range, most)
+    model = (model_loss, model_weight)
+    return _certified(ShortlistCertificate, terms, model, true_loss, groups, rehearsal)
+
+
+def _certified(
+    kind: type[Kind],
+    terms: Terms,
+    given: ModelRows,
+    true_loss: ArrayLike,
+    labels: ArrayLike | None,
+    rehearsal: ModelRows | None,
+) -> Kind:
+    model, truth = calibration_tables(given[0], true_loss, given[1], terms.loss_range)
+    groups = group_numbers(labels, len(truth))
+    if terms.most > model.actions:
+        raise InputError(f"most is {terms.most}, but there are only {model.actions} actions")
+    if terms.bound == PLANNED:
+        n = len(truth) if groups is None else int(groups.max()) + 1
+        terms = _rehearsal(terms, rehearsal, model).planned_for(n)
+    outcomes = Outcomes.joined([terms.ranking(model).against(truth)])
+    found = bound_candidates(terms, outcomes, groups)
+    return certificate_of(kind, found, model.actions, bool(np.ptp(model.weight) > 0))
+
+
+def _rehearsal(terms: Terms, given: ModelRows | None, calibrated: Model) -> Rehearsal:
+    if not (isinstance(given, tuple) and len(given) == 2):
+        raise InputError(
+            'the bound "planned" needs rehearsal=(model_loss, model_weight), for rows that are '
+            "not calibration rows; the weights may be None"
+        )
+    model = Model.checked(*given, terms.loss_range, "rehearsal_")
+    if model.actions != calibrated.actions:
+        raise InputError(f"rehearsal has {model.actions} actions, not {calibrated.actions}")
+    if len(model) > 1 and all(map(np.array_equal, vars(model).values(), vars(calibrated).values())):
+        raise InputError("rehearsal holds the calibration rows, which must not shape the plan")
+    generator = np.random.default_rng(0)
+    rows = np.resize(generator.permutation(len(model)), ROWS)
+    parts = (rows[part] for part in chunks(ROWS, model.loss[0].size))
+    return Rehearsal.of(terms, [rehearse(terms, model.take(part), generator) for part in parts])

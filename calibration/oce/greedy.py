@@ -1,0 +1,107 @@
+"""The compiled search for a shortlist: add the action that lowers the expected penalty most."""
+
+import math
+
+import numpy as np
+
+from riskbeam.arrays import Floats, Numbers
+from riskbeam.calibration.oce.kernels import compiled, expected_loss, row_of
+
+TIE = 1e-5  # relative: float32 sums in another order differ by less
+
+
+@compiled
+def greedy(
+    losses: Numbers, weights: Floats, penalties: Numbers, reserves: Floats, most: int
+) -> tuple[Numbers, Numbers]:
+    """Actions and gains, each (n, reserves, most). A gain never exceeds the one before it.
+
+    `penalties` is (n, samples, actions) for one reserve. Empty, it stands for the plain excess
+    over the reserve, for which a sample that is covered drops out of the search.
+    """
+    n, (samples, count) = max(len(losses), len(weights)), losses.shape[1:]
+    actions = np.empty((n, len(reserves), most), np.int32)
+    gains = np.empty((n, len(reserves), most), np.float32)
+    mean, score = np.empty(count), np.empty(count, losses.dtype)
+    held, paid = np.empty(samples, losses.dtype), np.empty(samples, losses.dtype)
+    plain = penalties.size == 0
+    for x in range(n):
+        loss, weight = row_of(losses, x), row_of(weights, x).astype(losses.dtype)
+        penalty = loss if plain else row_of(penalties, x)
+        expected_loss(loss, row_of(weights, x), mean)
+        order = np.argsort(mean, kind="mergesort")
+        for r in range(len(reserves)):
+            taken, gain = np.zeros(count, np.bool_), math.inf
+            for step in range(most):
+                if step == 0:
+                    _first_scores(penalty, weight, reserves[r], plain, score)
+                elif plain:
+                    _excess_changes(loss, weight, held, reserves[r], score)
+                else:
+                    _penalty_changes(loss, weight, held, penalty, paid, score)
+                best = _lowest_free(score, order, taken)
+                if step:
+                    gain = min(gain, max(-score[best], 0.0))
+                    if score[best] == 0:  # the model has no more to fear: lower the mean loss
+                        _excess_changes(loss, weight, held, -math.inf, score)
+                        best = _lowest_free(score, order, taken)
+                taken[best], actions[x, r, step], gains[x, r, step] = True, best, gain
+                for s in range(samples):
+                    if step == 0 or loss[s, best] < held[s]:
+                        held[s], paid[s] = loss[s, best], penalty[s, best]
+    return actions, gains
+
+
+@compiled
+def _first_scores(
+    penalty: Numbers, weight: Numbers, reserve: float, plain: bool, score: Numbers
+) -> None:
+    score[:] = 0
+    floor, shift = score.dtype.type(0 if plain else -math.inf), score.dtype.type(reserve * plain)
+    for s in range(len(weight)):
+        if weight[s] > 0:
+            for a in range(len(score)):
+                score[a] += weight[s] * max(penalty[s, a] - shift, floor)
+
+
+@compiled
+def _excess_changes(
+    loss: Numbers, weight: Numbers, held: Numbers, reserve: float, score: Numbers
+) -> None:
+    score[:] = 0
+    floor = score.dtype.type(reserve)
+    for s in range(len(weight)):
+        mass, now = weight[s], held[s]
+        if mass > 0 and now > floor:
+            for a in range(len(score)):
+                score[a] += mass * (min(max(loss[s, a], floor), now) - now)
+
+
+@compiled
+def _penalty_changes(
+    loss: Numbers, weight: Numbers, held: Numbers, penalty: Numbers, paid: Numbers, score: Numbers
+) -> None:
+    """A list's penalty is that of its lowest loss, which need not be its lowest penalty."""
+    score[:] = 0
+    for s in range(len(weight)):
+        mass, now, cost = weight[s], held[s], paid[s]
+        if mass > 0:
+            for a in range(len(score)):
+                score[a] += mass * ((penalty[s, a] if loss[s, a] < now else cost) - cost)
+
+
+@compiled
+def _lowest_free(score: Numbers, order: Numbers, taken: Numbers) -> int:
+    """Ties go to the action that comes first in `order`."""
+    limit = math.inf
+    for a in range(len(score)):
+        if not taken[a]:
+            limit = min(limit, score[a])
+    limit += TIE * abs(limit)
+    best = -1
+    for a in order:
+        if not taken[a] and (best < 0 or score[a] <= limit):
+            best = a
+            if score[a] <= limit:
+                break
+    return best

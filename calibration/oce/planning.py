@@ -1,0 +1,64 @@
+"""The bound `planned`: the model rehearses the calibration, and confidence goes where it won.
+
+Any shares of delta and any stakes keep the guarantee, if they are fixed without the calibration
+samples. So a model that misleads the plan costs tightness, and nothing else.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskbeam.arrays import Floats
+from riskbeam.calibration.oce.bounds import Evidence, best_stakes
+from riskbeam.calibration.oce.guarantee_terms import Plan, Terms
+from riskbeam.calibration.oce.inputs import Model
+from riskbeam.calibration.oce.shortlists import Outcomes
+
+ROWS = 4000  # of a rehearsal
+WINNING_RESERVE = 0.7  # its share of delta
+LIGHT = 0.1  # the weight of a sample that the model can do without
+
+
+def rehearse(terms: Terms, model: Model, generator: np.random.Generator) -> Outcomes:
+    """One of each row's samples plays the truth. A light one leaves the model first: a policy
+    that has seen the truth would rehearse too well."""
+    weight = np.broadcast_to(model.weight, (len(model), model.weight.shape[1])).copy()
+    rows = np.arange(len(model))
+    drawn = (np.cumsum(weight, axis=1) > generator.random((len(rows), 1))).argmax(axis=1)
+    weight[rows, drawn] *= weight[rows, drawn] > LIGHT
+    blind = Model(model.loss, weight / weight.sum(axis=1, keepdims=True))
+    return terms.ranking(blind).against(model.loss[rows % len(model.loss), drawn])
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    terms: Terms
+    evidence: Evidence
+    sizes: Floats
+
+    @classmethod
+    def of(cls, terms: Terms, parts: list[Outcomes]) -> "Rehearsal":
+        return cls(terms, *terms.judge(Outcomes.joined(parts), None))
+
+    def planned_for(self, n: int) -> Terms:
+        """The terms, with a plan for about n calibration samples."""
+        terms, rules = self.terms, len(self.terms.rules)
+        with np.errstate(over="ignore"):
+            stakes, upper = best_stakes(replace(self.evidence, n=max(n, 1)), terms.delta / rules)
+        upper = terms.reserves + np.nan_to_num(upper, nan=np.inf).reshape(rules, -1)
+        by_reserve = (1 - WINNING_RESERVE) * _by_rank(upper)
+        best = upper.argmin(axis=1)
+        by_reserve[np.arange(rules), best] += WINNING_RESERVE
+
+        # A model is mostly too hopeful, so the rules that count lie at and beyond its winner.
+        bounds, sizes = (each[np.arange(rules), best] for each in (upper, self.sizes))
+        merit = np.where(bounds <= terms.target, -1 / sizes, bounds - terms.target)
+        by_rule = (_by_rank(merit) + 1 / rules) / 2
+        shares = by_rule[:, None] * by_reserve
+        return replace(terms, plan=Plan(shares / shares.sum(), stakes.reshape(rules, -1)))
+
+
+def _by_rank(costs: Floats) -> Floats:
+    """Shares of 1, 1/2, 1/3, ... from the lowest cost up, scaled to sum to 1 on the last axis."""
+    shares = 1 / (1 + costs.argsort(kind="stable").argsort(kind="stable"))
+    return shares / shares.sum(axis=-1, keepdims=True)

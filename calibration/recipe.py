@@ -1,0 +1,33 @@
+"""What a certificate is made from, and whether the stored one is current. Quick to import."""
+
+from riskbeam import __version__
+from riskbeam.formats.certificate import read_certificate
+from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, ResultFolder
+from riskbeam.formats.staleness import FILE, Recipe, changes, file_digest
+from riskbeam.settings import Settings
+
+
+def why_calibrate(folder: ResultFolder, dataset: Dataset, settings: Settings) -> str | None:
+    """None if the folder's certificate is current."""
+    if not (folder.path / CERTIFICATE).exists():
+        return "there is none yet"
+    stored = read_certificate(folder.path / CERTIFICATE)
+    folder.require_free(CERTIFICATE)
+    lost = stored.beam_map and not folder.wrote(BEAM_MAP)
+    return changes(stored.recipe, certificate_recipe(dataset, settings)) or (
+        f"{BEAM_MAP} is missing" if lost else None
+    )
+
+
+def certificate_recipe(dataset: Dataset, settings: Settings) -> Recipe:
+    chosen = settings.shaping("risk", "link", "beams", "beam_map")
+    chosen.pop("beams.file", None)
+    if "true_power" not in dataset.calibration:
+        chosen |= file_digest("the codebook", settings.beams.file)
+    return chosen | {
+        "base_station.rows": settings.base_station.rows,
+        "users": settings.shaping("users"),
+        "the version of riskbeam": __version__,
+        f"{FILE}the dataset": dataset.fingerprint,
+    }

@@ -1,0 +1,125 @@
+"""A user's own codebook, (beams, antennas), from `.npy`, `.mat` or a table of text."""
+
+import csv
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from riskbeam.arrays import Numbers
+from riskbeam.errors import InputError
+from riskbeam.tables.text import read_text
+
+MOST_VALUES = 1 << 20
+MOST_BYTES = 64 * MOST_VALUES
+
+
+def read_codebook(path: Path, columns: int, rows: int) -> Numbers:
+    """For an array of `columns` x `rows` antennas. Each beam is scaled to unit norm."""
+    if not path.is_file():
+        raise InputError(f"beams.file {path} does not exist; paths count from the experiment file")
+    if path.stat().st_size > MOST_BYTES:
+        raise InputError(f"beams.file {path} is past the limit of {MOST_BYTES:,} bytes")
+    read = {".npy": _from_npy, ".mat": _from_mat}.get(path.suffix.lower(), _from_text)
+    try:
+        beams = read(path)
+    except InputError:
+        raise
+    except Exception as error:  # each library fails in ways of its own on a damaged file
+        raise InputError(
+            f"beams.file {path} cannot be read ({error}); save one matrix as .npy, .mat or CSV"
+        ) from None
+    return _checked(beams, f"beams.file {path}", columns, rows)
+
+
+def _checked(beams: Numbers, place: str, columns: int, rows: int) -> Numbers:
+    antennas = columns * rows
+    if beams.dtype.kind not in "iufc":
+        raise InputError(f"{place} holds {beams.dtype}, but should hold complex weights")
+    if beams.ndim != 2 or beams.shape[1] != antennas or not len(beams):
+        turned = beams.ndim == 2 and len(beams) == antennas
+        raise InputError(
+            f"{place} has shape {beams.shape}, but should be (beams, {antennas}) for "
+            f"{columns} x {rows} antennas; "
+            + ("transpose it" if turned else "mend it, or base_station.antennas and rows")
+        )
+    if beams.size > MOST_VALUES:
+        raise InputError(f"{place} has {beams.size:,} weights, past the limit of {MOST_VALUES:,}")
+    beams = np.array(beams, complex)
+    peak = np.abs(beams).max(axis=1, keepdims=True)
+    if (bad := ~np.isfinite(peak) | (peak == 0)).any():
+        raise InputError(f"{place}: beam {bad.argmax()} is all zero, NaN or infinite; mend it")
+    beams /= peak
+    return beams / np.linalg.norm(beams, axis=1, keepdims=True)
+
+
+def _from_npy(path: Path) -> Numbers:
+    return np.lib.format.open_memmap(path, "r")
+
+
+def _from_mat(path: Path) -> Numbers:
+    import h5py
+    from scipy.io import loadmat
+
+    if h5py.is_hdf5(path):  # saved with -v7.3, which stores by columns
+        with h5py.File(path, "r") as file:
+            stored = {k: v for k, v in file.items() if 0 < getattr(v, "size", 0) <= MOST_VALUES}
+            found = {name: array[()].T for name, array in stored.items()}
+        found = {k: v["real"] + 1j * v["imag"] if v.dtype.names else v for k, v in found.items()}
+    else:
+        with warnings.catch_warnings(action="error"):
+            found = loadmat(path)
+    matrices = {k: v for k, v in found.items() if k[:2] != "__" and np.size(v) > 1}
+    if len(matrices) != 1:
+        raise InputError(
+            f"beams.file {path} holds {len(matrices)} matrices ({', '.join(matrices)}); "
+            "save the codebook alone"
+        )
+    return np.asarray(*matrices.values())
+
+
+def _from_text(path: Path) -> Numbers:
+    """One beam a line, as NumPy, pandas, MATLAB and spreadsheets write complex numbers."""
+    text = read_text(path, MOST_BYTES).text.replace("\u2212", "-")
+    lines = [
+        line
+        for line in text.splitlines()
+        if line.strip(" \t,;\xa0") and not re.match(r"\s*(#|%|sep=)", line)
+    ]
+    mark = next((each for each in ";\t," if lines and each in lines[-1]), " ")
+    table = [
+        [cell.strip() for cell in row]
+        for row in csv.reader(lines, delimiter=mark, skipinitialspace=True)
+    ]
+    table = _without_labels(table) if table else table
+    beams = []
+    for k, row in enumerate(table):
+        while not row[-1]:
+            row.pop()
+        values = [_number(cell) for cell in row]
+        if None in values or len(row) != len(table[0]):
+            cause = f"{len(row)} weights, not {len(table[0])}"
+            cause = repr(row[values.index(None)][:30]) if None in values else cause
+            raise InputError(
+                f"beams.file {path}: beam {k} has {cause}; write one beam a line, with each "
+                "weight as 0.5-0.5j"
+            )
+        beams.append(values)
+    return np.array(beams, complex)
+
+
+def _without_labels(table: list[list[str]]) -> list[list[str]]:
+    first, counting = table[0], [str(k) for k in range(len(table[0]))]
+    if first == ["", *counting[:-1]]:  # pandas' header and index
+        return [row[1:] for row in table[1:]]
+    numbered = first == counting and len(first) > 2 and len(table) > 1
+    return table[1:] if numbered or all(_number(cell) is None for cell in first) else table
+
+
+def _number(cell: str) -> complex | None:
+    plain = re.sub(r"\s", "", cell).replace(",", ".").replace("+-", "-")
+    try:
+        return complex(re.sub(r"[iI](?=\)?$)", "j", plain))
+    except ValueError:
+        return None

@@ -1,0 +1,112 @@
+"""`certificate.json`: what was certified, and from what."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from riskbeam.diagnosis import Diagnosis
+from riskbeam.formats.records import Format, Json, as_json, optional, read_typed
+
+FORMAT = Format("riskbeam-certificate", 1)
+Truth = Literal["simulated", "measured", "supplied"]
+
+
+@dataclass(frozen=True)
+class RiskMeasure:
+    measure: Literal["cvar", "smooth_cvar", "mean_variance", "entropic"]
+    alpha: float | None = optional(None)
+    tau: float | None = optional(None)
+    beta: float | None = optional(None)
+
+
+@dataclass(frozen=True)
+class SizeRule:
+    """A list holds the first `least` beams, and each further one whose gain reaches `price`."""
+
+    price: float | None  # None: infinite
+    least: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """With probability 1 - delta, the risk is at most `upper_bound`."""
+
+    certified: bool
+    risk: RiskMeasure
+    target: float
+    delta: float
+    n: int  # independent samples
+    bound: str
+    reserve: float
+    upper_bound: float
+    reserves: tuple[float, ...] = field(repr=False)
+    upper_bounds: tuple[float, ...] = field(repr=False)
+    all_bounds: Mapping[str, tuple[float, ...]] = field(repr=False)
+    diagnosis: Diagnosis | None
+    mean_size: float = optional(1.0)  # of the lists, on the calibration samples
+    rule: SizeRule | None = optional(None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapCertificate(Verdict):
+    cell: float
+    cells: int
+    rows_outside: int
+
+
+@dataclass(frozen=True)
+class Baseline:
+    alpha: float
+    price: float | None  # None: infinite
+
+
+@dataclass(frozen=True)
+class Served:
+    share: float  # of the calibration samples
+    lower_bound: float  # with a confidence of 1 - delta of its own
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What a policy chooses from, and how its loss is counted."""
+
+    beams: int
+    most: int
+    loss: Literal["capacity_gap", "power_db"]
+    highest_loss: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredCertificate(Verdict):
+    dataset_fingerprint: str
+    truth: Truth
+    rows: int
+    no_path: int
+    warnings: tuple[str, ...]
+    var: Baseline | None  # None for shortlists
+    beam_map: MapCertificate | None
+    recipe: Json = field(repr=False)
+    grouped: bool = optional(False)
+    needed_in_all: int | None = optional(None)  # rows or drives to measure, for all three splits
+    served: Served | None = optional(None)
+    choice: Choice | None = optional(None)  # None: one beam, by the capacity gap, for everybody
+
+    @property
+    def most(self) -> int:
+        return self.choice.most if self.choice else 1
+
+    @property
+    def highest_loss(self) -> float:
+        return self.choice.highest_loss if self.choice else 1.0
+
+    @property
+    def in_db(self) -> bool:
+        return self.choice is not None and self.choice.loss == "power_db"
+
+    def as_json(self) -> Json:
+        return as_json(self, FORMAT, every_field=self.choice is not None)
+
+
+def read_certificate(path: Path) -> StoredCertificate:
+    return read_typed(path, FORMAT, StoredCertificate)

@@ -1,0 +1,73 @@
+"""`summary.json`: how the policies did on the test samples."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from riskbeam.formats.records import Format, Json, as_json, optional, read_typed
+
+FORMAT = Format("riskbeam-summary", 1)
+
+
+@dataclass(frozen=True)
+class PolicyTest:
+    risk_mean: float  # over the redraws, as are the next two
+    risk_std: float
+    violations: int
+    test_risk: float  # over all test samples, as are the rest
+    mean_loss: float
+    mean_size: float | None = optional(None)
+
+
+@dataclass(frozen=True)
+class MapTest:
+    test_risk: float | None  # None if no test row lies in the map
+    rows: int
+    rows_outside: int = optional(0)
+    mean_size: float | None = optional(None)
+
+
+@dataclass(frozen=True)
+class BoundStudy:
+    failures: int
+    failure_interval: tuple[float, float]
+    certified: int
+    mean_bound: float
+    median_bound_by_size: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class GuaranteeStudy:
+    calibration_sets: int
+    n: int
+    lowest_true_risk: float
+    sizes: tuple[int, ...]
+    bounds: Mapping[str, BoundStudy]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The test risk at several mean sizes of the lists."""
+
+    mean_size: tuple[float, ...]
+    risk: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    certified: bool
+    redraws: int
+    test_size: int
+    target: float
+    policies: Mapping[str, PolicyTest]
+    beam_map: MapTest | None
+    guarantee: GuaranteeStudy = field(repr=False)
+    dataset_fingerprint: str
+    by_size: Mapping[str, Curve] | None = optional(None)
+
+    def as_json(self) -> Json:
+        return as_json(self, FORMAT)
+
+
+def read_summary(path: Path) -> Summary:
+    return read_typed(path, FORMAT, Summary)

@@ -1,0 +1,83 @@
+"""Experiments from Python: the stages of the command line, with objects as results."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+from riskbeam.console import Terminal
+from riskbeam.errors import InputError
+from riskbeam.pipeline import drive_tests, stages
+from riskbeam.pipeline.results import Results, tell
+from riskbeam.progress import Reporter
+from riskbeam.settings.toml_files import as_assignments
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class _Quiet(Reporter):
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=1)
+
+
+def run(
+    scene: PathLike | None = None,
+    out: PathLike | None = None,
+    settings: Mapping[str, object] | None = None,
+    *,
+    figures: bool = True,
+    dataset: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    verbose: bool = False,
+) -> Results:
+    """As `riskbeam run`: traces, calibrates and draws, each only where the result is stale.
+
+    scene: a bundled experiment's name (munich by default), a TOML file or a Mitsuba XML file.
+    settings: values by dotted key, such as {"risk.alpha": 0.1}. None restores a default.
+    figures: False stops at the certificate, as `riskbeam calibrate` does.
+    verbose: prints what the command line prints.
+    """
+    reporter = reporter_for(verbose)
+    results = stages.run_stages(
+        "figures" if figures else "calibrate",
+        None if scene is None else os.fspath(scene),
+        assignments(settings),
+        optional_path(out),
+        optional_path(dataset),
+        stages.Cluster(workers, scheduler),
+        reporter,
+    )
+    tell(results, reporter)
+    return results
+
+
+def run_measured(
+    sweeps: PathLike,
+    out: PathLike | None = None,
+    settings: Mapping[str, object] | None = None,
+    *,
+    verbose: bool = False,
+) -> Results:
+    """As `riskbeam measured`: certifies a policy and a beam map from a drive test."""
+    reporter = reporter_for(verbose)
+    results = drive_tests.run_measured(
+        Path(sweeps), assignments(settings), optional_path(out), reporter
+    )
+    tell(results, reporter)
+    return results
+
+
+def reporter_for(verbose: bool) -> Reporter:
+    return Terminal() if verbose else _Quiet()
+
+
+def assignments(settings: Mapping[str, object] | None) -> list[str]:
+    if not isinstance(settings, Mapping | None):
+        raise InputError('settings must be a dict, such as {"risk.alpha": 0.1}')
+    return as_assignments(settings or {})
+
+
+def optional_path(given: PathLike | None) -> Path | None:
+    return None if given is None else Path(given)
