@@ -56,7 +56,8 @@ class Training:
 
     def _rows(self, rows: Indices) -> Model:
         distinct, again = np.unique(rows, return_inverse=True)
-        return self._tables.model(distinct).take(again)
+        model = self._tables.model(distinct)
+        return Model(model.loss[again], model.weight[again])
 
     @cached_property
     def _served(self) -> Floats:

@@ -96,7 +96,8 @@ def test_the_scene_command_lists_describes_and_draws(town):
 def test_a_bundled_experiment_is_complete_and_has_no_problems(name):
     site = site_of(name)
     assert (site.problems, site.warnings, site.proposed) == ([], [], False)
-    assert site.settings.risk.bound == ("hoeffding" if name == "munich" else "betting")
+    usual = "planned" if "cell" in name else "betting"
+    assert site.settings.risk.bound == ("hoeffding" if name == "munich" else usual)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="other people's scenes are not at hand")
