@@ -189,7 +189,7 @@ def map_verdict(certificate: StoredCertificate, summary: Summary | None) -> list
     if table.rows_outside:
         lines.append(
             f"That leaves out the {percent(table.rows_outside, counted)} of calibration rows "
-            f"({table.rows_outside:,}) outside the map's cells."
+            f"outside the map's cells ({table.rows_outside:,})."
         )
     if summary and (test := summary.beam_map) and test.rows_outside:
         total = test.rows + test.rows_outside

@@ -68,7 +68,9 @@ def test_the_bound_from_an_exported_drive_test_lies_above_the_risk_on_fresh_samp
 
     def drive(split, n):
         found = sampler(Chunk(split, 0, n))
-        power = np.abs(found["true_channel"] @ codebook(sampler.radio.settings).conj().T) ** 2
+        power = (
+            np.abs(found["true_channel"] @ codebook(sampler.radio.settings).weights.conj().T) ** 2
+        )
         return found["estimated_position"][:, :2], power.astype(float)
 
     xy, power = drive("calibration", 4000)
