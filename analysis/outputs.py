@@ -22,6 +22,9 @@ CAPTIONS = {
     "tail": "How often each policy loses more than a given amount.",
     "upper_bound": "The upper bound at each reserve.",
     "bound_against_n": "How the bounds tighten with more calibration samples.",
+    "deployed": "The beam map, under the calibration and test rows. A dot that stands out from its "
+    "cell had another best beam.",
+    "disagreement": "Where model and measurement disagree, at the calibration and test rows.",
     "beam": "The beam that the risk-averse policy picks first.",
     "loss": "What the risk-averse policy loses, on average.",
 }

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
-from riskbeam.analysis import result_tables, wording
+from riskbeam.analysis import drive_wording, result_tables, wording
 from riskbeam.analysis.outputs import CAPTIONS
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.dataset import Dataset
@@ -26,7 +26,7 @@ def report_html(
     certificate, summary = records
     parts = {
         "simulated": TRACED,
-        "measured": ("seed", "measured"),
+        "measured": (*TRACED, "measured") if dataset.plan else ("seed", "measured"),
         "supplied": ("seed", "base_station"),
     }
     shown = [*parts[certificate.truth], "link", "beams", "risk", "analysis", "beam_map"]
@@ -45,6 +45,7 @@ def report_html(
         certificate=certificate,
         summary=summary,
         wording=wording,
+        drive_wording=drive_wording,
         scene=_scene_facts(dataset, settings, certificate),
         tables=result_tables,
         pictures=pictures,
@@ -61,9 +62,10 @@ def _scene_facts(
 ) -> dict[str, str]:
     facts = {"Data": str(dataset.attribute("source", dataset.path.name))}
     station, error, model = settings.base_station, settings.location_error, settings.model
-    if certificate.truth == "simulated" and station.position and settings.region:
+    measured = certificate.truth == "measured"
+    if certificate.truth != "supplied" and station.position and settings.region:
         modes = zip(error.offsets, error.probabilities, strict=True)
-        facts = {
+        facts = (facts if measured else {}) | {
             "Scene": f"{settings.scene.file} at {settings.scene.frequency_hz / 1e9:g} GHz",
             "Base station": "{} x {} antennas at ({:.10g}, {:.10g}, {:.10g}) m".format(
                 station.antennas, station.rows, *station.position

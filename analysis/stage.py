@@ -3,7 +3,9 @@
 from typing import Literal
 
 from riskbeam.analysis import figures
+from riskbeam.analysis.accuracy import accuracy, drive_drawings
 from riskbeam.analysis.drawings import place_drawings, risk_drawings
+from riskbeam.analysis.drives import by_drives
 from riskbeam.analysis.evaluation import evaluate, evaluate_map
 from riskbeam.analysis.guarantee import study_guarantee
 from riskbeam.analysis.line_of_sight import line_of_sight
@@ -40,6 +42,7 @@ def write_analysis(
     if certificate.bound == PLANNED:
         training = Training(losses, settings.beam_map.neighbours)
         planned_for = training.rehearsal(evaluation.terms, seed).planned_for
+    beam_map, measured = None, certificate.truth == "measured"
     if certificate.beam_map and tables.located:
         beam_map = open_beam_map(folder.path, allow_uncertified=True)
         mapped = map_test(evaluation, evaluate_map(tables, beam_map))
@@ -53,9 +56,12 @@ def write_analysis(
         guarantee=study_guarantee(evaluation, certificate.n, sets, seed, reporter, planned_for),
         dataset_fingerprint=certificate.dataset_fingerprint,
         by_size=risk_by_size(evaluation) if certificate.most > 1 else None,
+        by_drives=by_drives(losses, certificate, seed),
+        accuracy=accuracy(tables, certificate) if measured else None,
     )
     drawings = risk_drawings(evaluation, redraws, certificate, summary)
     drawings |= place_drawings(evaluation, tables, settings)
+    drawings |= drive_drawings(losses, beam_map, settings) if measured else {}
 
     folder.remove(*FILES)  # none may outlive the results that it shows
     folder.write_json(SUMMARY, summary.as_json())

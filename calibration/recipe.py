@@ -15,9 +15,10 @@ def why_calibrate(folder: ResultFolder, dataset: Dataset, settings: Settings) ->
     stored = read_certificate(folder.path / CERTIFICATE)
     folder.require_free(CERTIFICATE)
     lost = stored.beam_map and not folder.wrote(BEAM_MAP)
-    return changes(stored.recipe, certificate_recipe(dataset, settings)) or (
-        f"{BEAM_MAP} is missing" if lost else None
-    )
+    changed = changes(stored.recipe, certificate_recipe(dataset, settings))
+    if not changed and list(stored.warnings) != dataset.attribute("warnings", []):
+        changed = "the dataset's warnings changed"
+    return changed or (f"{BEAM_MAP} is missing" if lost else None)
 
 
 def certificate_recipe(dataset: Dataset, settings: Settings) -> Recipe:

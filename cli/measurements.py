@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-from riskbeam.cli.app import Out, Require, Set, app, show, terminal
+from riskbeam.cli.app import NOT_CERTIFIED, Out, Require, Set, app, show, terminal
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Holds beam_map.json.")]
+Sweeps = Annotated[
+    Path, typer.Argument(metavar="SWEEPS.csv", help="Has x, y and beam_0 ... beam_K.")
+]
+Uncertified = Annotated[
+    bool, typer.Option("--allow-uncertified", help="Uses a map that missed its target.")
+]
 
 
 class Decimal(StrEnum):
@@ -17,13 +25,11 @@ class Decimal(StrEnum):
 
 @app.command()
 def select(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Holds beam_map.json.")],
+    folder: Folder,
     positions: Annotated[
         Path, typer.Argument(metavar="POSITIONS.csv", help="Has x, y or latitude, longitude.")
     ],
-    allow_uncertified: Annotated[
-        bool, typer.Option("--allow-uncertified", help="Uses a map that missed its target.")
-    ] = False,
+    allow_uncertified: Uncertified = False,
     decimal: Annotated[Decimal | None, typer.Option(help="Where the table leaves doubt.")] = None,
 ) -> None:
     """Prints a table of positions with the beam for each."""
@@ -40,9 +46,10 @@ def select(
 
 @app.command()
 def measured(
-    sweeps: Annotated[
-        Path, typer.Argument(metavar="SWEEPS.csv", help="Has x, y and beam_0 ... beam_K.")
-    ],
+    sweeps: Sweeps,
+    scene: Annotated[
+        str | None, typer.Option(metavar="SITE", help="Traces the model there: no row trains it.")
+    ] = None,
     out: Out = None,
     overrides: Set = None,
     require_certified: Require = False,
@@ -50,4 +57,25 @@ def measured(
     """Certifies a policy and a beam map from a drive test."""
     from riskbeam.pipeline.drive_tests import run_measured
 
-    show(run_measured(sweeps, overrides or [], out, terminal), require_certified)
+    show(run_measured(sweeps, scene, overrides or [], out, terminal), require_certified)
+
+
+@app.command()
+def monitor(
+    folder: Folder,
+    sweeps: Sweeps,
+    overrides: Set = None,
+    finished: Annotated[
+        bool, typer.Option("--finished", help="The file is whole: its last drive counts too.")
+    ] = False,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Forgets the evidence and any alarm.")
+    ] = False,
+    allow_uncertified: Uncertified = False,
+) -> None:
+    """Bets against a beam map's certificate on new sweeps; status 3 on an alarm."""
+    from riskbeam.pipeline.monitoring import watch_map
+
+    flags = {"finished": finished, "restart": restart, "allow_uncertified": allow_uncertified}
+    if watch_map(folder, sweeps, overrides or [], terminal, **flags).alarm:
+        raise typer.Exit(NOT_CERTIFIED)

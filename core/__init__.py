@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from riskbeam.formats.beam_map import open_beam_map
     from riskbeam.formats.dataset import Dataset, Split, open_dataset
     from riskbeam.formats.dataset_writing import write_dataset
+    from riskbeam.formats.monitor import Watch
     from riskbeam.pipeline.results import Results
-    from riskbeam.pipeline.running import run, run_measured
+    from riskbeam.pipeline.running import monitor, run, run_measured
 
 __version__ = "0.1.0"
 __all__ = [
@@ -20,6 +21,8 @@ __all__ = [
     "InputError",
     "Results",
     "Split",
+    "Watch",
+    "monitor",
     "open_beam_map",
     "open_dataset",
     "run",
@@ -35,6 +38,7 @@ __getattr__ = lazy_names(
         "formats.dataset": ["Dataset", "Split", "open_dataset"],
         "formats.dataset_writing": ["write_dataset"],
         "pipeline.results": ["Results"],
-        "pipeline.running": ["run", "run_measured"],
+        "pipeline.running": ["monitor", "run", "run_measured"],
+        "formats.monitor": ["Watch"],
     },
 )

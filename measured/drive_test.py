@@ -29,12 +29,14 @@ class DriveTest:
     position: Floats  # (sweeps, 2), metres or degrees
     degrees: bool
     power: Floats  # (sweeps, beams), linear, relative to the best of each sweep
-    decibels: bool  # as the table had the powers
+    readings: Floats  # (sweeps, beams) as the table has them; NaN where blank
+    unit: str | None  # of those, where it is stated
+    least_power: float | None  # in that unit; weaker sweeps have power 0
     beam_numbers: list[int]
     drive: Indices | None  # (sweeps,) numbered as they first appear
-    drive_names: list[str]
     row_numbers: Indices  # (sweeps,) the last row of each, as a spreadsheet shows it
-    long: bool  # the table has one row for each beam
+    lists_heard_only: bool  # a beam that the table lacks was not heard
+    rows_left: int  # of a last sweep that may go on
     warnings: list[str]
 
     def recipe(self, settings: Settings) -> Recipe:
@@ -49,13 +51,16 @@ def read_drive_test(path: Path, options: Measured) -> DriveTest:
     return as_drive_test(read_sweep_table(path, table_bytes(path)), options)
 
 
-def read_sweep_table(path: Path, data: bytes) -> Table:
-    wanted = "x and y (or latitude and longitude) and beam_0, beam_1, ..."
-    return parse_table(path, data, position_header()._replace(wanted=wanted))
+def read_sweep_table(path: Path, data: bytes, degrees: bool | None = None) -> Table:
+    header = position_header(degrees)
+    wanted = header.wanted.removeprefix("the columns ") + " and beam_0, beam_1, ..."
+    return parse_table(path, data, header._replace(wanted=wanted))
 
 
-def as_drive_test(table: Table, options: Measured, degrees: bool | None = None) -> DriveTest:
-    """`degrees` asks for one kind of position."""
+def as_drive_test(
+    table: Table, options: Measured, degrees: bool | None = None, *, growing: bool = False
+) -> DriveTest:
+    """`degrees` asks for one kind of position. A `growing` table may end in part of a sweep."""
     axes = find_axes(table, degrees)
     group = [drive_column(table, options.group)] if options.group else []
     beams = find_beams(table, options.beams, axes.columns + group)
@@ -64,10 +69,12 @@ def as_drive_test(table: Table, options: Measured, degrees: bool | None = None) 
     columns = [beams.power] if isinstance(beams, Long) else list(beams.columns.values())
     table = table.with_units_in_headers(axes.columns + columns)
     position, values, declared = _numbers(table, axes, columns, options)
-    drive, names = read_drives(table, group[0]) if group else (None, [])
+    drive, left = read_drives(table, group[0]) if group else None, 0
 
     if isinstance(beams, Long):
         rows, numbers = lay_out(table, beams.beam, position, drive)
+        if growing and len(rows) > 1 and rows[-1].min() < 0:
+            rows, left = rows[:-1], int((rows[-1] >= 0).sum())
         last, warnings = rows.max(axis=1), []
         values = np.where(rows >= 0, values[rows, 0], np.nan)
         declared = (rows >= 0) & declared[rows, 0]
@@ -91,12 +98,14 @@ def as_drive_test(table: Table, options: Measured, degrees: bool | None = None) 
         position=position[last],
         degrees=axes.degrees,
         power=powers.power,
-        decibels=powers.decibels,
+        readings=values,
+        unit=powers.unit,
+        least_power=options.least_power,
         beam_numbers=numbers,
         drive=None if drive is None else drive[last],
-        drive_names=names,
         row_numbers=table.row_numbers[last],
-        long=isinstance(beams, Long),
+        lists_heard_only=isinstance(beams, Long) and options.blank_is_silent,
+        rows_left=left,
         warnings=warnings + powers.warnings,
     )
 

@@ -37,9 +37,9 @@ def drive_column(table: Table, header: str) -> int:
     return column
 
 
-def read_drives(table: Table, column: int) -> tuple[Indices, list[str]]:
+def read_drives(table: Table, column: int) -> Indices:
     drive, names = numbered(table.columns[column])
     if "" in names:
         row = int(np.argmax(drive == names.index("")))
         raise table.error(row, column, "names no drive; fill it in on every row")
-    return drive, names
+    return drive

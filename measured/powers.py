@@ -25,14 +25,14 @@ class Readings(NamedTuple):
 
 class Powers(NamedTuple):
     power: Floats  # (sweeps, beams), linear, relative to the best of each sweep
-    decibels: bool  # as the table had them
+    unit: str | None  # as the headers or the settings state it
     warnings: list[str]
 
 
 def linear_powers(readings: Readings, options: Measured) -> Powers:
     values = np.where(readings.declared, np.nan, readings.values)
     stated = _stated_unit(readings, options.unit)
-    decibels = _inferred_unit(readings.path, values) if stated is None else stated
+    decibels = _inferred_unit(readings.path, values) if stated is None else stated in DECIBELS
     _refuse(
         readings,
         values < (-np.inf if decibels else 0),
@@ -59,6 +59,8 @@ def linear_powers(readings: Readings, options: Measured) -> Powers:
     values[np.isin(values, floors + doubtful)] = np.nan
     if stated is None and _inferred_unit(readings.path, values) != decibels:
         raise _unit_in_doubt(readings.path)
+    if options.least_power is not None:
+        values[np.fmax.reduce(values, axis=1) < options.least_power] = np.nan
     power = _relative(values, decibels)
     flat = int((power == 1).all(axis=1).sum())
     if flat > len(power) / 100 and power.shape[1] > 2:
@@ -66,7 +68,7 @@ def linear_powers(readings: Readings, options: Measured) -> Powers:
             f"Rows with the same power on every beam, and so loss 0: {flat:,}. If nothing was "
             "heard there, declare that value with measured.not_heard"
         )
-    return Powers(power, decibels, warnings)
+    return Powers(power, stated, warnings)
 
 
 def _refuse(readings: Readings, bad: Mask, cause: str) -> None:
@@ -85,8 +87,8 @@ def _relative(values: Floats, decibels: bool) -> Floats:
     return values / np.where(best > 0, best, 1)
 
 
-def _stated_unit(readings: Readings, unit: str | None) -> bool | None:
-    """Whether the headers or the settings say dB; None if neither says anything."""
+def _stated_unit(readings: Readings, unit: str | None) -> str | None:
+    """What the headers or the settings say, if anything."""
     words = {word for header in readings.headers for word in unit_words(header)}
     if amplitudes := words & _AMPLITUDES:
         raise InputError(
@@ -100,7 +102,7 @@ def _stated_unit(readings: Readings, unit: str | None) -> bool | None:
         raise InputError(
             f"{readings.path}: its headers say {min(stated)}, but measured.unit is {unit}"
         )
-    return (unit or min(stated)) in DECIBELS if unit or stated else None
+    return min(stated) if stated else unit
 
 
 def _inferred_unit(path: Path, values: Floats) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from riskbeam.analysis import result_tables, wording
+from riskbeam.analysis import drive_wording, result_tables, wording
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, REPORT
 from riskbeam.formats.summary import Summary
@@ -53,10 +53,14 @@ def tell(results: Results, reporter: Reporter) -> None:
     if summary:
         reporter.table(result_tables.policy_table(certificate, summary))
         files += ["summary.json", "redraws.csv", "figures/", REPORT]
+    if summary and summary.accuracy:
+        reporter.say(drive_wording.accuracy_note(summary.accuracy))
+        reporter.table(drive_wording.accuracy_table(summary.accuracy))
     reporter.table(result_tables.bound_table(certificate))
     lines = [wording.verdict(certificate), *wording.details(certificate)]
     lines += [*wording.advice(certificate), *wording.map_verdict(certificate, summary)]
     lines += wording.comparison(certificate, summary) if summary else []
+    lines += drive_wording.across_drives(certificate, summary) if summary else []
     if certificate.no_path:
         top = f"{certificate.highest_loss:g}{wording.unit(certificate)}"
         lines.append(

@@ -8,7 +8,8 @@ from typing import TypeAlias
 
 from riskbeam.console import Terminal
 from riskbeam.errors import InputError
-from riskbeam.pipeline import drive_tests, stages
+from riskbeam.formats.monitor import Watch
+from riskbeam.pipeline import stages
 from riskbeam.pipeline.results import Results, tell
 from riskbeam.progress import Reporter
 from riskbeam.settings.toml_files import as_assignments
@@ -58,15 +59,48 @@ def run_measured(
     out: PathLike | None = None,
     settings: Mapping[str, object] | None = None,
     *,
+    scene: PathLike | None = None,
     verbose: bool = False,
 ) -> Results:
-    """As `riskbeam measured`: certifies a policy and a beam map from a drive test."""
+    """As `riskbeam measured`: certifies a policy and a beam map from a drive test.
+
+    scene: the site whose traced model the rows certify; without one, some rows make the model.
+    """
+    from riskbeam.pipeline import drive_tests
+
     reporter = reporter_for(verbose)
     results = drive_tests.run_measured(
-        Path(sweeps), assignments(settings), optional_path(out), reporter
+        Path(sweeps),
+        None if scene is None else os.fspath(scene),
+        assignments(settings),
+        optional_path(out),
+        reporter,
     )
     tell(results, reporter)
     return results
+
+
+def monitor(
+    folder: PathLike,
+    sweeps: PathLike,
+    settings: Mapping[str, object] | None = None,
+    *,
+    finished: bool = False,
+    restart: bool = False,
+    allow_uncertified: bool = False,
+    verbose: bool = False,
+) -> Watch:
+    """As `riskbeam monitor`: bets against the folder's beam map on the sweeps that are new.
+
+    finished: the file will not grow, so its last line and its last drive count too.
+    restart: forgets the evidence and any alarm, but not which rows have counted.
+    """
+    from riskbeam.pipeline.monitoring import watch_map
+
+    flags = {"finished": finished, "restart": restart, "allow_uncertified": allow_uncertified}
+    return watch_map(
+        Path(folder), Path(sweeps), assignments(settings), reporter_for(verbose), **flags
+    )
 
 
 def reporter_for(verbose: bool) -> Reporter:

@@ -167,7 +167,8 @@ class Dataset:
     @property
     def codebook(self) -> tuple[Numbers, ...]:
         """The factors of the codebook whose powers were traced; empty for any other dataset."""
-        return tuple(self._arrays("codebook").values()) if self.radio_map else ()
+        traced = self.radio_map or self.truth == "measured"
+        return tuple(self._arrays("codebook").values()) if traced else ()
 
     @property
     def truth(self) -> Truth:

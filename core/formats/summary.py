@@ -53,6 +53,32 @@ class Curve:
     risk: tuple[float, ...]
 
 
+@dataclass(frozen=True)
+class ByDrives:
+    """The policy's risk on a new drive: an estimate with its interval, and no certificate."""
+
+    risk: float
+    low: float
+    high: float
+    level: float
+    drives: int
+
+
+@dataclass(frozen=True)
+class Scores:
+    top_1: float  # the share of rows whose best beam comes first
+    top_3: float
+    top_5: float
+    power_loss_db: float  # the mean, of the beam that is used
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    rows: int
+    rows_unheard: int  # which have no best beam, and are left out
+    policies: Mapping[str, Scores]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     certified: bool
@@ -64,6 +90,8 @@ class Summary:
     guarantee: GuaranteeStudy = field(repr=False)
     dataset_fingerprint: str
     by_size: Mapping[str, Curve] | None = optional(None)
+    by_drives: ByDrives | None = optional(None)
+    accuracy: Accuracy | None = optional(None)
 
     def as_json(self) -> Json:
         return as_json(self, FORMAT)

@@ -35,4 +35,5 @@ class Measured(Section):
     blank_is_silent: bool = False
     not_heard: Annotated[tuple[Marker, ...], OneOrMore] = ()
     heard: Annotated[tuple[Number, ...], OneOrMore] = ()
+    least_power: Number | None = None
     beams: Annotated[tuple[str, ...], OneOrMore] = ()

@@ -1,0 +1,217 @@
+"""The figures for tables, drive tests and the monitor.
+
+python benchmarks/measurements.py [select] [alarms] [drives] [scene]
+"""
+
+import io
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+import riskbeam
+from riskbeam.arrays import Floats, Indices
+from riskbeam.beams.losses import Loss
+from riskbeam.calibration import CVaR
+from riskbeam.calibration.oce.watching import Game
+
+RELEASED = "cc7cf7d"
+RISK, DELTA, LOSS = CVaR(0.2), 0.05, Loss("capacity_gap")
+OTHER_MATERIALS = {
+    "materials.marble": "wood",
+    "materials.brick": "glass",
+    "materials.concrete": "medium_dry_ground",
+    "materials.metal": "concrete",
+}
+
+
+def show(work: str, result: str) -> None:
+    print(f"{work:<58} {result}", flush=True)
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        yield Path(folder)
+
+
+def write_sweeps(path: Path, xy: Floats, power: Floats, drive: Indices | None = None) -> Path:
+    names = ["x", "y", *(f"beam_{k} (dB)" for k in range(power.shape[1]))]
+    columns = [xy[:, :2], 10 * np.log10(power + 1e-30), *([] if drive is None else [drive])]
+    header = ",".join(names + ["drive"] * (drive is not None))
+    np.savetxt(path, np.column_stack(columns), "%.3f", ",", header=header, comments="")
+    return path
+
+
+def street(drives: int, generator: np.random.Generator) -> tuple[Floats, Floats, Indices]:
+    """Drives of 40 rows past 16 beams. Each has its own position error, of 3 m; one in ten follows
+    a lorry for half the way, which moves the best beam by 25 m."""
+    drive = np.repeat(np.arange(drives), 40)
+    xy = generator.uniform((0, 0), (100, 4), (len(drive), 2))
+    hidden = (generator.random(drives) < 0.1)[drive] & (generator.random(len(drive)) < 0.5)
+    seen = xy[:, 0] + generator.normal(0, 3, drives)[drive] + 25 * hidden
+    db = -np.minimum(0.05 * (seen[:, None] - np.linspace(0, 100, 16)) ** 2, 25)
+    return xy, 10 ** ((db - 60 + generator.normal(0, 1, db.shape)) / 10), drive
+
+
+def select() -> None:
+    """Whole processes, from file to file, beside the released commit."""
+    generator = np.random.default_rng(0)
+    with scratch() as folder:
+        packed = subprocess.check_output(
+            ["git", "archive", RELEASED], cwd=Path(__file__).parents[1]
+        )
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            archive.extractall(folder / "source", filter="data")
+        shutil.move(folder / "source/core", folder / "released/riskbeam")
+        for package in ("analysis", "calibration", "cli", "scenes", "simulate"):
+            shutil.move(folder / "source" / package, folder / "released/riskbeam")
+        sweeps = write_sweeps(folder / "sweeps.csv", *street(300, generator)[:2])
+        riskbeam.run_measured(sweeps, folder, {"risk.target": 0.9, "analysis.redraws": 1})
+        xy = generator.uniform((0, 0), (100, 4), (2_000_000, 2))
+
+        def seconds(path: str) -> float:
+            command = [sys.executable, "-m", "riskbeam.cli", "select", ".", "positions.csv"]
+            with (folder / f"{path}.csv").open("wb") as out:
+                started, env = time.perf_counter(), os.environ | {"PYTHONPATH": path}
+                subprocess.run(command, stdout=out, stderr=-3, cwd=folder, env=env, check=True)
+            return time.perf_counter() - started
+
+        forms = {"two decimals": ("%.2f", ","), "17 digits": ("%.17g", ","), "tabs": ("%.2f", "\t")}
+        for name, (form, mark) in forms.items():
+            np.savetxt(folder / "positions.csv", xy, form, mark, header=f"x{mark}y", comments="")
+            times = [(seconds("released"), seconds("now")) for _ in range(3)]
+            assert (folder / "released.csv").read_bytes() == (folder / "now.csv").read_bytes()
+            then, now = map(statistics.median, zip(*times, strict=True))
+            result = f"{2 / now:.1f} million/s, {then / now:.1f} times {RELEASED}"
+            show(f"riskbeam select, 2 million rows, {name}", result)
+
+
+def munich_rows(folder: Path, n: int, settings: dict[str, object]) -> tuple[Floats, Floats]:
+    """Estimated positions and the 64 beams' true powers."""
+    small = {"samples.calibration": 2000, "samples.test": n, "model.draws": 2}
+    results = riskbeam.run("munich", folder, small | settings, figures=False)
+    assert results.beam_map
+    with riskbeam.open_dataset(folder) as dataset:
+        power = np.abs(dataset.test["true_channel"] @ results.beam_map.codebook.conj().T) ** 2
+        return dataset.test["estimated_position"], power.astype(float)
+
+
+def map_losses(beam_map: riskbeam.BeamMap, xy: Floats, power: Floats) -> Floats:
+    beams = beam_map.select(xy)
+    return LOSS.of_power(power)[np.arange(len(beams)), beams][beams >= 0].astype(float)
+
+
+def alarms() -> None:
+    """200 runs of 10,000 rows, drawn from 48,000 users of munich."""
+    generator, runs, rows = np.random.default_rng(0), 200, 10_000
+    with scratch() as folder:
+        xy, power = munich_rows(folder, 48_000, {"samples.calibration": 12_000, "model.draws": 16})
+        beam_map = riskbeam.open_beam_map(folder)
+    good = map_losses(beam_map, xy, power)
+
+    def first_alarm(limit: float, losses: Floats) -> float:
+        game, each = Game(RISK, limit, 1), np.arange(len(losses))
+        crossed = game.play(game.new_purse(), losses, each >= 0, each)[1] >= 1 / DELTA
+        return crossed.argmax() + 1 if crossed.any() else np.inf
+
+    cases = {
+        f"munich, risk {RISK.risk(good):.3f} under the target 0.25": (0.25, good),
+        "munich, the target set to its risk": (RISK.risk(good), good),
+        "losses of 0 and 1, with a risk at the target": (0.25, np.arange(20) == 0),
+    }
+    for name, (limit, pool) in cases.items():
+        found = [first_alarm(limit, generator.choice(pool, rows)) for _ in range(runs)]
+        show(f"False alarms: {name}", f"{np.isfinite(found).sum()} of {runs}")
+    for beams in (6, -6, 3, 2):
+        bad = map_losses(beam_map, xy, np.roll(power, beams, axis=1))
+        draws = (np.append(*(generator.choice(k, rows) for k in (good, bad))) for _ in range(runs))
+        delays = np.array([first_alarm(0.25, each) for each in draws]) - rows
+        middle, most = np.percentile(delays, [50, 95], method="higher")
+        result = f"median {middle:g} rows, 95 % within {most:g}"
+        show(
+            f"Turned by {beams:+d} of 64 beams after 10,000 rows, risk {RISK.risk(bad):.2f}", result
+        )
+
+
+def drives(runs: int = 200) -> None:
+    """How often the interval holds the certified policy's risk on 1,000 new drives."""
+    from scipy.spatial import KDTree
+
+    from riskbeam.analysis.drives import by_drives, policy_of
+    from riskbeam.calibration.loss_tables import Losses
+    from riskbeam.calibration.oce.inputs import Model
+    from riskbeam.calibration.stage import write_certificate
+    from riskbeam.formats.folder import ResultFolder
+    from riskbeam.measured.drive_dataset import write_drive_dataset
+    from riskbeam.measured.drive_test import read_drive_test
+    from riskbeam.progress import Reporter
+    from riskbeam.settings import Measured, Settings
+
+    generator, settings = np.random.default_rng(0), Settings(measured=Measured(group="drive"))
+    for count in (12, 30, 100):
+        found = []
+        for _ in range(runs):
+            with scratch() as folder:
+                path = write_sweeps(folder / "sweeps.csv", *street(count, generator))
+                table = read_drive_test(path, settings.measured)
+                write_drive_dataset(folder / "dataset.h5", table, settings)
+                with riskbeam.open_dataset(folder) as data:
+                    stored = write_certificate(ResultFolder(folder), data, settings, Reporter())
+                    interval = by_drives(Losses(data, settings), stored, settings.seed)
+                    at, known = data.training["estimated_position"], data.training["true_power"]
+            xy, power, _ = (each[::4] for each in street(1000, generator))
+            near = KDTree(at[:, :2]).query(xy, 16)[1]
+            model = Model(LOSS.of_power(known)[near], np.full(near.shape, 1 / 16))
+            true = RISK.risk(
+                np.take_along_axis(LOSS.of_power(power), policy_of(stored, RISK)(model), 1)[:, 0]
+            )
+            assert interval
+            found.append((true, interval.low, interval.risk, interval.high))
+        true, low, estimate, high = np.transpose(found)
+        show(
+            f"Interval across {count} drives: risk {true.mean():.2f}, found {estimate.mean():.2f}",
+            f"holds in {((low <= true) & (true <= high)).sum()} of {runs}, too low in "
+            f"{(high < true).sum()}; median width {np.median(high - low):.2f}",
+        )
+
+
+def scene(runs: int = 15) -> None:
+    """300 rows from a Munich with other materials, under the bundled site's model."""
+    with scratch() as folder:
+        xy, power = munich_rows(folder / "other", 48_000, OTHER_MATERIALS | {"seed": 1})
+        fresh, found = slice(300 * runs, None), []
+        for rows in np.arange(300 * runs).reshape(runs, -1):
+            path = write_sweeps(folder / "sweeps.csv", xy[rows], power[rows])
+            results = riskbeam.run_measured(path, folder, {"analysis.redraws": 1}, scene="munich")
+            stored, beam_map = results.certificate, results.beam_map
+            assert beam_map and not stored.warnings, stored.warnings
+            true = RISK.risk(map_losses(beam_map, xy[fresh], power[fresh]))
+            found.append((stored.upper_bound, beam_map.upper_bound, true))
+    policy, mapped, true = np.transpose(found)
+    for name, bounds in (("policy", policy), ("beam map", mapped)):
+        result = f"certified in {(bounds <= 0.25).sum()} of {runs}, median {np.median(bounds):.3f}"
+        show(f"300 rows with --scene munich: the {name}", result)
+    show(
+        "The map on fresh rows",
+        f"risk {true.mean():.3f}, over its bound in {(true > mapped).sum()}",
+    )
+
+
+PARTS = {each.__name__: each for each in (select, alarms, drives, scene)}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(PARTS):
+        sys.exit(__doc__)
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

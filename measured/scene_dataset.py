@@ -1,0 +1,178 @@
+"""A drive test as a dataset whose model is ray-traced, so that no row goes to training."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from riskbeam.arrays import Floats, Indices, Mask
+from riskbeam.beams.codebooks import Codebook
+from riskbeam.beams.degrees import to_metres
+from riskbeam.beams.radio_map import Lattice, RadioMapModel
+from riskbeam.errors import InputError
+from riskbeam.formats.dataset_layout import RADIO_MAP
+from riskbeam.formats.dataset_writing import Tables, store
+from riskbeam.formats.staleness import Recipe
+from riskbeam.measured.drive_dataset import MOST_MODEL_BYTES, measured_split, split_rows
+from riskbeam.measured.drive_test import DriveTest
+from riskbeam.measured.independence import doubts
+from riskbeam.measured.orientation import misfit
+from riskbeam.progress import Reporter
+from riskbeam.scenes.catalog import Experiment
+from riskbeam.scenes.site import Site, load_site
+from riskbeam.settings import Settings
+from riskbeam.simulate.sampling import Arrays
+from riskbeam.simulate.site_model import SiteModel
+
+TRAINING_ROWS = 4000
+MARGIN = 0.1  # around the test rows, where they must stand for the users' area
+CHECKED_ROWS = 2000
+
+
+def write_scene_dataset(
+    path: Path,
+    drive_test: DriveTest,
+    experiment: Experiment,
+    book: Codebook,
+    recipe: Recipe,
+    reporter: Reporter,
+) -> None:
+    """The model, its training rows and the map's area never depend on a calibration row."""
+    origin = experiment.settings.scene.origin if drive_test.degrees else None
+    xy = to_metres(drive_test.position, origin) if origin else drive_test.position
+    rows = split_rows(drive_test, experiment.settings.measured.split[1:], experiment.settings.seed)
+    site = _site(experiment, xy, rows["test"], drive_test)
+    settings = site.settings
+    count = settings.samples.training or TRAINING_ROWS
+    _require_room(settings, len(xy) + count, len(book))
+
+    model = SiteModel(site, book)
+    position = np.vstack([site.stand(xy)[0], model.own_estimates(count)])
+    rows["training"] = np.arange(len(xy), len(position))
+    radio_map = model.radio_map(reporter)
+    traced = {} if radio_map else model.at(position, reporter)
+    dark = _lend_models(traced, position, rows["training"]) if traced else np.zeros(len(xy), bool)
+    splits: dict[str, Arrays] = {
+        title: (measured_split(drive_test, chosen) if title != "training" else {})
+        | {"estimated_position": position[chosen]}
+        | {name: values[chosen] for name, values in traced.items()}
+        for title, chosen in rows.items()
+    }
+
+    checked = rows["test"][~dark[rows["test"]]][:CHECKED_ROWS]
+    if radio_map:
+        splits[RADIO_MAP], lattice = radio_map, Lattice(**model.attributes[RADIO_MAP])
+        best = _best_on_map(radio_map, lattice, xy[checked])
+    else:
+        best = _best(traced["model_power"][checked], traced["model_weight"][checked])
+    across = None if settings.beams.file else settings.beams.count
+    found = [
+        *_area_warnings(settings, xy, dark[: len(xy)]),
+        misfit(best, drive_test.power[checked], across),
+    ]
+    complete = settings.changed(base_station={"azimuth_deg": settings.azimuth_deg})
+    attributes = model.attributes | {
+        "settings": complete.model_dump(mode="json"),
+        "recipes": [recipe],
+        "source": drive_test.path.name,
+        "origin": origin,
+        "ground": site.ground_note,
+        "beam_numbers": drive_test.beam_numbers,
+        "warnings": [
+            *drive_test.warnings,
+            *doubts(xy, drive_test.power, drive_test.drive),
+            *site.warnings,
+            *filter(None, found),
+        ],
+    }
+    # The codebook's rows are the beams' numbers only if those count from 0.
+    store(path, splits, attributes, _tables(site, None if drive_test.beam_numbers[0] else book))
+
+
+def _site(experiment: Experiment, xy: Floats, test: Indices, drive_test: DriveTest) -> Site:
+    if not experiment.settings.region:
+        low, high = xy[test].min(axis=0), xy[test].max(axis=0)
+        margin = max(MARGIN * (high - low).max(), 1)
+        x, y = np.transpose([np.floor(low - margin), np.ceil(high + margin)]).tolist()
+        if max(map(abs, x + y)) < 1e8:
+            area = experiment.settings.changed(users={"x": x, "y": y})
+            experiment = replace(experiment, settings=area)
+    site = load_site(experiment)
+    outside = np.flatnonzero(np.isnan(site.stand(xy)[0][:, 2]))
+    if len(outside):
+        (x0, y0), (x1, y1) = site.ground.geometry.low[:2], site.ground.geometry.high[:2]
+        cure = "scene.origin, as [latitude, longitude]" if drive_test.degrees else "their x and y"
+        raise InputError(
+            f"{drive_test.path}: {len(outside):,} of {len(xy):,} rows lie outside the scene, whose "
+            f"ground spans x {x0:,.0f} to {x1:,.0f} m and y {y0:,.0f} to {y1:,.0f} m. The first is "
+            f"row {drive_test.row_numbers[outside[0]]}, at x = {xy[outside[0], 0]:,.1f} m, "
+            f"y = {xy[outside[0], 1]:,.1f} m. Check {cure}, or delete those rows"
+        )
+    experiment.refuse_any(site.problems)
+    return site
+
+
+def _require_room(settings: Settings, rows: int, beams: int) -> None:
+    samples = len(settings.location_error.offsets) * settings.model.draws
+    if not settings.link.bandwidth_hz and 8 * rows * samples * beams > MOST_MODEL_BYTES:
+        raise InputError(
+            f"{rows:,} measured and training rows x {samples:,} model samples x {beams:,} beams "
+            f"pass the limit of {MOST_MODEL_BYTES // 8:,}; lower model.draws or samples.training, "
+            "or set link.bandwidth_hz, which makes the model a radio map"
+        )
+
+
+def _lend_models(traced: Arrays, position: Floats, training: Indices) -> Mask:
+    """Measured rows at which the model has no signal get the nearest training row's model."""
+    dark = traced["model_power"].max(axis=(1, 2)) == 0
+    lenders, rows = training[~dark[training]], np.flatnonzero(dark[: training[0]])
+    if not len(lenders):
+        raise InputError(
+            "the scene has no path to any user, so it is no model; check base_station.position "
+            "and the users' area with `riskbeam scene`"
+        )
+    nearest = lenders[KDTree(position[lenders, :2]).query(position[rows, :2])[1]]
+    for values in traced.values():
+        values[rows] = values[nearest]
+    return dark
+
+
+def _best(power: Floats, weight: Floats) -> Indices:
+    """The beam with the highest mean share of the best power."""
+    best = power.max(axis=2)
+    return np.einsum("ns,nsb->nb", weight / np.where(best > 0, best, 1), power).argmax(axis=1)
+
+
+def _best_on_map(radio_map: Arrays, lattice: Lattice, xy: Floats) -> Indices:
+    power = radio_map["power"]
+    model = RadioMapModel(lattice, radio_map["position"], power.max(axis=1) > 0)
+    parts = map(model, np.array_split(xy, len(xy) // 32 + 1))
+    return np.concatenate([_best(power[points], weight) for points, weight in parts])
+
+
+def _area_warnings(settings: Settings, xy: Floats, dark: Mask) -> list[str]:
+    assert settings.region
+    found = []
+    if (beyond := int((~settings.region.contains(xy)).sum())) > 0.05 * len(xy):
+        found.append(
+            f"{beyond:,} of {len(xy):,} rows lie outside the site's users' area "
+            f"({settings.region}), which the beam map covers; widen it with users.x and users.y, "
+            "or users.distance"
+        )
+    if dark.any():
+        found.append(
+            f"At {dark.sum():,} of {len(xy):,} rows the scene has no path, or no room to stand. "
+            "They count all the same, with the model of the nearest place that has a signal"
+        )
+    return found
+
+
+def _tables(site: Site, book: Codebook | None) -> Tables:
+    low, high, heights = site.plan()
+    factors = book.factors if book else ()
+    return {
+        "plan/corners": (np.array([low, high]), "m"),
+        "plan/building_height": (heights.astype(np.float32), "m"),
+        **{f"codebook/factor_{k}": (each, "1") for k, each in enumerate(factors)},
+    }
