@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from riskbeam.analysis import outputs, wording
-from riskbeam.beams.cells import cells_in_box, require_few_cells
+from riskbeam.beams.cells import require_cells_fit
 from riskbeam.beams.codebooks import codebook
 from riskbeam.beams.limits import require_list_fits, require_model_fits
 from riskbeam.calibration.recipe import why_calibrate
@@ -22,7 +22,7 @@ from riskbeam.formats.summary import read_summary
 from riskbeam.pipeline.results import Results
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment, open_experiment
-from riskbeam.settings import TRACED, Settings
+from riskbeam.settings import TRACED, Beams, Settings
 from riskbeam.settings.toml_files import overridden, validated
 from riskbeam.simulate.rechecking import why_outdated
 
@@ -53,7 +53,8 @@ def run_dataset(
     scene: str | None, overrides: list[str], out: Path | None, cluster: Cluster, reporter: Reporter
 ) -> None:
     experiment = open_experiment(scene or "munich", overrides)
-    refuse_beams(experiment.settings)
+    if experiment.settings.beams != Beams() or experiment.settings.link.bandwidth_hz:
+        refuse_beams(experiment.settings)  # channels alone are of use even with no codebook
     with results_folder(out, experiment.name).held() as folder:
         if not scene:
             _keep_other_scene(folder, experiment.settings.scene.file)
@@ -103,8 +104,7 @@ def refuse_beams(settings: Settings) -> None:
     if not settings.link.bandwidth_hz:
         samples = len(settings.location_error.offsets) * settings.model.draws
         require_model_fits(samples * settings.beam_map.neighbours, beams)
-    if (cell := settings.beam_map.cell) and settings.region:
-        require_few_cells(cells_in_box(settings.region, cell), cell)
+    require_cells_fit(settings.region, settings.beam_map.cell)
 
 
 def _refuse_early(last: Last, folder: ResultFolder, settings: Settings) -> None:

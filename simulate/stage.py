@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from riskbeam import __version__
+from riskbeam.beams.cells import require_cells_fit
 from riskbeam.beams.codebooks import Codebook, codebook
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import COLUMNS, RADIO_MAP
@@ -47,6 +48,7 @@ def make_dataset(
 
     site = load_site(experiment)
     experiment.refuse_any(site.problems)
+    require_cells_fit(site.settings.region, site.settings.beam_map.cell)
     if site.proposed:
         save_proposal(folder, experiment, site.settings, reporter)
     reporter.say(site.ground_note)

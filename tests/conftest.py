@@ -5,8 +5,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-import riskbeam.simulate  # noqa: F401  (finds an LLVM before a test imports Sionna)
-from support import succeeds, write_town
+import riskbeam.simulate
+from riskbeam.settings.toml_files import parse_value
+from support import CELL, succeeds, write_town
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -29,3 +30,19 @@ def town_run(tmp_path_factory):
     site = write_town(tmp_path_factory.mktemp("town"))
     succeeds("run", site, "--out", site.parent / "out")
     return site, site.parent / "out"
+
+
+@pytest.fixture(scope="session")
+def cell_run(tmp_path_factory):
+    """The experiment file, and the `Results` of a whole run with `CELL`. Not to be changed."""
+    site = write_town(tmp_path_factory.mktemp("cell"))
+    settings = {key: parse_value(text) for key, text in (each.split("=") for each in CELL.split())}
+    return site, riskbeam.run(site, site.parent / "out", settings)
+
+
+@pytest.fixture(scope="session")
+def munich(tmp_path_factory):
+    out = tmp_path_factory.mktemp("munich")
+    small = "samples.calibration=2000 samples.test=600 model.draws=4 risk.bound=betting"
+    succeeds("calibrate", "--out", out, "--set", small, "--require-certified")
+    return out

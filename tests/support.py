@@ -3,6 +3,8 @@
 import contextlib
 import io
 import json
+import re
+import shlex
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +19,13 @@ from riskbeam.scenes.catalog import open_experiment
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "riskbeam.cli"]
 SMALL = "samples.calibration=600 samples.test=900 model.draws=2 analysis.redraws=12"
+CELL = (  # turns the town into a cell, part of which lies behind its buildings
+    "users.distance=[15,110] base_station.azimuth_deg=0 base_station.rows=2 beams.count=8 "
+    "beams.rows=2 location_error.offsets=[[0,0]] location_error.probabilities=[1] "
+    "location_error.spread=4 link.bandwidth_hz=100e6 link.power_dbm=-15 beams.loss=power_db "
+    "beams.shortlist=4 risk.target=1.5 risk.reserves=5 risk.bound=planned "
+    "samples.calibration=1500 samples.test=1500"
+)
 SITE = """
 [scene]
 file = "town.xml"
@@ -204,3 +213,12 @@ TABLE_FORMS = {
         f'{"note" if k == 0 else "=é"},{line},"a, b"\n' for k, line in enumerate(t.splitlines())
     ).encode(),
 }
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", Path(ROOT, page).read_text(), re.DOTALL)
+
+
+def commands(page):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("riskbeam")]

@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import shlex
 import shutil
 import tomllib
 from pathlib import Path
@@ -16,26 +15,9 @@ import riskbeam.simulate
 from riskbeam.cli.commands import app
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import Settings
-from support import ROOT, SMALL, record, succeeds, sweep_csv, sweep_rows
+from support import ROOT, SMALL, blocks, commands, record, succeeds, sweep_csv, sweep_rows
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", Path(ROOT, page).read_text(), re.DOTALL)
-
-
-def commands(page):
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("riskbeam")]
-
-
-@pytest.fixture(scope="module")
-def munich(tmp_path_factory):
-    out = tmp_path_factory.mktemp("munich")
-    small = "samples.calibration=2000 samples.test=600 model.draws=4 risk.bound=betting"
-    succeeds("calibrate", "--out", out, "--set", small, "--require-certified")
-    return out
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/measured.md"])

@@ -13,20 +13,21 @@ from riskbeam.settings import Region
 MOST_CELLS = 2_000_000
 
 
-def require_few_cells(count: float, size: float) -> None:
+def _require_few(count: float, size: float) -> None:
     if count > MOST_CELLS:
         raise InputError(
             f"cells of {size:g} m pass the limit of {MOST_CELLS:,} cells; raise beam_map.cell"
         )
 
 
-def cells_in_box(region: Region, size: float) -> float:
-    return float(np.ceil(np.ptp(region.box, axis=0) / size).prod())
+def require_cells_fit(region: Region | None, size: float | None) -> None:
+    if region and size:
+        _require_few(np.ceil(np.ptp(region.box, axis=0) / size).prod(), size)
 
 
 def cells_over(region: Region, size: float) -> Cells:
     """Those that touch the region."""
-    require_few_cells(cells_in_box(region, size), size)
+    require_cells_fit(region, size)
     low, high = region.box
     empty = Cells(tuple(low.tolist()), tuple(high.tolist()), size, np.zeros(0, np.int64))
     grid = np.indices((empty.last + 1).tolist()).reshape(2, -1).T
@@ -56,7 +57,7 @@ def cells_near(rows: Floats, neighbours: int, size: float | None, box: Floats | 
     side = math.ceil(reach / size)  # of a block of cells; only blocks next to a row can count
     blocks = np.unique(np.floor((places - low) / (side * size)).astype(np.int64), axis=0)
     blocks = np.unique((blocks[:, None] + _square(3) - 1).reshape(-1, 2), axis=0)
-    require_few_cells(math.inf if empty.last.max() >= 1 << 31 else len(blocks) * side**2, size)
+    _require_few(math.inf if empty.last.max() >= 1 << 31 else len(blocks) * side**2, size)
     near = (blocks[:, None] * side + _square(side)).reshape(-1, 2)
     near = near[((near >= 0) & (near <= empty.last)).all(axis=1)]
     return _cells(empty, near[tree.query(low + (near + 0.5) * size)[0] <= reach])
