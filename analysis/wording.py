@@ -216,6 +216,12 @@ def comparison(certificate: StoredCertificate, summary: Summary) -> list[str]:
 
 
 def stock_check(check: Json) -> str:
+    if "found_power" in check:
+        return (
+            f"Against Sionna's stock solver at {check['positions']} positions, path by path: "
+            f"{100 * check['found_power']:.1f} % of its power found, with a median gain error of "
+            f"{check['median_error_db']:.0f} dB."
+        )
     return (
         f"Against Sionna's stock solver at {check['positions']} positions: median channel error "
         f"{check['median_error_db']:.0f} dB, worst {check['worst_error_db']:.0f} dB."

@@ -4,7 +4,7 @@ Each stage is imported when it is needed: calibration and figures never load Sio
 """
 
 import importlib.util
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -121,6 +121,10 @@ def ensure_dataset(
     folder: ResultFolder, experiment: Experiment, cluster: Cluster, reporter: Reporter
 ) -> None:
     path, reason = folder.path / DATASET, why_make_dataset(folder, experiment.recipe())
+    stock = _with_former_engine(experiment) if reason else None
+    if stock and why_make_dataset(folder, stock.recipe()) is None:
+        reporter.say('The sionna engine traced the dataset; tracing.engine = "fast" traces anew')
+        experiment, reason = stock, None
     reason = reason or why_outdated(folder, experiment)
     if reason is None:
         reporter.say(f"The dataset {path} is up to date")
@@ -137,6 +141,15 @@ def ensure_dataset(
             f"Wrote {path} ({size(path.stat().st_size)}): {len(dataset.calibration):,} calibration "
             f"and {len(dataset.test):,} test samples, {silent:,} of them with no path"
         )
+
+
+def _with_former_engine(experiment: Experiment) -> Experiment | None:
+    """Diffraction once chose the sionna engine, and the datasets traced so still stand."""
+    tracing = experiment.settings.tracing
+    if not tracing.diffraction or "engine" in tracing.model_fields_set:
+        return None
+    former = {"tracing": tracing.model_copy(update={"engine": "sionna"})}
+    return replace(experiment, settings=experiment.settings.model_copy(update=former))
 
 
 def as_traced(settings: Settings, dataset: Dataset) -> Settings:

@@ -1,20 +1,25 @@
 """The fast engine against the stock solver, on a few of a run's own positions."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from riskbeam.arrays import Floats, Numbers
+from riskbeam.scenes.backend import rt
+from riskbeam.simulate.engine.matching import Routes, match
 from riskbeam.simulate.radio import Radio
 
 POSITIONS = 4
 LARGE_DB = -30.0
 USUAL_DB = -50.0
 EXACT_DB = -150.0  # stands for no error at all, which JSON could not hold
+ENOUGH_POWER = 0.9
+
+Check: TypeAlias = dict[str, Any]  # as the dataset stores it, in JSON
 
 
-def error_db(channel: NDArray[Any], reference: NDArray[Any]) -> NDArray[np.float64]:
+def error_db(channel: Numbers, reference: Numbers) -> Floats:
     """For each position, the power of the difference over that of the stronger channel."""
     a, b = (each.reshape(len(channel), -1).astype(complex) for each in (channel, reference))
     difference, *powers = ((np.abs(each) ** 2).sum(axis=1) for each in (a - b, a, b))
@@ -22,10 +27,12 @@ def error_db(channel: NDArray[Any], reference: NDArray[Any]) -> NDArray[np.float
     return 10 * np.log10(np.maximum(share, 10 ** (EXACT_DB / 10)))
 
 
-def check_against_stock(radio: Radio, candidates: NDArray[Any]) -> dict[str, Any]:
+def check_against_stock(radio: Radio, candidates: Numbers) -> Check:
     """A quick stock run misses weak paths itself, so a thorough one must confirm a large error."""
     traced = radio.fast(candidates, radio.true_materials)
     chosen = np.argsort(traced.path_count == 0, kind="stable")[:POSITIONS]  # silence is too easy
+    if radio.settings.tracing.diffraction:
+        return _check_path_by_path(radio, candidates[chosen])
     for rays, together in ((100_000, POSITIONS), (4_000_000, 1)):
         stock = radio.stock(rays=rays, receivers=together)
         calls = (
@@ -52,7 +59,28 @@ def check_against_stock(radio: Radio, candidates: NDArray[Any]) -> dict[str, Any
     }
 
 
-def _by_receiver(paths: Any) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+def _check_path_by_path(radio: Radio, users: Numbers) -> Check:
+    """The stock solver finds diffracted paths by chance, so its sums are no reference."""
+    rays, origin = 200_000, radio.ground.geometry.origin
+    listed = radio.fast(users, radio.true_materials, paths=True).paths
+    assert listed
+    stock = radio.stock(rays=rays).paths(users, radio.true_materials)
+    theirs = [Routes.union([Routes.of_stock(stock, k, origin)]) for k in range(len(users))]
+    matches = [match(Routes.of_fast(listed, k), each) for k, each in enumerate(theirs)]
+    errors = [each.errors_db[~each.mismeasured] for each in matches]
+    medians = [np.median(each) for each in errors if len(each)] or [EXACT_DB]
+    return {
+        "positions": len(users),
+        "stock_rays": rays,
+        "median_error_db": round(float(np.median(medians)), 1),
+        "worst_error_db": round(float(max(medians)), 1),
+        "found_power": round(float(np.mean([each.found_power for each in matches])), 4),
+        "paths": len(listed.delay),
+        "stock_paths": sum(len(each.gain) for each in theirs),
+    }
+
+
+def _by_receiver(paths: "rt.Paths") -> Iterator[tuple[Numbers, Numbers]]:
     """Gains (antennas, paths): all, and without repeats. Where neighbouring triangles are nearly
     in one plane, the stock solver can reach the same path from both."""
     gains, delays = paths.cir(normalize_delays=False, out_type="numpy")
@@ -65,7 +93,15 @@ def _by_receiver(paths: Any) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
         yield listed, listed[:, np.unique(routes[:, k, 0, valid], axis=1, return_index=True)[1]]
 
 
-def check_warnings(check: dict[str, Any]) -> list[str]:
+def check_warnings(check: Check) -> list[str]:
+    if "found_power" in check:
+        if check["found_power"] >= ENOUGH_POWER and check["median_error_db"] <= LARGE_DB:
+            return []
+        return [
+            f"The fast engine finds {check['found_power']:.0%} of the power in the stock solver's "
+            f"paths, and their gains differ by {check['median_error_db']:.0f} dB. Raise "
+            'tracing.rays, or set tracing.engine = "sionna"'
+        ]
     if check["worst_error_db"] <= LARGE_DB:
         return []
     differs = (

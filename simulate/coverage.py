@@ -27,8 +27,8 @@ def covered_share(sampler: Sampler) -> float:
 
 def coverage_problems(sampler: Sampler, share: float) -> list[str]:
     settings = sampler.radio.settings
-    # The survey runs on the fast engine, and these effects reach where it cannot see.
-    if share or settings.tracing.diffraction or settings.tracing.diffuse_reflection:
+    # The survey runs on the fast engine, and scattering reaches where it cannot see.
+    if share or settings.tracing.diffuse_reflection:
         return []
     assert settings.region
     return [

@@ -27,17 +27,16 @@ class Tracing(Section):
     @model_validator(mode="before")
     @classmethod
     def _engine_follows_effects(cls, given: Any) -> Any:
-        effects = ("diffraction", "diffuse_reflection")
-        if isinstance(given, dict) and any(given.get(name) is True for name in effects):
+        if isinstance(given, dict) and given.get("diffuse_reflection") is True:
             return {"engine": "sionna", **given}
         return given
 
     @model_validator(mode="after")
     def _no_effect_is_dropped(self) -> Self:
-        if self.engine == "fast" and (self.diffraction or self.diffuse_reflection):
-            effect = "diffraction" if self.diffraction else "diffuse_reflection"
+        if self.engine == "fast" and self.diffuse_reflection:
             raise ValueError(
-                f'asks for {effect}, which the fast engine lacks; set tracing.engine = "sionna"'
+                'asks for diffuse_reflection, which the fast engine lacks; '
+                'set tracing.engine = "sionna"'
             )
         return self
 

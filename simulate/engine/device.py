@@ -45,6 +45,13 @@ def row(table: DeviceArray, index: DeviceArray, active: DeviceArray = True) -> D
     return dr.gather(mi.Vector4f, table, index, active)
 
 
+def put(
+    table: DeviceArray, value: DeviceArray, index: DeviceArray, active: DeviceArray = True
+) -> None:
+    """Writes where nothing else does. A plain scatter would run the kernel anew for each call."""
+    dr.scatter(table, value, index, active, dr.ReduceMode.Permute)
+
+
 def rows_of(table: DeviceArray, count: int) -> Numbers:
     """The first rows of a table with four columns, in NumPy."""
     return table.numpy()[: 4 * count].reshape(count, 4)

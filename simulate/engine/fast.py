@@ -9,20 +9,23 @@ from numpy.typing import NDArray
 from riskbeam.arrays import Floats, Indices, Numbers, Singles
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.simulate.engine.candidates import Candidates
+from riskbeam.simulate.engine.candidates import Candidates, Ranges
 from riskbeam.simulate.engine.cells import cell_size
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, require_finite
+from riskbeam.simulate.engine.cones import EdgeCandidates
 from riskbeam.simulate.engine.discovery import Search
+from riskbeam.simulate.engine.edge_solving import sift, solve_pairs
 from riskbeam.simulate.engine.fields import doppler_shifts, evaluate
 from riskbeam.simulate.engine.link import AT_REST, CARRIER, Link, Receivers, Tones
 from riskbeam.simulate.engine.listing import Traced, list_paths, no_paths, path_batch, sorted_paths
 from riskbeam.simulate.engine.room import PathRoom
-from riskbeam.simulate.engine.solving import solve
+from riskbeam.simulate.engine.solving import Found, solve
 from riskbeam.simulate.engine.summing import count_paths, sum_paths
 from riskbeam.simulate.engine.world import World
 
 RAYS = 4_000_000
 BATCH_BYTES = 1 << 28  # memory of one batch if every candidate were a path
+SIFTED = 2  # of so many candidates for diffraction, about one passes the sieve
 
 
 @dataclass(frozen=True)
@@ -62,11 +65,16 @@ class FastEngine:
             cell_size(float(np.ptp(world.surfaces.bounds, axis=0).max())),
         )
         self._candidates = Candidates(world.surfaces, self._search)
+        self._edges = None
+        if effects.diffraction and self._search.max_depth:
+            options = (effects.edge_diffraction, effects.diffraction_lit_region)
+            self._edges = EdgeCandidates(world, self._search, *options)
         self.rays_cast = 0  # while solving
 
     def prepare(self, positions: Numbers, ahead: bool = False) -> None:
         """With `ahead`, a search also serves later positions in the neighbourhood."""
-        self._candidates.ranges(self._world.local(positions), ahead)
+        for lists in filter(None, (self._candidates, self._edges)):
+            lists.ranges(self._world.local(positions), ahead)
 
     def __call__(
         self,
@@ -117,17 +125,41 @@ class FastEngine:
         more: int,
     ) -> Iterator[tuple[Indices, list[Traced]]]:  # fmt: skip
         """`more` is the bytes that the caller needs for each path."""
-        surfaces, local = self._world.surfaces, self._world.local(positions)
+        local = self._world.local(positions)
         ranges = self._candidates.ranges(local)
+        at_edges = self._edges.ranges(local) if self._edges else 0 * ranges
         per_path = 52 + 16 * self._search.max_depth + 8 * len(materials) * link.pairs + more
-        cost = (ranges[:, 1] - ranges[:, 0]) * per_path
-        for batch in _batches(self._neighbours_together(local, ranges[:, 0]), cost):
-            found = solve(surfaces, self._search, self._candidates, local[batch], ranges[batch])
-            self.rays_cast += found.rays
-            if found.count:
-                fields = evaluate(surfaces, link, found, materials, receivers[batch].orientation)
+        cost = np.diff(ranges)[:, 0] * per_path + np.diff(at_edges)[:, 0] * (per_path // SIFTED)
+        waiting = list(_batches(self._neighbours_together(local, ranges[:, 0]), cost))[::-1]
+        while waiting:
+            batch = waiting.pop()
+            most = 2 * BATCH_BYTES / per_path if len(batch) > 1 else np.inf
+            solved = self._solve(local[batch], ranges[batch], at_edges[batch], most)
+            if solved is None:
+                waiting += np.array_split(batch, 2)[::-1]
+                continue
+            parts, orientation = [], receivers[batch].orientation
+            for found in (each for each in solved if each.count):
+                fields = evaluate(self._world.surfaces, link, found, materials, orientation)
                 require_finite(fields.gain.numpy()[:-2])
-                yield batch, [(found, fields)]
+                parts.append((found, fields))
+            if parts:
+                yield batch, parts
+
+    def _solve(
+        self, positions: Singles, ranges: Ranges, at_edges: Ranges, most: float
+    ) -> list[Found] | None:
+        """The specular paths, then the diffracted ones. None if there may be more than `most`."""
+        surfaces, search, diffracted = self._world.surfaces, self._search, []
+        if self._edges:
+            pairs = sift(surfaces, search, self._edges, positions, at_edges)
+            if pairs.count > most:
+                return None
+            if pairs.count:
+                diffracted.append(solve_pairs(surfaces, search, self._edges, pairs))
+        solved = [solve(surfaces, search, self._candidates, positions, ranges), *diffracted]
+        self.rays_cast += sum(each.rays for each in solved)
+        return solved
 
     def _neighbours_together(self, positions: Singles, cell: NDArray[np.int64]) -> Indices:
         """By cell, and in Z-order within it: rays that run together are several times cheaper."""

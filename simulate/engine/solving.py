@@ -1,6 +1,7 @@
 """Step 2: try each candidate of each position by the image method, with real rays."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,11 +26,14 @@ class Found:
     depth: int
     positions: DeviceArray  # table (x, y, z, 0)
     last: DeviceArray  # (positions,) the path found last, or NONE
-    links: DeviceArray  # table (position, previous path, interactions, 0)
+    links: (
+        DeviceArray  # table (position, previous path, interactions, lit edge if it is diffracted)
+    )
     vertices: (
         DeviceArray  # table (x, y, z, triangle); row path * depth + k, counted from the source
     )
     rays: int
+    edges: DeviceArray | None = None  # the table of lit edges, if the paths are diffracted
 
 
 def solve(
@@ -54,14 +58,13 @@ def solve(
         entry: DeviceArray, last: DeviceArray, rays: DeviceArray
     ) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
         image = dr.gather(mi.UInt32, candidates.entries, entry)
-        valid, interactions, points, cast = _backtrack(
-            surfaces, search, candidates, position, image
-        )
-        path = dr.scatter_inc(counter, mi.UInt32(0), valid)
-        dr.scatter(links, mi.Vector4u(lane, last, interactions, 0), path, valid)
-        for k, point in enumerate(points):
-            dr.scatter(vertices, point, path * depth + k, valid & (k < interactions))
-        return entry + 1, dr.select(valid, path, last), rays + cast
+        start = Walk.starting(position, image, depth)
+        walk = backtrack(surfaces, search, start, toward_images(candidates.images))
+        path = dr.scatter_inc(counter, mi.UInt32(0), walk.arrived)
+        dr.scatter(links, mi.Vector4u(lane, last, walk.interactions, 0), path, walk.arrived)
+        for k, vertex in enumerate(walk.vertices):
+            dr.scatter(vertices, vertex, path * depth + k, walk.arrived & (k < walk.interactions))
+        return entry + 1, dr.select(walk.arrived, path, last), rays + walk.rays
 
     state = (start, dr.full(mi.UInt32, NONE, n), dr.zeros(mi.UInt32, n))
     _, last, rays = dr.while_loop(state, lambda entry, *_: entry < stop, attempt)
@@ -69,51 +72,71 @@ def solve(
     return Found(counter[0], depth, table, last, links, vertices, int(rays.numpy().sum()))
 
 
-def _backtrack(
-    surfaces: Surfaces,
-    search: Search,
-    candidates: Candidates,
-    position: DeviceArray,
-    image: DeviceArray,
-) -> tuple[DeviceArray, DeviceArray, list[DeviceArray], DeviceArray]:
-    """From the position toward each image in turn. A hit in the image's plane is the
-    reflection; any other hit blocks the path or, with refraction, is passed through."""
+@dataclass
+class Walk:
+    """A path on its way back from the user."""
 
-    def step(
-        active: DeviceArray, valid: DeviceArray, image: DeviceArray, point: DeviceArray,
-        normal: DeviceArray, interactions: DeviceArray, points: list[DeviceArray],
-        rays: DeviceArray,
-    ) -> tuple[DeviceArray, ...]:  # fmt: skip
-        target = row(candidates.images, image)
-        expected = bits(target.w)
-        ray = rt.utils.spawn_ray_to(point, mi.Point3f(xyz(target)), normal)
+    active: DeviceArray
+    arrived: DeviceArray
+    image: DeviceArray  # what it aims at; one less after each reflection
+    point: DeviceArray
+    normal: DeviceArray  # of the surface that it leaves
+    interactions: DeviceArray
+    vertices: list[DeviceArray]  # the latest first; as many as it may have
+    rays: DeviceArray
+
+    @classmethod
+    def starting(cls, point: DeviceArray, image: DeviceArray, depth: int) -> "Walk":
+        vertices = [mi.Vector4f(0) for _ in range(depth)]
+        start = (mi.Bool(True), mi.Bool(False), image, mi.Point3f(point), mi.Vector3f(0))
+        return cls(*start, mi.UInt32(0), vertices, mi.UInt32(0))
+
+    def through(self, vertex: DeviceArray, active: DeviceArray) -> "Walk":
+        shifted = zip([vertex, *self.vertices], self.vertices, strict=False)
+        return replace(
+            self,
+            active=active,
+            interactions=dr.select(active, self.interactions + 1, self.interactions),
+            vertices=[dr.select(active, new, old) for new, old in shifted],
+        )
+
+
+Aim = Callable[[Walk], tuple[DeviceArray, DeviceArray]]  # a target, and the plane before it or NONE
+
+
+def toward_images(images: DeviceArray) -> Aim:
+    def aim(walk: Walk) -> tuple[DeviceArray, DeviceArray]:
+        target = row(images, walk.image)
+        return mi.Point3f(xyz(target)), bits(target.w)
+
+    return aim
+
+
+def backtrack(surfaces: Surfaces, search: Search, start: Walk, aim: Aim) -> Walk:
+    """Toward each image in turn. A hit in the image's plane is the reflection; any other hit
+    blocks the path or, with refraction, is passed through."""
+
+    def step(walk: Walk) -> tuple[Walk]:
+        target, expected = aim(walk)
+        ray = rt.utils.spawn_ray_to(walk.point, target, walk.normal)
         hit = surfaces.scene.ray_intersect_preliminary(ray, coherent=True)
         blocked = hit.is_valid()
         normal, plane = surfaces.face(hit.prim_index, blocked)
         reflects = plane == expected
         long_enough = dr.minimum(hit.t, ray.maxt) > rt.constants.MIN_SEGMENT_LENGTH
-        valid = ~blocked & (expected == NONE) & long_enough
-        active = blocked & long_enough & (interactions < search.max_depth)
+        active = blocked & long_enough & (walk.interactions < len(walk.vertices))
         if not search.refraction:
             active &= reflects
         point = surfaces.point(hit, active)
         triangle = dr.select(reflects, hit.prim_index, hit.prim_index | PASSES)
-        vertex = tagged(point, triangle)
-        shifted = zip([vertex, *points], points, strict=False)
-        points = [dr.select(active, new, old) for new, old in shifted]
-        image = dr.select(reflects, image - 1, image)
-        interactions = dr.select(active, interactions + 1, interactions)
-        return active, valid, image, point, normal, interactions, points, rays + 1
+        onward = replace(
+            walk.through(tagged(point, triangle), active),
+            arrived=~blocked & (expected == NONE) & long_enough,
+            image=dr.select(reflects, walk.image - 1, walk.image),
+            point=point,
+            normal=normal,
+            rays=walk.rays + 1,
+        )
+        return (onward,)
 
-    state = (
-        mi.Bool(True),
-        mi.Bool(False),
-        image,
-        mi.Point3f(position),
-        mi.Vector3f(0),
-        mi.UInt32(0),
-        [mi.Vector4f(0) for _ in range(search.max_depth)],
-        mi.UInt32(0),
-    )
-    _, valid, _, _, _, interactions, points, rays = dr.while_loop(state, lambda on, *_: on, step)
-    return valid, interactions, points, rays
+    return dr.while_loop((start,), lambda walk: walk.active, step)[0]

@@ -14,6 +14,7 @@ from riskbeam.simulate.engine.device import (
     bits,
     floats,
     opaque,
+    put,
     row,
     rows_of,
     vectors,
@@ -153,7 +154,7 @@ def _at_tones(
     flat = dr.empty(mi.Float, 2 * blocks.width * dr.width(lane))
     for k, total in enumerate(sums):
         at = (lane - tone) * blocks.width + k * n_tones + tone
-        dr.scatter(flat, mi.Vector2f(total.real, total.imag), at)
+        put(flat, mi.Vector2f(total.real, total.imag), at)
     dr.eval(flat)
     return flat
 

@@ -1,17 +1,45 @@
 """Triangles grouped into planes: what the image method mirrors in."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
 from riskbeam.arrays import Numbers
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.simulate.engine.device import bits, floats, row, with_integers, xyz
+from riskbeam.simulate.engine.device import NONE, bits, floats, row, with_integers, xyz
 
 # Tight: at centimetres, neighbouring walls merge and their paths vanish. A plane that rounding
 # splits in two only costs a candidate.
 NORMAL_STEP = 1e-5
 OFFSET_STEP = 5e-4  # metres
+SLACK = 0.05  # metres by which a plane's box is wider than its triangles, for rounding
+
+
+@dataclass(frozen=True)
+class Mirror:
+    """A plane in a kernel. That of NONE leaves every point where it is."""
+
+    plane: DeviceArray
+    normal: DeviceArray
+    offset: DeviceArray
+    low: DeviceArray  # the box around its triangles
+    high: DeviceArray
+
+    def height(self, point: DeviceArray) -> DeviceArray:
+        return dr.dot(point, self.normal) - self.offset
+
+    def image(self, point: DeviceArray) -> DeviceArray:
+        return dr.fma(self.normal, -2 * self.height(point), point)
+
+    def crossing(self, start: DeviceArray, end: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
+        """Where a segment meets the plane, and whether one of its triangles may be there."""
+        a, b, unused = self.height(start), self.height(end), self.plane == NONE
+        point = dr.lerp(start, end, a / (a - b))
+        inside = (a * b < 0) & dr.all((point >= self.low) & (point <= self.high))
+        return dr.select(unused, start, point), unused | inside
 
 
 class Surfaces:
@@ -23,6 +51,7 @@ class Surfaces:
         self.largest_plane = int(np.bincount(plane, geometry.area, minlength=1).argmax())
         self._plane_normal = geometry.normal[largest]
         self._plane_offset = (self._plane_normal * centre[largest]).sum(axis=1)
+        self._plane = plane
         self._faces = floats(with_integers(geometry.normal, plane))
         material = np.repeat(geometry.material[:, None], 3, axis=1)
         self._corners = floats(with_integers(geometry.triangles, material))
@@ -32,6 +61,22 @@ class Surfaces:
         normal = self._plane_normal[planes]
         height = (points * normal).sum(axis=1) - self._plane_offset[planes]
         return points - 2 * height[:, None] * normal
+
+    def mirror_of(self, plane: DeviceArray) -> Mirror:
+        table, used = self._mirrors, plane != NONE
+        flat, low, high = (row(table, 3 * plane + k, used) for k in range(3))
+        return Mirror(plane, xyz(flat), flat.w, xyz(low), xyz(high))
+
+    @cached_property
+    def _mirrors(self) -> DeviceArray:
+        order = self._plane.argsort()
+        corners = self.triangles[order].reshape(-1, 3)
+        starts = 3 * np.flatnonzero(np.diff(self._plane[order].astype(int), prepend=-1))
+        table = np.zeros((len(starts), 3, 4))
+        table[:, 0] = np.column_stack([self._plane_normal, self._plane_offset])
+        table[:, 1, :3] = np.minimum.reduceat(corners, starts) - SLACK
+        table[:, 2, :3] = np.maximum.reduceat(corners, starts) + SLACK
+        return floats(table)
 
     def face(self, triangle: DeviceArray, active: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
         """The normal and the plane of a triangle."""

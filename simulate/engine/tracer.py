@@ -76,8 +76,6 @@ class Tracer:
             arguments.switch("edge_diffraction", edge_diffraction),
             arguments.switch("diffraction_lit_region", diffraction_lit_region),
         )
-        if diffraction:
-            raise InputError("the fast engine lacks diffraction; use Sionna's PathSolver")
         self._rays = arguments.whole("rays", rays, 1000, 10**9) if rays else None
         self._world: World | None = None
         self._known: dict[tuple[object, ...], FastEngine] = {}

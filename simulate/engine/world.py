@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from riskbeam.arrays import Floats, Indices, Numbers, Singles
-from riskbeam.scenes.backend import DeviceArray, rt
+from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.scenes.geometry import Geometry, mesh_arrays
 from riskbeam.simulate.engine.channels import scene_materials
-from riskbeam.simulate.engine.device import vectors
+from riskbeam.simulate.engine.device import NONE, vectors
 from riskbeam.simulate.engine.surfaces import Surfaces
 
 NEAR = 2048.0  # metres from its origin, within which a scene is traced where it lies
@@ -58,6 +58,27 @@ class World:
         velocity: Floats = np.zeros((len(self._objects), 3))
         velocity[list(moving)] = list(moving.values())
         return vectors(velocity[self._owner])
+
+    def sides(self, triangle: Indices, side: Indices) -> tuple[Floats, Floats]:
+        """For sides of the geometry's triangles: the corners, beginning with that side's two;
+        and the third corner of the triangle across it in the same mesh, or NaN."""
+        triangles, place, across = self._neighbours
+        own = place[triangle]
+        corners = triangles[own[:, None], (side[:, None] + np.arange(3)) % 3]
+        other, its_side = np.divmod(across[3 * own + side], 3)
+        beyond = np.where(other[:, None] < 0, np.nan, triangles[other, (its_side + 2) % 3])
+        return corners.astype(float), beyond.astype(float)
+
+    @cached_property
+    def _neighbours(self) -> tuple[Singles, Indices, Indices]:
+        """The objects' triangles; where the geometry's are among them; each side's twin or -1."""
+        triangles, twins, first = self._triangles()[0], [], 0
+        for mesh in (each.mi_mesh for each in self._objects if each.mi_mesh.face_count()):
+            sides = 3 * mesh.face_count()
+            twin = mesh.opposite_dedge(dr.arange(mi.UInt32, sides)).numpy().astype(np.intp)
+            twins.append(np.where(twin == NONE, -1, twin + first))
+            first += sides
+        return triangles, _places(self.geometry.triangles, triangles), np.concatenate(twins)
 
     def _middle(self) -> Floats:
         """Of the scene's detail, in whole metres; or 0, if that is near enough."""

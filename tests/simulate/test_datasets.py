@@ -101,8 +101,7 @@ def test_both_engines_make_the_same_dataset(town):
 def test_diffraction_and_diffuse_scattering_add_paths(town, effect):
     radio = sampler_of(town, effect, "tracing.rays=2e4 tracing.max_depth=1").radio
     user = np.array([[20, 3, 1.5]])
-    specular = radio.fast(user, radio.true_materials).path_count[0]
-    assert radio.engine(user, radio.true_materials).path_count[0] > specular == 4 + 1
+    assert radio.engine(user, radio.true_materials).path_count[0] > 4 + 1  # the specular ones
 
 
 def test_an_empty_slot_of_the_repeatable_solver_does_not_spoil_a_channel(town):

@@ -1,0 +1,143 @@
+"""The edges that the source lights, directly or by way of reflections, and points on them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskbeam.arrays import Floats, Indices
+from riskbeam.scenes.backend import DeviceArray, dr, mi
+from riskbeam.simulate.engine.candidates import image_table, numbered
+from riskbeam.simulate.engine.cells import Findings, Rows
+from riskbeam.simulate.engine.device import NONE, floats, uints
+from riskbeam.simulate.engine.discovery import Ray, Search, shoot
+from riskbeam.simulate.engine.edges import Edge, edge_table
+from riskbeam.simulate.engine.fans import MOST_AIMED, aimed_directions, fans
+from riskbeam.simulate.engine.solving import Walk, backtrack, toward_images
+from riskbeam.simulate.engine.surfaces import Surfaces
+from riskbeam.simulate.engine.wedges import Wedges
+from riskbeam.simulate.engine.world import World
+
+PROBES = 6  # points tried for light, for each one that is kept
+
+
+@dataclass(frozen=True)
+class LitEdges:
+    """An edge has a row for each sequence of planes through which it is lit."""
+
+    table: DeviceArray  # of `Edge`
+    images: DeviceArray  # of the source, as in `image_table`
+    # Lit points, each of which stands for a stretch of its edge:
+    edge: Indices
+    offset: Floats  # metres along the edge
+    width: Floats  # of the stretch in radians, as the source sees it
+    interactions: Indices  # before the edge
+
+
+def lit_edges(world: World, search: Search, free_edges: bool, step: float) -> LitEdges:
+    """With points about `step` radians apart."""
+    surfaces = world.surfaces
+    faces = numbered(_lit_faces(surfaces, search))[0]
+    sequences, sequence = numbered(faces[:, 1:])
+    images, last = image_table(surfaces, search, sequences)
+    source = np.tile(search.source, (len(sequences), 1))
+    for planes in sequences.T:
+        source[planes != NONE] = surfaces.mirror(source[planes != NONE], planes[planes != NONE])
+
+    triangle, sequence = np.repeat(faces[:, 0], 3).astype(np.intp), np.repeat(sequence, 3)
+    corners, beyond = world.sides(triangle, np.tile(np.arange(3), len(faces)))
+    wedges = Wedges.facing(corners, beyond, source[sequence])
+    rows = np.flatnonzero(wedges.diffracts & (free_edges | np.isfinite(beyond[:, 0])))
+    wedges, triangle, image = wedges[rows], triangle[rows], last[sequence[rows]]
+
+    probes = _Probes(wedges, step)
+    whole = np.column_stack([0 * wedges.length, wedges.length])
+    table = edge_table(wedges, whole, triangle, image)
+    interactions = _light(surfaces, search, table, floats(images), probes)
+    lit = interactions < search.max_depth
+    seen = np.flatnonzero(np.bincount(probes.edge[lit], minlength=len(rows)))
+    kept = seen[_once_each(corners[rows[seen], :2], image[seen], wedges.weight[seen])]
+    lit = np.flatnonzero(lit & np.isin(probes.edge, kept))
+
+    chosen = lit[_middles(lit // PROBES)]
+    return LitEdges(
+        edge_table(wedges[kept], probes.bounds(lit), triangle[kept], image[kept]),
+        floats(images),
+        np.searchsorted(kept, probes.edge[chosen]),
+        probes.offset[chosen],
+        probes.width[probes.edge[chosen]],
+        interactions[chosen],
+    )
+
+
+def _lit_faces(surfaces: Surfaces, search: Search) -> Rows:
+    """Rows (triangle, planes before it). Rays also aim at every triangle, to miss no small one."""
+    before, source = replace(search, max_depth=search.max_depth - 1), np.array(search.source)
+
+    def fill(findings: Findings) -> None:
+        def visit(ray: Ray, hit: DeviceArray) -> None:
+            findings.add(hit.prim_index, ray.planes, ray.digest, hit.is_valid())
+
+        for fan in fans(surfaces, source, search.rays // 2):
+            shoot(surfaces, before, Ray.from_source(before, *fan), visit)
+        for start in range(0, len(surfaces.triangles), MOST_AIMED):
+            aimed = aimed_directions(surfaces.triangles[start : start + MOST_AIMED], source, 4)
+            shoot(surfaces, before, Ray.from_source(before, aimed, 0.0), visit)
+
+    return Findings.collect(search.rays // 8, search.max_depth, fill)
+
+
+class _Probes:
+    """Points along each edge at even angles from its source, PROBES to a stretch."""
+
+    def __init__(self, wedges: Wedges, step: float) -> None:
+        first = wedges.angle(0 * wedges.length)
+        span = wedges.angle(wedges.length) - first
+        stretches = np.maximum(np.ceil(span / step), 1).astype(np.intp)
+        self.width, self._length = span / stretches, wedges.length
+        self.edge = edge = np.repeat(np.arange(len(span)), PROBES * stretches)
+        place = np.arange(len(edge)) - (PROBES * (stretches.cumsum() - stretches))[edge]
+        angle = first[edge] + (place + 0.5) * self.width[edge] / PROBES
+        self.offset = wedges.source[:, 0][edge] + wedges.distance[edge] * np.tan(angle)
+
+    def bounds(self, lit: Indices) -> Floats:
+        """For each edge with lit probes: up to the dark ones beside them, or to its ends."""
+        edge = self.edge[lit]
+        first = lit[np.diff(edge, prepend=-1) != 0]
+        last = lit[np.diff(edge, append=-1) != 0]
+        edges, offsets = np.append(self.edge, -1), np.append(self.offset, 0)
+        low = np.where(edges[first - 1] == edges[first], offsets[first - 1], 0)
+        ends = self._length[edges[last]]
+        return np.column_stack(
+            [low, np.where(edges[last + 1] == edges[last], offsets[last + 1], ends)]
+        )
+
+
+def _light(
+    surfaces: Surfaces, search: Search, table: DeviceArray, images: DeviceArray, probes: _Probes
+) -> Indices:
+    """The interactions on the way from the source to each probe; NONE where there is no way."""
+    if not len(probes.edge):
+        return np.zeros(0, np.intp)
+    lane = dr.arange(mi.UInt32, len(probes.edge))
+    edge = Edge.of(table, dr.gather(mi.UInt32, uints(probes.edge), lane))
+    point = edge.outside(edge.point(dr.gather(mi.Float, floats(probes.offset), lane)))
+    walk = Walk.starting(point, edge.image, search.max_depth - 1)
+    walk = backtrack(surfaces, search, replace(walk, normal=edge.normal), toward_images(images))
+    return dr.select(walk.arrived, walk.interactions, mi.UInt32(NONE)).numpy().astype(np.intp)
+
+
+def _once_each(ends: Floats, image: Indices, weight: Floats) -> Indices:
+    """Sionna counts an edge once, however many faces meet in it, and takes the face that a ray
+    happens to hit first. Here it is the likeliest one."""
+    steps = np.rint(ends * 1e3)
+    order = np.sign(steps[:, 1] - steps[:, 0]) @ [4, 2, 1]
+    steps = np.where(order[:, None, None] > 0, steps, steps[:, ::-1]).reshape(-1, 6)
+    number = numbered(np.column_stack([steps - steps.min(initial=0), image]).astype(np.uint32))[1]
+    ranked = np.lexsort((-weight, number))
+    return np.sort(ranked[np.diff(number[ranked], prepend=-1) != 0])
+
+
+def _middles(groups: Indices) -> Indices:
+    """The middle of each run of equal numbers."""
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
+    return starts + np.diff(starts, append=len(groups)) // 2
