@@ -4,6 +4,7 @@ python benchmarks/measurements.py [select] [alarms] [drives] [scene]
 """
 
 import io
+import itertools
 import os
 import shutil
 import statistics
@@ -53,12 +54,14 @@ def write_sweeps(path: Path, xy: Floats, power: Floats, drive: Indices | None = 
     return path
 
 
-def street(drives: int, generator: np.random.Generator) -> tuple[Floats, Floats, Indices]:
-    """Drives of 40 rows past 16 beams. Each has its own position error, of 3 m; one in ten follows
-    a lorry for half the way, which moves the best beam by 25 m."""
+def street(
+    drives: int, generator: np.random.Generator, lorries: float = 0
+) -> tuple[Floats, Floats, Indices]:
+    """Drives of 40 rows past 16 beams. Each has its own position error, of 3 m; a share of them
+    follows a lorry for half the way, which moves the best beam by 25 m."""
     drive = np.repeat(np.arange(drives), 40)
     xy = generator.uniform((0, 0), (100, 4), (len(drive), 2))
-    hidden = (generator.random(drives) < 0.1)[drive] & (generator.random(len(drive)) < 0.5)
+    hidden = (generator.random(drives) < lorries)[drive] & (generator.random(len(drive)) < 0.5)
     seen = xy[:, 0] + generator.normal(0, 3, drives)[drive] + 25 * hidden
     db = -np.minimum(0.05 * (seen[:, None] - np.linspace(0, 100, 16)) ** 2, 25)
     return xy, 10 ** ((db - 60 + generator.normal(0, 1, db.shape)) / 10), drive
@@ -145,7 +148,7 @@ def alarms() -> None:
 
 
 def drives(runs: int = 200) -> None:
-    """How often the interval holds the certified policy's risk on 1,000 new drives."""
+    """How often the interval holds the certified policy's risk on 2,000 new drives."""
     from scipy.spatial import KDTree
 
     from riskbeam.analysis.drives import by_drives, policy_of
@@ -159,28 +162,28 @@ def drives(runs: int = 200) -> None:
     from riskbeam.settings import Measured, Settings
 
     generator, settings = np.random.default_rng(0), Settings(measured=Measured(group="drive"))
-    for count in (12, 30, 100):
+    for lorries, count in itertools.product((0, 0.1), (12, 30, 100)):
         found = []
         for _ in range(runs):
             with scratch() as folder:
-                path = write_sweeps(folder / "sweeps.csv", *street(count, generator))
+                path = write_sweeps(folder / "sweeps.csv", *street(count, generator, lorries))
                 table = read_drive_test(path, settings.measured)
                 write_drive_dataset(folder / "dataset.h5", table, settings)
                 with riskbeam.open_dataset(folder) as data:
                     stored = write_certificate(ResultFolder(folder), data, settings, Reporter())
                     interval = by_drives(Losses(data, settings), stored, settings.seed)
                     at, known = data.training["estimated_position"], data.training["true_power"]
-            xy, power, _ = (each[::4] for each in street(1000, generator))
+            xy, power, _ = (each[::8] for each in street(2000, generator, lorries))
             near = KDTree(at[:, :2]).query(xy, 16)[1]
             model = Model(LOSS.of_power(known)[near], np.full(near.shape, 1 / 16))
             true = RISK.risk(
                 np.take_along_axis(LOSS.of_power(power), policy_of(stored, RISK)(model), 1)[:, 0]
             )
             assert interval
-            found.append((true, interval.low, interval.risk, interval.high))
-        true, low, estimate, high = np.transpose(found)
+            found.append((true, interval.low, interval.high))
+        true, low, high = np.transpose(found)
         show(
-            f"Interval across {count} drives: risk {true.mean():.2f}, found {estimate.mean():.2f}",
+            f"Interval across {count} drives, {lorries:.0%} lorries, risk {true.mean():.2f}",
             f"holds in {((low <= true) & (true <= high)).sum()} of {runs}, too low in "
             f"{(high < true).sum()}; median width {np.median(high - low):.2f}",
         )

@@ -28,13 +28,13 @@ def misfit(best: Indices, power: Floats, across: int | None) -> str | None:
     turned, mirrored = (loss[each, (side * column + moved) % count, row] for side in (1, -1))
     shift, flip = (int(tried.mean(axis=1).argmin()) for tried in (turned, mirrored))
     before = f"On the test rows, the model's best beam loses {turned[0].mean():.1f} dB on average"
-    # Seen from a small area, a mirror image looks like a turn; if it needs none, it is the cause.
-    plain = abs(shifts[flip]) <= 1 and abs(shifts[shift]) > 1
-    even = plain and not _clearly_lower(turned[shift], mirrored[flip])
+    # Seen from a small area, a mirror image looks like a turn. One that needs no turn is likelier.
+    plain = shifts[flip] in (-1, 0) and not _clearly_lower(turned[shift], mirrored[flip])
+    simpler = plain and mirrored[flip].mean() <= turned[shift].mean()
     if _clearly_lower(mirrored[flip], turned[0]) and (
-        even or _clearly_lower(mirrored[flip], turned[shift])
+        simpler or _clearly_lower(mirrored[flip], turned[shift])
     ):
-        also = "" if abs(shifts[flip]) <= 1 else f" and moved by {shifts[flip]:+d} beams"
+        also = "" if shifts[flip] in (-1, 0) else f" and moved by {shifts[flip]:+d} beams"
         return (
             f"The array seems mirrored. {before}, but {mirrored[flip].mean():.1f} dB with the "
             f"beams' order reversed{also}. Number the table's beams as the codebook does"
@@ -50,6 +50,8 @@ def misfit(best: Indices, power: Floats, across: int | None) -> str | None:
         return (
             f"The array seems turned. {before}, but {turned[shift].mean():.1f} dB if moved by "
             f"{shifts[shift]:+d} of {count} beams. {cure}"
+            + ". Mirrored, with the beams' order reversed, it fits about as well"
+            * bool(plain)
         )
     if turned[0].mean() > POOR_DB:
         return (

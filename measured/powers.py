@@ -57,7 +57,11 @@ def linear_powers(readings: Readings, options: Measured) -> Powers:
         for marker in floors + doubtful
     ]
     values[np.isin(values, floors + doubtful)] = np.nan
-    if stated is None and _inferred_unit(readings.path, values) != decibels:
+    if (
+        stated is None
+        and not np.isnan(values).all()
+        and _inferred_unit(readings.path, values) != decibels
+    ):
         raise _unit_in_doubt(readings.path)
     if options.least_power is not None:
         values[np.fmax.reduce(values, axis=1) < options.least_power] = np.nan
@@ -108,6 +112,8 @@ def _stated_unit(readings: Readings, unit: str | None) -> str | None:
 def _inferred_unit(path: Path, values: Floats) -> bool:
     values = values[~np.isnan(values)]
     ordinary = values[~is_typical(values)]
+    if not len(values):  # nothing was heard, in any unit
+        return True
     if len(ordinary) and np.median(ordinary) < 0:
         return True
     if not len(ordinary) and values.any() and np.median(values[values != 0]) < 0:

@@ -192,6 +192,23 @@ def sweep_csv(rows, header="x,y,beam_0,beam_1,beam_2,beam_3"):
     return header + "\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 
+def certify_sweeps(data, folder, **settings):
+    """A drive test's certificate and beam map, without the figures."""
+    from riskbeam.calibration.stage import write_certificate
+    from riskbeam.formats.folder import ResultFolder
+    from riskbeam.measured.drive_dataset import write_drive_dataset
+    from riskbeam.measured.drive_test import read_drive_test
+    from riskbeam.progress import Reporter
+    from riskbeam.settings import Settings
+
+    (folder / "sweeps.csv").write_bytes(data)
+    settings = Settings(**settings)
+    drive_test = read_drive_test(folder / "sweeps.csv", settings.measured)
+    write_drive_dataset(folder / "dataset.h5", drive_test, settings)
+    with open_dataset(folder) as dataset:
+        return write_certificate(ResultFolder(folder), dataset, settings, Reporter())
+
+
 # The same table, as people save it: from clean text to bytes.
 TABLE_FORMS = {
     "mark": lambda t: t.encode("utf-8-sig"),

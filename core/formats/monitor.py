@@ -38,7 +38,7 @@ class Watch:
     rows_waiting: int = 0  # of the last file: a sweep or a drive that may go on
     measured: Json = field(repr=False)  # the settings with which the sweeps are read
     beam_map: str = field(repr=False)  # its SHA-256
-    state: str = field(default="", repr=False)  # the SHA-256 of the stored `Ledger`
+    state: str = field(default="", repr=False, compare=False)  # the SHA-256 of the stored `Ledger`
 
 
 class Ledger(NamedTuple):

@@ -11,17 +11,11 @@ from skfolio import measures
 
 from riskbeam import InputError, open_beam_map, write_dataset
 from riskbeam.beams.codebooks import codebook
-from riskbeam.calibration.stage import write_certificate
-from riskbeam.formats.dataset import open_dataset
-from riskbeam.formats.folder import ResultFolder
-from riskbeam.measured.drive_dataset import write_drive_dataset
-from riskbeam.measured.drive_test import read_drive_test
-from riskbeam.progress import Reporter
-from riskbeam.settings import Settings
 from riskbeam.simulate.sampling import Chunk
 from support import (
     COMMAND,
     TABLE_FORMS,
+    certify_sweeps,
     record,
     refused,
     riskbeam,
@@ -35,20 +29,10 @@ CLEAN = sweep_csv(sweep_rows(1500))
 POSITIONS = "x,y\n3.5,20.25\n-7.5,3.0\n36.5,12.75\n"
 
 
-def certificate_of(data, folder):
-    (folder / "sweeps.csv").write_bytes(data)
-    settings = Settings()
-    write_drive_dataset(
-        folder / "dataset.h5", read_drive_test(folder / "sweeps.csv", settings.measured), settings
-    )
-    with open_dataset(folder) as dataset:
-        return write_certificate(ResultFolder(folder), dataset, settings, Reporter())
-
-
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clean")
-    return folder, certificate_of(CLEAN.encode(), folder)
+    return folder, certify_sweeps(CLEAN.encode(), folder)
 
 
 def selected(folder, data, *more):
@@ -58,7 +42,7 @@ def selected(folder, data, *more):
 
 @pytest.mark.parametrize("form", TABLE_FORMS)
 def test_every_form_of_a_table_gives_the_same_certificate_and_beams(clean, tmp_path, form):
-    assert certificate_of(TABLE_FORMS[form](CLEAN), tmp_path) == clean[1]
+    assert certify_sweeps(TABLE_FORMS[form](CLEAN), tmp_path) == clean[1]
     rows = selected(clean[0], TABLE_FORMS[form](POSITIONS))
     assert [(row["beam"], row["flag"]) for row in rows] == [("0", ""), ("", "outside"), ("3", "")]
 

@@ -1,0 +1,136 @@
+import gzip
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from skfolio import measures
+
+import riskbeam
+from riskbeam import InputError, open_beam_map
+from support import ROOT, certify_sweeps, record, refused, succeeds, sweep_csv, sweep_rows
+from support import riskbeam as command
+
+HEADER = "x,y,beam_0,beam_1,beam_2,beam_3"
+OWN, GOOD = sweep_rows(1500), sweep_rows(600, seed=1)
+BAD = sweep_rows(100, seed=2)[:, [0, 1, 5, 4, 3, 2]]
+ALL = np.vstack([GOOD, BAD])
+DB = {"beams": {"loss": "power_db", "shortlist": 2}, "risk": {"target": 3}}
+
+
+@pytest.fixture(scope="module")
+def certified(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("certified")
+    certify_sweeps(sweep_csv(OWN).encode(), folder)
+    return folder
+
+
+@pytest.fixture
+def watch(certified, monkeypatch):
+    """Writes the rows, and monitors a copy of the map. Only one test needs the figure."""
+    shutil.copytree(certified, "map")
+    monkeypatch.setattr("riskbeam.drawing.save_figure", lambda *_: None)
+
+    def watch(rows, name="new.csv", header=HEADER, **more):
+        Path(name).write_text(rows if isinstance(rows, str) else sweep_csv(rows, header))
+        return riskbeam.monitor("map", name, **more)
+
+    return watch
+
+
+def test_an_alarm_gives_status_3_its_row_and_a_figure_and_stays(certified):
+    shutil.copytree(certified, "map")
+    Path("new.csv").write_text(sweep_csv(ALL))
+    result, stored = command("monitor", "map", "new.csv"), record("map/monitor.json")
+    assert result.status == 3 and stored["alarm"] is True and 602 < stored["row"] < 630
+    assert f"ALARM at row {stored['row']}" in result.out
+    assert Path("map/figures/monitor.png").stat().st_size > 10_000
+    assert command("monitor", "map", "new.csv").status == 3
+    assert "In all: 0" in succeeds("monitor", "map", "new.csv", "--restart").out
+
+
+def test_a_file_that_grows_byte_by_byte_gives_what_the_whole_one_does(watch):
+    text, whole = sweep_csv(ALL), watch(ALL)
+    Path("map/monitor.json").unlink()
+    for end in (len(HEADER) + 1, 5000, 5001, 5001, 23_003, len(text)):
+        grown = watch(text[:end])
+        assert grown.rows + grown.rows_outside == text[:end].count("\n") - 1
+    assert grown == whole
+
+
+def test_no_row_counts_twice_however_the_files_are_kept(watch):
+    assert watch(GOOD[:300]).rows == 300
+    assert watch(GOOD[200:400], "overlapping.csv").rows == 400
+    assert watch(GOOD[:400][::-1], "sorted.csv").rows == 400
+    Path("packed.gz").write_bytes(gzip.compress(sweep_csv(GOOD[:450]).encode("utf-16")))
+    assert riskbeam.monitor("map", "packed.gz").rows == 450
+    mended = GOOD[:500].copy()
+    mended[7, 3] += 1
+    with pytest.warns(UserWarning, match="from row 9 on have changed"):
+        assert watch(mended).rows == 500
+    found = watch(np.vstack([OWN, GOOD]))  # the rows that made the map are not new
+    assert (found.rows, found.alarm) == (600, False)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_equal_sweeps_all_count_where_they_are_common(watch):
+    spots = GOOD[:5]
+    first, second = (spots[np.random.default_rng(k).integers(0, 5, 100)] for k in (0, 1))
+    assert watch(first).rows == 100 and watch(first, "copy.csv").rows == 100
+    assert watch(second, "next.csv").rows == 200
+
+
+def test_rows_outside_the_map_are_counted_apart_and_silence_is_the_highest_loss(watch):
+    far = BAD + np.array([900, 0, 0, 0, 0, 0])
+    found = watch(np.vstack([GOOD, far]))
+    assert (found.alarm, found.rows, found.rows_outside) == (False, 600, 100)
+    silent = np.hstack([BAD[:, :2], np.full((100, 4), -999)])
+    assert watch(silent, "silent.csv", settings={"measured.not_heard": -999}).alarm
+
+
+def test_a_drive_is_one_sample_and_waits_for_its_end(watch):
+    by_drive = {"header": HEADER + ",drive", "settings": {"measured.group": "drive"}}
+    rows = np.column_stack([ALL, np.arange(700) // 100])
+    found = watch(rows[:650], **by_drive)
+    assert (found.samples, found.rows, found.rows_waiting) == (6, 600, 50)
+    found = watch(rows, header=HEADER + ",drive", finished=True)  # the setting is remembered
+    assert (found.samples, found.rows, found.alarm) == (7, 700, False)
+    more = sweep_rows(100, seed=3)[:, [0, 1, 5, 4, 3, 2]]
+    rows = np.vstack([rows, np.column_stack([more, 6 + np.arange(100) // 5])])
+    with pytest.warns(UserWarning, match="5 rows from row 702 on are left out"):
+        found = watch(rows, **by_drive)
+    assert found.alarm and (found.row - 701) % 5 == 0 and found.samples == 25
+
+
+def test_a_long_table_waits_for_the_rest_of_its_last_sweep(watch):
+    rows = [[*row[:2], beam, row[2 + beam]] for row in GOOD[:50] for beam in range(4)]
+    found = watch(rows[:-2], header="x,y,ssb,rsrp")
+    assert (found.rows, found.rows_waiting) == (49, 2)
+    assert watch(rows, header="x,y,ssb,rsrp").rows == 50
+
+
+def test_shortlists_are_watched_in_decibels_and_a_new_map_starts_anew(watch):
+    assert watch(ALL).alarm
+    certify_sweeps(sweep_csv(OWN).encode(), Path("map"), **DB)
+    found, lists = watch(GOOD), open_beam_map("map").shortlist(GOOD[:, :2])
+    pairs = zip(GOOD[:, 2:], lists, strict=True)
+    lost = np.array([power.max() - power[beams[beams >= 0]].max() for power, beams in pairs])
+    assert not found.alarm and found.risk == pytest.approx(measures.cvar(-lost, 0.8), abs=1e-4)
+    assert watch(ALL).alarm
+
+
+def test_what_cannot_be_watched_is_refused_and_the_state_is_kept(watch):
+    before = watch(GOOD)
+    with pytest.raises(InputError, match="3 beams and the certificate 4, and beam 3 is missing"):
+        watch(BAD[:, :5], header=HEADER[:-7])
+    assert "no effect" in refused("monitor", "map", "new.csv", "--set", "risk.target=0.9")
+    assert watch(GOOD) == before
+    next(Path("map/.riskbeam").glob("monitor-*")).write_bytes(b"cut")
+    assert "lost its state" in refused("monitor", "map", "new.csv")
+
+
+def test_a_stored_watch_is_read_on(watch):
+    shutil.copytree(ROOT / "tests/stored/monitor1", "stored")
+    Path("new.csv").write_text(sweep_csv(ALL[:40]))
+    assert record("stored/monitor.json")["rows"] == 30
+    assert riskbeam.monitor("stored", "new.csv").rows == 40
