@@ -6,6 +6,7 @@ the certified rule for their size, with its share of delta.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import betaincinv
@@ -21,6 +22,7 @@ from riskbeam.streams import stream
 
 SIZES = (100, 200, 400, 800, 1500, 3000, 6000, 12000)
 SETS_A_SIZE = 15
+VARIABLES_A_TASK = 3000
 
 
 def study_guarantee(
@@ -32,28 +34,31 @@ def study_guarantee(
     planned_for: Callable[[int], Terms] | None = None,
 ) -> GuaranteeStudy:
     terms, groups, rule = evaluation.terms, evaluation.groups, evaluation.rule
-    reserves = range(len(terms.reserves))
     true_risk = np.array([terms.risk.risk(each, evaluation.weights) for each in evaluation.pool.T])
-    population = [terms.penalties(evaluation.pool[:, k], k, groups) for k in reserves]
+    population = terms.population(evaluation.pool.T, groups)
     terms_at = {size: planned_for(size) if planned_for else terms for size in {*SIZES, n}}
     names = terms_at[n].bounds
 
-    def calibrate_sets(task: tuple[int, tuple[int, int]]) -> Floats:
+    def calibrate_sets(task: list[tuple[int, int, int]]) -> Floats:
         """(sets, bounds, 2): the lowest upper bound, and the true risk of its policy."""
-        attempt, (size, count) = task
-        generator, parts = stream(seed, "study", attempt), []
-        for _ in range(count):
-            drawn = np.sort(generator.integers(len(population[0]), size=size))
-            parts.append(terms.evidence(penalties[drawn] for penalties in population))
-        evidence = Evidence.joined(parts)
+        parts = []
+        for attempt, size, count in task:
+            generator = stream(seed, "study", attempt)
+            for _ in range(count):
+                drawn = np.sort(generator.integers(len(population.scaled), size=size))
+                parts.append(population.evidence(drawn))
+        evidence = replace(Evidence.joined(parts), offsets=terms.reserves)
         upper = np.stack([terms_at[size].upper_bounds(evidence, name, rule) for name in names], 1)
         return np.stack([upper.min(axis=2), true_risk[upper.argmin(axis=2)]], axis=2)
 
-    tasks = [(size, min(SETS_A_SIZE, sets)) for size in SIZES]
-    tasks += [(n, min(SETS_A_SIZE, sets - done)) for done in range(0, sets, SETS_A_SIZE)]
-    outcomes, total = [], sum(count for _, count in tasks)
+    tasks = [[(k, size, min(SETS_A_SIZE, sets))] for k, size in enumerate(SIZES)]
+    starts = enumerate(range(0, sets, SETS_A_SIZE), len(SIZES))
+    streams = [(k, n, min(SETS_A_SIZE, sets - done)) for k, done in starts]
+    step = max(1, VARIABLES_A_TASK // (SETS_A_SIZE * len(terms.reserves)))
+    tasks += [streams[k : k + step] for k in range(0, len(streams), step)]
+    outcomes, total = [], sum(count for task in tasks for _, _, count in task)
     with reporter.progress("Redrawing calibration sets", total) as advance:
-        for outcome in in_threads(calibrate_sets, enumerate(tasks)):
+        for outcome in in_threads(calibrate_sets, tasks):
             outcomes.append(outcome)
             advance(len(outcome))
     by_size, at_n = np.array(outcomes[: len(SIZES)]), np.concatenate(outcomes[len(SIZES) :])

@@ -6,11 +6,10 @@ import numpy as np
 
 from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
 from riskbeam.analysis.outputs import SightRow
+from riskbeam.arrays import Floats, Mask
 from riskbeam.beams.codebooks import array_response
 from riskbeam.beams.losses import channel_loss
 from riskbeam.calibration import CVaR, SmoothCVaR, optimize, optimize_var
-from riskbeam.calibration.oce.inputs import Floats
-from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.streams import stream
 
 ANTENNAS, SNR, NOISE, ERROR_DEG, TAU = 8, 10.0, 0.2, 3.0, 1e-2
@@ -26,7 +25,10 @@ def line_of_sight(var_form: Literal["conditional", "marginal"] = "conditional") 
     Beams are chosen on some draws of the noise, and tested on others.
     """
     nodes, x_weight = np.polynomial.legendre.leggauss(NODES)
-    known, fresh = in_threads(lambda attempt: _losses(WIDEST_DEG * nodes, attempt), (0, 1))
+    known, fresh = (_losses(WIDEST_DEG * nodes, attempt) for attempt in (0, 1))
+    useful = _undominated(known)
+    offsets, fresh = OFFSETS_DEG[useful], fresh[:, :, useful]
+    known = np.ascontiguousarray(known[:, :, useful], np.float32)  # as every other loss table
 
     def at(probability: float) -> list[SightRow]:
         weight = np.repeat([probability, 1 - probability], QUANTILES)
@@ -39,13 +41,20 @@ def line_of_sight(var_form: Literal["conditional", "marginal"] = "conditional") 
             SightRow(
                 probability,
                 name,
-                float(OFFSETS_DEG[beams[NODES // 2]]),
+                float(offsets[beams[NODES // 2]]),
                 CVaR(ALPHA).risk(fresh[np.arange(NODES), :, beams].ravel(), joint),
             )
             for name, beams in choices.items()
         ]
 
-    return [row for rows in in_threads(at, PROBABILITIES.tolist()) for row in rows]
+    return [row for probability in PROBABILITIES.tolist() for row in at(probability)]
+
+
+def _undominated(losses: Floats) -> Mask:
+    """Leaves out each offset to which a neighbour is better in every slice, for every estimate."""
+    rises = np.diff(losses, axis=2)
+    beaten_from_left = np.append(False, (rises > 0).all(axis=(0, 1)))
+    return ~(beaten_from_left | np.append((rises < 0).all(axis=(0, 1)), False))
 
 
 def _losses(estimates: Floats, attempt: int) -> Floats:
@@ -62,6 +71,7 @@ def _losses(estimates: Floats, attempt: int) -> Floats:
                 0, NOISE / np.sqrt(2 * ANTENNAS), (2, DRAWS, ANTENNAS)
             )
             direct = array_response(np.sin(np.radians([estimate + error])), ANTENNAS)
-            losses = np.sort(channel_loss(direct + real + 1j * imaginary, beams, SNR), axis=0)
-            tables.append(losses.reshape(QUANTILES, -1, len(beams)).mean(axis=1, dtype=float))
+            losses = channel_loss(direct + real + 1j * imaginary, beams, SNR).T.copy()
+            losses.sort()
+            tables.append(losses.reshape(len(beams), QUANTILES, -1).mean(axis=2, dtype=float).T)
     return np.reshape(tables, (len(estimates), 2 * QUANTILES, -1))

@@ -17,6 +17,7 @@ from riskbeam.formats.dataset_layout import RADIO_MAP
 from riskbeam.settings import Settings
 
 Rows = slice | Indices  # the latter rising
+HELD_VALUES = 1 << 23
 HEARD = float(np.finfo(np.float32).smallest_subnormal)
 
 
@@ -109,6 +110,7 @@ class LossTables:
         self.samples = losses.radio_map[0].samples if mapped else self.split.shape(self._model)[1]
         require_model_fits(self.samples, losses.beams)
         self.served: Indices | None = None
+        self._held: dict[str, Numbers] = {}
         if losses.least_power and not everybody:
             parts = self.parts_of_truth(len(self.split))
             best = np.concatenate([self._read(self._true, rows).max(axis=1) for rows in parts])
@@ -121,6 +123,12 @@ class LossTables:
     @property
     def located(self) -> bool:
         return "estimated_position" in self.split
+
+    def hold_small_model(self) -> None:
+        """For rows that are read again and again, in any order."""
+        for name in (self._model, "model_weight"):
+            if name in self.split and np.prod(self.split.shape(name)) <= HELD_VALUES:
+                self._held[name] = self.losses.read(self._title, name, slice(None))
 
     def model(self, rows: Rows) -> Model:
         if self.losses.dataset.radio_map:
@@ -157,4 +165,6 @@ class LossTables:
         return rows if self.served is None else self.served[rows]
 
     def _read(self, name: str, rows: Rows) -> Numbers:
+        if name in self._held:
+            return self._held[name][self._stored(rows)]
         return self.losses.read(self._title, name, self._stored(rows))

@@ -28,6 +28,7 @@ class Training:
         self._losses, dataset = losses, losses.dataset
         title = "training" if dataset.training else "test"
         self._tables = LossTables(losses, title, everybody=True)
+        self._tables.hold_small_model()
         self._count = borrowed_test_rows(dataset) or len(self._tables)
         self.located, self.neighbours = self._tables.located, min(neighbours, self._count)
 

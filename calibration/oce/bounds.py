@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import betaincc, rel_entr
 
-from riskbeam.arrays import Floats, Numbers
+from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.calibration.oce.kernels import compiled
 
 STEPS = 256  # of the histogram
@@ -29,14 +29,14 @@ class Evidence:
     mean: Floats
     variance: Floats  # divided by n
     shares: Floats  # (variables, STEPS + 1): each sample split between its two nearest steps
+    # If set, the variables come in runs of this length, and of each run only the lowest
+    # `offset + bound` is wanted. The other bounds stay true, but may be loose.
+    offsets: Floats | None = None
 
     @classmethod
     def of(cls, samples: Floats, low: float, high: float) -> "Evidence":
-        """Of one variable. An infinite range says nothing, and gives an infinite bound."""
-        width = high - low
-        scaled = (samples - low) / width if 0 < width < np.inf else np.ones(len(samples))
-        columns = (low, width, *_summary(scaled))
-        return cls(len(samples), *(np.array([column]) for column in columns))
+        """Of one variable."""
+        return Population.of(samples[:, None], np.array([low]), np.array([high])).evidence()
 
     @classmethod
     def joined(cls, parts: list["Evidence"]) -> "Evidence":
@@ -49,19 +49,46 @@ class Evidence:
         return self.low + self.width * np.minimum(share, 1)
 
 
+@dataclass(frozen=True)
+class Population:
+    """Samples of several variables, each scaled to [0, 1]."""
+
+    low: Floats
+    width: Floats
+    scaled: Floats  # (samples, variables)
+
+    @classmethod
+    def of(cls, samples: Floats, low: Floats, high: Floats) -> "Population":
+        """An infinite range says nothing, and gives an infinite bound."""
+        width, scaled = high - low, np.ones(samples.shape)
+        usable = (width > 0) & (width < np.inf)
+        np.subtract(samples, low, out=scaled, where=usable)
+        np.divide(scaled, width, out=scaled, where=usable)
+        return cls(low, width, scaled.clip(0, 1, out=scaled))  # against rounding alone
+
+    def evidence(self, rows: Indices | None = None) -> Evidence:
+        rows = np.arange(len(self.scaled)) if rows is None else rows
+        variables, n = len(self.low), len(rows)
+        total, squares = np.zeros((2, variables))
+        counts = np.zeros((variables, STEPS + 1))
+        _add_up(self.scaled, rows, total, squares, counts)
+        mean = total / n
+        variance = np.maximum(squares / n - (mean - self.scaled[rows[0]]) ** 2, 0)
+        return Evidence(n, self.low, self.width, mean, variance, counts / n)
+
+
 @compiled
-def _summary(scaled: Floats) -> tuple[float, float, Floats]:
-    counts, total, squares = np.zeros(STEPS + 1), 0.0, 0.0
-    first = min(max(scaled[0], 0.0), 1.0)
-    for value in scaled:
-        value = min(max(value, 0.0), 1.0)  # against rounding alone
-        step = min(int(value * STEPS), STEPS - 1)
-        counts[step] += step + 1 - value * STEPS
-        counts[step + 1] += value * STEPS - step
-        total += value
-        squares += (value - first) ** 2
-    mean = total / len(scaled)
-    return mean, max(squares / len(scaled) - (mean - first) ** 2, 0.0), counts / len(scaled)
+def _add_up(scaled: Floats, rows: Indices, total: Floats, squares: Floats, counts: Floats) -> None:
+    first = scaled[rows[0]]
+    for row in rows:
+        values = scaled[row]
+        for k in range(len(values)):
+            total[k] += values[k]
+            squares[k] += (values[k] - first[k]) ** 2
+        for k in range(len(values)):
+            step = min(int(values[k] * STEPS), STEPS - 1)
+            counts[k, np.uint64(step)] += step + 1 - values[k] * STEPS
+            counts[k, np.uint64(step + 1)] += values[k] * STEPS - step
 
 
 Bound = Callable[[Evidence, float], Floats]
@@ -136,10 +163,14 @@ def best_stakes(evidence: Evidence, delta: float) -> tuple[Floats, Floats]:
 
 def _growth(shares: Floats, truth: Floats, stakes: Floats) -> Floats:
     """(variables, stakes): the mean logarithm of the factor that a sample brings."""
-    factors = stakes[:, :, None] * (1 - np.arange(STEPS + 1) / STEPS)
-    factors /= 1 - truth[:, None, None]
-    factors += 1 - stakes[:, :, None]
-    return (np.log(factors, out=factors) @ shares[:, :, None])[..., 0]
+    growth = np.empty(stakes.shape)
+    for start in range(0, len(truth), 32):  # to stay in the cache
+        part = slice(start, start + 32)
+        factors = stakes[part, :, None] * (1 - np.arange(STEPS + 1) / STEPS)
+        factors /= 1 - truth[part, None, None]
+        factors += 1 - stakes[part, :, None]
+        growth[part] = (np.log(factors, out=factors) @ shares[part, :, None])[..., 0]
+    return growth
 
 
 def _stakes(n: int) -> tuple[Floats, Floats]:
@@ -154,16 +185,39 @@ def _lowest_rejected(
 ) -> Floats:
     """The lowest mean against which the evidence, rising in the mean, reaches 1 / delta."""
     needed = np.broadcast_to(np.log1p(-np.log(delta)), evidence.mean.shape)
-    found = find_root(
-        lambda truth, index: (
-            np.log1p(np.maximum(log_evidence(truth, index), -0.5)) - needed[index.astype(int)]
-        ),
-        (np.minimum(evidence.mean, TOP), TOP),
-        args=(np.arange(len(evidence.mean)),),
-        tolerances={"xatol": 1e-13, "xrtol": 1e-10},
-    )
-    safe_side = np.where(found.f_x >= 0, found.x, found.bracket[1])
-    return evidence.unscaled(np.where(found.success, safe_side, 1))
+    share = np.ones(len(needed))
+
+    def excess(truth: Floats, index: Floats) -> Floats:
+        return np.log1p(np.maximum(log_evidence(truth, index), -0.5)) - needed[index.astype(int)]
+
+    def solve(chosen: Indices) -> None:
+        found = find_root(
+            excess,
+            (np.minimum(evidence.mean[chosen], TOP), TOP),
+            args=(chosen,),
+            tolerances={"xatol": 1e-13, "xrtol": 1e-10},
+        )
+        safe_side = np.where(found.f_x >= 0, found.x, found.bracket[1])
+        share[chosen] = np.where(found.success, safe_side, 1)
+
+    if evidence.offsets is None:
+        solve(np.arange(len(share)))
+        return evidence.unscaled(share)
+
+    # Solve for a good guess in each run. One trial then shows which others can go below it.
+    run, rate = len(evidence.offsets), np.expm1(needed) / evidence.n
+    offsets = np.resize(evidence.offsets, len(share))
+    rough = evidence.unscaled(evidence.mean + np.sqrt(2 * evidence.variance * rate) + rate / 2)
+    guess = (offsets + rough).reshape(-1, run).argmin(axis=1) + np.arange(0, len(share), run)
+    solve(guess)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        best = (offsets + evidence.unscaled(share))[guess].repeat(run)
+        trial = np.fmin((best - offsets - evidence.low) / evidence.width + 1e-9, TOP)
+    trial[guess] = 0
+    hopeful = np.flatnonzero(trial > evidence.mean)
+    if len(lower := hopeful[excess(trial[hopeful], hopeful.astype(float)) >= 0]):
+        solve(lower)
+    return evidence.unscaled(share)
 
 
 BOUNDS: dict[str, Bound] = {

@@ -5,12 +5,13 @@ import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskbeam.arrays import Floats, Indices, Numbers
-from riskbeam.calibration.oce.bounds import BOUNDS, Evidence, betting
+from riskbeam.calibration.oce.bounds import BOUNDS, Evidence, Population, betting
 from riskbeam.calibration.oce.inputs import Model, Range, array, checked_range, number
 from riskbeam.calibration.oce.risks import Entropic, Risk, checked_risk
 from riskbeam.calibration.oce.shortlists import Outcomes, Ranking, Rule, ranked, size_rules
@@ -95,23 +96,25 @@ class Terms:
             return penalties
         return np.bincount(groups, penalties) / np.bincount(groups)
 
-    def evidence(self, penalties: Iterable[Floats]) -> Evidence:
-        """From the independent penalties of each reserve in turn."""
-        each = zip(penalties, *self._ranges, strict=True)
-        return Evidence.joined([Evidence.of(*arguments) for arguments in each])
+    def population(self, losses: Iterable[Numbers], groups: Indices | None) -> Population:
+        """The independent penalties, from the losses under each reserve in turn."""
+        penalties = [self.penalties(each, k, groups) for k, each in enumerate(losses)]
+        return Population.of(np.column_stack(penalties), *self._ranges)
 
     def judge(self, outcomes: Outcomes, groups: Indices | None) -> tuple[Evidence, Floats]:
         """The evidence on every candidate, rule by rule, and their mean sizes (rules, reserves)."""
-        sizes, weights = np.empty((len(self.rules), len(self.reserves))), row_weights(groups)
+        weights = row_weights(groups)
 
-        def penalties(rule: int) -> Iterable[Floats]:
-            for k in range(len(self.reserves)):
-                losses, each = outcomes.under(self.rules[rule], k)
-                sizes[rule, k] = np.average(each, weights=weights)
-                yield self.penalties(losses, k, groups)
+        def candidate(pair: tuple[Rule, int]) -> tuple[Evidence, float]:
+            rule, k = pair
+            losses, sizes = outcomes.under(rule, k)
+            low, high = (end[k] for end in self._ranges)
+            evidence = Evidence.of(self.penalties(losses, k, groups), low, high)
+            return evidence, float(np.average(sizes, weights=weights))
 
-        rules = range(len(self.rules))
-        return Evidence.joined([self.evidence(penalties(rule)) for rule in rules]), sizes
+        found = [candidate(pair) for pair in product(self.rules, range(len(self.reserves)))]
+        evidence, sizes = zip(*found, strict=True)
+        return Evidence.joined(list(evidence)), np.reshape(sizes, (len(self.rules), -1))
 
     def upper_bounds(
         self, evidence: Evidence, bound: str | None = None, rule: int | None = None

@@ -70,8 +70,9 @@ class _Problem:
         for rows in chunks(len(self.model), self.model.loss[0].size):
             part = self.model[rows]
             excess, weight = part.loss[:, :, actions].astype(float) - reserve, part.weight[:, None]
-            values.append((weight @ self.risk.penalty(excess))[:, 0])
-            slopes.append(-(weight @ self.risk.derivative(excess))[:, 0])
+            penalty, slope = self.risk._tangent(excess)
+            values.append((weight @ penalty)[:, 0])
+            slopes.append(-(weight @ slope)[:, 0])
         return np.concatenate(values), np.concatenate(slopes)
 
     def penalty_of(self, actions: NDArray[np.intp], reserve: float) -> Floats:

@@ -50,6 +50,9 @@ class Risk(ABC):
         """The risk of a weighted sample."""
         return self._risk(*weighted_sample(losses, weights))
 
+    def _tangent(self, excess: Floats) -> tuple[Floats, Floats]:
+        return self.penalty(excess), self.derivative(excess)
+
     def _cheapest(self, low: Floats, high: Floats) -> Floats:
         """The excess between `low` and `high` with the lowest penalty."""
         return low
@@ -133,6 +136,12 @@ class SmoothCVaR(Risk):
 
     def derivative(self, excess: ArrayLike) -> Floats:
         return expit(np.asarray(excess, float) / self.tau) / self.alpha
+
+    def _tangent(self, excess: Floats) -> tuple[Floats, Floats]:
+        """Both from one exponential."""
+        small = np.exp(np.abs(excess) / -self.tau)
+        slope = np.where(excess > 0, 1, small) / (self.alpha * (1 + small))
+        return (np.maximum(excess, 0) + self.tau * np.log1p(small)) / self.alpha, slope
 
     def _balance(self) -> float:
         return self.tau * math.log(self.alpha / max(1 - self.alpha, 1e-17))
