@@ -127,6 +127,8 @@ def tail(shares: Mapping[str, Floats], n: int, certificate: StoredCertificate) -
     axes.set_ylim(max(0.5 / n, 1e-4), 1.1)
     axes.set(xlabel=_in_unit("Loss", certificate), ylabel="Share of test samples that lose more")
     axes.set(yscale="log", xlim=(0, certificate.highest_loss))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
+    axes.minorticks_off()
     figure.legend(loc="outside upper center", ncols=3)
     return figure
 

@@ -1,11 +1,14 @@
 """The paper's first experiment: one direct path whose angle is known to within 3 degrees."""
 
-from typing import Literal
+from functools import cache, partial
 
 import numpy as np
 
 from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
-from riskbeam.analysis.outputs import SightRow
+from riskbeam.analysis.outputs import LINE_OF_SIGHT, SightRow, VarForm
+from riskbeam.analysis import figures
+from riskbeam.drawing import figure_bytes
+from riskbeam.tables.csv_tables import to_csv
 from riskbeam.arrays import Floats, Mask
 from riskbeam.beams.codebooks import array_response
 from riskbeam.beams.losses import channel_loss
@@ -19,7 +22,16 @@ WIDEST_DEG, NODES = 30.0, 5  # the uniform estimate, by Gauss-Legendre; the midd
 DRAWS, QUANTILES = 10_000, 200  # of the noise, for each estimate and sign of the error
 
 
-def line_of_sight(var_form: Literal["conditional", "marginal"] = "conditional") -> list[SightRow]:
+@cache
+def results_as_files(var_form: VarForm) -> dict[str, bytes]:
+    rows = line_of_sight(var_form)
+    table = [(f"{p:.2f}", policy, offset, round(cvar, 6)) for p, policy, offset, cvar in rows]
+    drawn = figure_bytes("line_of_sight", partial(figures.line_of_sight, rows))
+    return {LINE_OF_SIGHT[0]: to_csv(SightRow._fields, table).encode(), **drawn}
+
+
+@cache
+def line_of_sight(var_form: VarForm) -> list[SightRow]:
     """The offset at the estimate 0, and the CVaR over all estimates.
 
     Beams are chosen on some draws of the noise, and tested on others.

@@ -1,17 +1,21 @@
 """What the analysis writes, and whether a folder's is current. Quick to import."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from riskbeam import __version__
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.folder import CERTIFICATE, REPORT, SUMMARY, ResultFolder, digest, figure_files
 from riskbeam.formats.records import Json
+from riskbeam.formats.stamps import code_stamp
 from riskbeam.formats.summary import PolicyTest
-from riskbeam.settings import Settings
+
+if TYPE_CHECKING:
+    from riskbeam.settings import Settings
+
+VarForm = Literal["conditional", "marginal"]
 
 CAPTIONS = {
     "site": "The site. Darker buildings are taller.",
@@ -58,24 +62,45 @@ def redraw_size(stated: int | None, available: int) -> int:
     return stated or (TEST_SIZE if available > TEST_SIZE else max(1, available // 2))
 
 
-def analysis_is_current(folder: ResultFolder, title: str, settings: Settings) -> bool:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        note = json.loads((folder.private / _NOTE).read_bytes())
-        if note["recipe"] == _recipe(folder, title, settings):
-            return all(
-                folder.wrote(name) and digest(folder.path / name) == expected
-                for name, expected in note["files"].items()
-            )
-    return False
+def line_of_sight_files(var_form: VarForm = "conditional") -> dict[str, bytes]:
+    from riskbeam.analysis.line_of_sight import results_as_files
+
+    return results_as_files(var_form)
 
 
-def note_analysis(folder: ResultFolder, title: str, settings: Settings) -> None:
+def analysis_is_current(folder: ResultFolder, title: str, settings: "Settings") -> bool:
+    note = _note(folder)
+    return note.get("recipe") == _recipe(folder, title, settings) and _unchanged(
+        folder, note, note["files"]
+    )
+
+
+def line_of_sight_is_current(folder: ResultFolder) -> bool:
+    """It depends on no setting."""
+    return _unchanged(folder, _note(folder), LINE_OF_SIGHT)
+
+
+def note_analysis(folder: ResultFolder, title: str, settings: "Settings") -> None:
     names = filter(folder.wrote, (*FILES, *LINE_OF_SIGHT))
     files = {name: digest(folder.path / name) for name in names}
-    note = {"recipe": _recipe(folder, title, settings), "files": files}
+    note = {"code": code_stamp(), "recipe": _recipe(folder, title, settings), "files": files}
     (folder.private / _NOTE).write_text(json.dumps(note))
 
 
-def _recipe(folder: ResultFolder, title: str, settings: Settings) -> Json:
-    made_from = {"title": title, "certificate": digest(folder.path / CERTIFICATE)}
-    return settings.flat() | made_from | {"version": __version__}
+def _note(folder: ResultFolder) -> Json:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        note = json.loads((folder.private / _NOTE).read_bytes())
+        if note["code"] == code_stamp() and isinstance(note["files"], dict):
+            return note
+    return {"files": {}}
+
+
+def _unchanged(folder: ResultFolder, note: Json, names: Iterable[str]) -> bool:
+    return all(
+        folder.wrote(name) and digest(folder.path / name) == note["files"].get(name)
+        for name in names
+    )
+
+
+def _recipe(folder: ResultFolder, title: str, settings: "Settings") -> Json:
+    return settings.flat() | {"title": title, "certificate": digest(folder.path / CERTIFICATE)}

@@ -1,21 +1,20 @@
 """From a dataset and its certificate to the summary, the figures and the report."""
 
-from typing import Literal
+from functools import partial
 
-from riskbeam.analysis import figures
 from riskbeam.analysis.accuracy import accuracy, drive_drawings
 from riskbeam.analysis.drawings import place_drawings, risk_drawings
 from riskbeam.analysis.drives import by_drives
 from riskbeam.analysis.evaluation import evaluate, evaluate_map
 from riskbeam.analysis.guarantee import study_guarantee
-from riskbeam.analysis.line_of_sight import line_of_sight
-from riskbeam.analysis.outputs import FILES, LINE_OF_SIGHT, REDRAWS, SightRow, note_analysis
+from riskbeam.analysis.painter import Painter
+from riskbeam.analysis.outputs import FILES, REDRAWS, line_of_sight_files, line_of_sight_is_current, note_analysis
 from riskbeam.analysis.redraws import map_test, policy_tests, redraw, risk_by_size
 from riskbeam.analysis.report import report_html
 from riskbeam.calibration.loss_tables import Losses
 from riskbeam.calibration.oce.guarantee_terms import PLANNED
 from riskbeam.calibration.training import Training
-from riskbeam.drawing import save_figure
+from riskbeam.drawing import figure_bytes
 from riskbeam.formats.beam_map import open_beam_map
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.dataset import Dataset
@@ -32,9 +31,13 @@ def write_analysis(
     dataset: Dataset,
     settings: Settings,
     certificate: StoredCertificate,
+    painter: Painter,
     reporter: Reporter,
 ) -> Summary:
     folder.require_free(*FILES)
+    wanted = certificate.truth == "simulated" and not line_of_sight_is_current(folder)
+    if wanted and not painter.unfinished:
+        painter.add(line_of_sight_files)
     losses, seed, sets = Losses(dataset, settings), settings.seed, settings.analysis.redraws
     tables = losses["test"]
     evaluation = evaluate(tables, settings, certificate, reporter)
@@ -62,31 +65,19 @@ def write_analysis(
     drawings = risk_drawings(evaluation, redraws, certificate, summary)
     drawings |= place_drawings(evaluation, tables, settings)
     drawings |= drive_drawings(losses, beam_map, settings) if measured else {}
+    for name, drawing in drawings.items():
+        painter.add(partial(figure_bytes, name, drawing))
 
     folder.remove(*FILES)  # none may outlive the results that it shows
     folder.write_json(SUMMARY, summary.as_json())
     rows = ((k, name, float(each[k])) for k in range(sets) for name, each in redraws.risks.items())
     folder.write(REDRAWS, to_csv(("redraw", "policy", "risk"), rows))
-    with reporter.progress("Drawing", len(drawings)) as advance:
-        for name, drawing in drawings.items():
-            save_figure(folder, name, drawing)
+    with reporter.progress("Drawing", painter.unfinished) as advance:
+        for files in painter.finished():
+            for name, content in files.items():
+                folder.write(name, content)
             advance(1)
     page = report_html(folder, title, dataset, settings, (certificate, summary), list(drawings))
     folder.write(REPORT, page)
-    if certificate.truth == "simulated":
-        write_line_of_sight(folder)
     note_analysis(folder, title, settings)
     return summary
-
-
-def write_line_of_sight(
-    folder: ResultFolder, var_form: Literal["conditional", "marginal"] = "conditional"
-) -> list[SightRow]:
-    folder.require_free(*LINE_OF_SIGHT)
-    rows = line_of_sight(var_form)
-    table = [
-        (f"{row.probability:.2f}", row.policy, row.offset_deg, round(row.cvar, 6)) for row in rows
-    ]
-    folder.write(LINE_OF_SIGHT[0], to_csv(SightRow._fields, table))
-    save_figure(folder, "line_of_sight", figures.line_of_sight, rows)
-    return rows

@@ -38,10 +38,10 @@ def _stage_command(name: str, last: Literal["calibrate", "figures"], summary: st
         scheduler: Scheduler = None,
         require_certified: Require = False,
     ) -> None:
-        from riskbeam.pipeline import stages
+        from riskbeam.pipeline.starting import Cluster, run_stages
 
-        cluster = stages.Cluster(workers, scheduler)
-        results = stages.run_stages(last, scene, overrides or [], out, dataset, cluster, terminal)
+        cluster = Cluster(workers, scheduler)
+        results = run_stages(last, scene, overrides or [], out, dataset, cluster, terminal)
         show(results, require_certified)
 
 
@@ -57,10 +57,10 @@ def dataset(
     scheduler: Scheduler = None,
 ) -> None:
     """Ray-traces true and model channels into dataset.h5."""
-    from riskbeam.pipeline import stages
+    from riskbeam.pipeline.stages import run_dataset
+    from riskbeam.pipeline.starting import Cluster
 
-    cluster = stages.Cluster(workers, scheduler)
-    stages.run_dataset(scene, overrides or [], out, cluster, terminal)
+    run_dataset(scene, overrides or [], out, Cluster(workers, scheduler), terminal)
 
 
 _stage_command("calibrate", "calibrate", "Chooses the policy and the beam map, and certifies them.")
@@ -92,7 +92,7 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Varies one setting, and writes a table and a figure."""
-    from riskbeam.pipeline.stages import Cluster
+    from riskbeam.pipeline.starting import Cluster
     from riskbeam.pipeline.sweeping import run_sweep
 
     for unknown in (value for value in (scene, key, *values) if value.startswith("--")):

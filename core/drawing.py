@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import matplotlib as mpl
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from riskbeam.formats.folder import ResultFolder, figure_files
 
-__all__ = ["figure_files", "save_figure"]
+__all__ = ["figure_bytes", "figure_files", "save_figure"]
 
 STYLE: Any = {
     "font.size": 9,
@@ -25,16 +26,27 @@ STYLE: Any = {
 }
 # Whatever a user's matplotlibrc says.
 _DEFAULTS = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"}
+_SAVING: Any = ({"metadata": {"CreationDate": None}}, {"pil_kwargs": {"compress_level": 3}})
 
 
-def save_figure(folder: ResultFolder, name: str, draw: Callable[..., Figure], *data: Any) -> None:
-    """Draws `draw(*data)` in the project's style, as figures/NAME.pdf and .png."""
+def figure_bytes(name: str, draw: Callable[[], Figure]) -> dict[str, bytes]:
+    """Draws in the project's style, as figures/NAME.pdf and .png."""
     with mpl.rc_context(_DEFAULTS | STYLE):
-        figure = draw(*data)
-        figure.draw_without_rendering()  # lays it out once, for both files
-        figure.set_layout_engine("none")
+        figure, files = draw(), {}
+        if layout := figure.get_layout_engine():  # once, for both files
+            layout.execute(figure)
+        mpl.rcParams["figure.constrained_layout.use"] = False
+        figure.set_layout_engine(None)
         box = figure.get_tightbbox().padded(0.06)
-        for file, metadata in zip(figure_files(name), ({"CreationDate": None}, {}), strict=True):
+        for file, options in zip(figure_files(name), _SAVING, strict=True):
             buffer = io.BytesIO()
-            figure.savefig(buffer, format=file[-3:], dpi=200, bbox_inches=box, metadata=metadata)
-            folder.write(file, buffer.getvalue())
+            figure.savefig(buffer, format=file[-3:], dpi=200, bbox_inches=box, **options)
+            files[file] = buffer.getvalue()
+    return files
+
+
+def save_figure(
+    folder: ResultFolder, name: str, draw: Callable[..., Figure], *data: object
+) -> None:
+    for file, content in figure_bytes(name, partial(draw, *data)).items():
+        folder.write(file, content)

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from riskbeam.analysis.painter import Painter
 from riskbeam.beams.codebooks import Codebook, codebook
 from riskbeam.beams.limits import require_list_fits
 from riskbeam.errors import InputError
@@ -13,8 +14,8 @@ from riskbeam.formats.dataset import open_dataset
 from riskbeam.formats.folder import DATASET, ResultFolder
 from riskbeam.formats.staleness import Recipe, file_digest, put_dataset, why_make_dataset
 from riskbeam.measured.drive_test import DriveTest, read_drive_test
-from riskbeam.pipeline.results import Results
-from riskbeam.pipeline.stages import as_traced, finish, refuse_beams, refuse_idle, results_folder
+from riskbeam.pipeline.results import Results, results_folder
+from riskbeam.pipeline.stages import as_traced, finish, refuse_beams, refuse_idle
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, bundled, open_experiment
 from riskbeam.settings import Settings
@@ -38,7 +39,7 @@ def run_measured(
     reporter.say(f"Read {len(drive_test.power):,} rows of {len(drive_test.beam_numbers)} beams")
     require_list_fits(settings.beams.shortlist, len(drive_test.beam_numbers))
     source = _traced(drive_test, experiment, reporter) if experiment else _own(drive_test, settings)
-    with results_folder(out, path.stem).held() as folder:
+    with Painter() as painter, results_folder(out, path.stem).held() as folder:
         reason = why_make_dataset(folder, source.recipe)
         if not (reason or experiment):
             reason = _new_warnings(folder, drive_test, settings)
@@ -50,7 +51,7 @@ def run_measured(
             for warning in dataset.attribute("warnings"):
                 reporter.warn(warning)
             settings = as_traced(settings, dataset) if experiment else settings
-            return finish("figures", folder, path.stem, dataset, settings, reporter)
+            return finish(folder, path.stem, dataset, settings, painter, reporter)
 
 
 def _settings_without_scene(overrides: list[str]) -> Settings:

@@ -3,17 +3,20 @@
 from pathlib import Path
 from typing import Literal
 
-from riskbeam.analysis.outputs import LINE_OF_SIGHT
-from riskbeam.analysis.stage import write_line_of_sight
-from riskbeam.pipeline.stages import results_folder
+from riskbeam.analysis.line_of_sight import line_of_sight, results_as_files
+from riskbeam.analysis.outputs import LINE_OF_SIGHT, VarForm
+from riskbeam.pipeline.results import results_folder
 from riskbeam.progress import Reporter
 
 
 def run_line_of_sight(
-    out: Path | None, var_form: Literal["conditional", "marginal"], reporter: Reporter
+    out: Path | None, var_form: VarForm, reporter: Reporter
 ) -> None:
     with results_folder(out, "line_of_sight").held() as folder:
-        rows = write_line_of_sight(folder, var_form)
+        folder.require_free(*LINE_OF_SIGHT)
+        for name, content in results_as_files(var_form).items():
+            folder.write(name, content)
+    rows = line_of_sight(var_form)
     shown = [row for row in rows if round(100 * row.probability) % 10 == 0]
     reporter.table(
         [["P(+3 degrees)", "policy", "offset (degrees)", "CVaR"]]

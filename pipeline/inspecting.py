@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from riskbeam.drawing import figure_files, save_figure
-from riskbeam.pipeline.stages import results_folder
+from riskbeam.pipeline.results import results_folder
 from riskbeam.progress import Reporter as Terminal
 from riskbeam.scenes import views
 from riskbeam.scenes.catalog import Experiment

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from riskbeam.analysis import drive_wording, result_tables, wording
 from riskbeam.formats.certificate import StoredCertificate
-from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, REPORT
+from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, REPORT, ResultFolder
+from riskbeam.analysis.outputs import FILES, LINE_OF_SIGHT
 from riskbeam.formats.summary import Summary
 from riskbeam.progress import Reporter
 
@@ -45,6 +46,19 @@ class Results:
             picture = base64.b64encode(path.read_bytes()).decode()
             page += f'<img width="520" alt="{path.stem}" src="data:image/png;base64,{picture}">'
         return page
+
+
+def results_folder(out: Path | None, name: str) -> ResultFolder:
+    return ResultFolder(out.expanduser() if out else Path("results", name))
+
+
+def results_in(
+    folder: ResultFolder, certificate: StoredCertificate, summary: Summary | None
+) -> Results:
+    names = (*FILES, *LINE_OF_SIGHT) if summary else ()
+    drawn = (folder.path / name for name in names if name.startswith("figures/"))
+    beam_map = (folder.path / BEAM_MAP).read_bytes() if certificate.beam_map else None
+    return Results(folder.path, certificate, summary, tuple(filter(Path.exists, drawn)), beam_map)
 
 
 def tell(results: Results, reporter: Reporter) -> None:

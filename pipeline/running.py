@@ -9,7 +9,7 @@ from typing import TypeAlias
 from riskbeam.console import Terminal
 from riskbeam.errors import InputError
 from riskbeam.formats.monitor import Watch
-from riskbeam.pipeline import stages
+from riskbeam.pipeline.starting import Cluster, run_stages
 from riskbeam.pipeline.results import Results, tell
 from riskbeam.progress import Reporter
 from riskbeam.settings.toml_files import as_assignments
@@ -41,13 +41,13 @@ def run(
     verbose: prints what the command line prints.
     """
     reporter = reporter_for(verbose)
-    results = stages.run_stages(
+    results = run_stages(
         "figures" if figures else "calibrate",
         None if scene is None else os.fspath(scene),
         assignments(settings),
         optional_path(out),
         optional_path(dataset),
-        stages.Cluster(workers, scheduler),
+        Cluster(workers, scheduler),
         reporter,
     )
     tell(results, reporter)

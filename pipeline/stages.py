@@ -5,6 +5,7 @@ Each stage is imported when it is needed: calibration and figures never load Sio
 
 import importlib.util
 from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -19,34 +20,18 @@ from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
 from riskbeam.formats.staleness import why_make_dataset
 from riskbeam.formats.summary import read_summary
-from riskbeam.pipeline.results import Results
+from riskbeam.analysis.painter import Painter
+from riskbeam.pipeline.reruns import Request
+from riskbeam.pipeline.results import Results, results_folder, results_in
+from riskbeam.pipeline.starting import Cluster
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment, open_experiment
 from riskbeam.settings import TRACED, Beams, Settings
 from riskbeam.settings.toml_files import overridden, validated
 from riskbeam.simulate.rechecking import why_outdated
 
-Last = Literal["calibrate", "figures"]  # the stage at which a run ends
 # What a dataset of powers has fixed.
 _IN_THE_POWERS = ("link.bandwidth_hz", "beams.count", "beams.rows", "beams.downward", "beams.file")
-
-
-@dataclass(frozen=True)
-class Cluster:
-    workers: int | None = None
-    scheduler: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.workers and self.scheduler:
-            raise InputError(
-                "give --workers for a local cluster or --scheduler for yours, not both"
-            )
-        if (self.workers or self.scheduler) and not importlib.util.find_spec("distributed"):
-            raise InputError('--workers and --scheduler need Dask: pip install ".[cluster]"')
-
-
-def results_folder(out: Path | None, name: str) -> ResultFolder:
-    return ResultFolder(out.expanduser() if out else Path("results", name))
 
 
 def run_dataset(
@@ -61,28 +46,29 @@ def run_dataset(
         ensure_dataset(folder, experiment, cluster, reporter)
 
 
-def run_stages(
-    last: Last,
-    scene: str | None,
-    overrides: list[str],
-    out: Path | None,
-    file: Path | None,
-    cluster: Cluster,
-    reporter: Reporter,
+def run_experiment(
+    request: Request, cluster: Cluster, painter: Painter | None, reporter: Reporter
 ) -> Results:
-    """With a dataset `file`, nothing is traced."""
-    if file:
-        return _run_on_file(last, file, scene, overrides, out, reporter)
-    experiment = open_experiment(scene or "munich", overrides)
+    """Without a painter, it ends at the certificate."""
+    experiment = open_experiment(request.scene or "munich", request.overrides)
     refuse_beams(experiment.settings)
-    with results_folder(out, experiment.name).held() as folder:
-        _refuse_early(last, folder, experiment.settings)
-        if not scene:
+    with request.folder.held() as folder:
+        _refuse_early(folder, experiment.settings, figures=painter is not None)
+        if not request.scene:
             _keep_other_scene(folder, experiment.settings.scene.file)
         ensure_dataset(folder, experiment, cluster, reporter)
         with open_dataset(folder.path) as dataset:
             settings = as_traced(experiment.settings, dataset)
-            return finish(last, folder, experiment.name, dataset, settings, reporter)
+            results = finish(folder, experiment.name, dataset, settings, painter, reporter)
+        if painter:
+            request.remember(_inputs(request, experiment))
+        return results
+
+
+def _inputs(request: Request, experiment: Experiment) -> list[Path]:
+    named = (Path(each).expanduser() for each in (request.scene, experiment.settings.beams.file) if each)
+    scene = experiment.scene_file
+    return [*filter(Path.is_file, named), *dict(scene.documents), *scene.meshes.values()]
 
 
 def _keep_other_scene(folder: ResultFolder, default: str) -> None:
@@ -107,12 +93,12 @@ def refuse_beams(settings: Settings) -> None:
     require_cells_fit(settings.region, settings.beam_map.cell)
 
 
-def _refuse_early(last: Last, folder: ResultFolder, settings: Settings) -> None:
+def _refuse_early(folder: ResultFolder, settings: Settings, figures: bool) -> None:
     """What a later stage would refuse of the folder, before the long work."""
     if (folder.path / CERTIFICATE).exists():
         read_certificate(folder.path / CERTIFICATE)
     folder.require_free(CERTIFICATE, BEAM_MAP)
-    if last == "figures":
+    if figures:
         outputs.redraw_size(settings.analysis.test_size, settings.samples.test)
         folder.require_free(*outputs.FILES, *outputs.LINE_OF_SIGHT)
 
@@ -158,15 +144,9 @@ def as_traced(settings: Settings, dataset: Dataset) -> Settings:
     return validated(settings.model_dump() | stored, dataset.path)
 
 
-def _run_on_file(
-    last: Last,
-    path: Path,
-    scene: str | None,
-    overrides: list[str],
-    out: Path | None,
-    reporter: Reporter,
-) -> Results:
+def run_on_file(path: Path, request: Request, painter: Painter | None, reporter: Reporter) -> Results:
     """For a dataset from anywhere. Its own settings count, then SCENE's, then --set."""
+    scene, overrides = request.scene, request.overrides
     refuse_idle(overrides, ("base_station", "users"), "with --dataset")
     with open_dataset(path) as dataset:
         tree = dict(dataset.settings)
@@ -181,8 +161,8 @@ def _run_on_file(
                 row = {"antennas": max(1, antennas // station.rows)}
                 settings = settings.changed(base_station=row)
         name = dataset.path.resolve().parent.name if dataset.path.name == DATASET else path.stem
-        with results_folder(out, name).held() as folder:
-            return finish(last, folder, name, dataset, settings, reporter)
+        with results_folder(request.out, name).held() as folder:
+            return finish(folder, name, dataset, settings, painter, reporter)
 
 
 def _refuse_other_powers(dataset: Dataset, settings: Settings) -> None:
@@ -200,7 +180,7 @@ def _refuse_other_powers(dataset: Dataset, settings: Settings) -> None:
             )
 
 
-def refuse_idle(overrides: list[str], used: tuple[str, ...], where: str) -> None:
+def refuse_idle(overrides: Sequence[str], used: tuple[str, ...], where: str) -> None:
     for name in overridden({}, overrides):
         if name in TRACED and name not in ("seed", *used):
             raise InputError(f"--set {name} has no effect {where}: nothing is traced; leave it out")
@@ -224,16 +204,17 @@ def ensure_certificate(
 
 
 def finish(
-    last: Last,
     folder: ResultFolder,
     title: str,
     dataset: Dataset,
     settings: Settings,
+    painter: Painter | None,
     reporter: Reporter,
 ) -> Results:
+    """Without a painter, it ends at the certificate."""
     earlier = (folder.path / CERTIFICATE).read_bytes() if folder.wrote(CERTIFICATE) else None
     certificate, summary = ensure_certificate(folder, dataset, settings, reporter), None
-    if last == "calibrate":
+    if painter is None:
         if earlier != (folder.path / CERTIFICATE).read_bytes() and folder.wrote(REPORT):
             reporter.warn("the figures and the report show the earlier certificate; run `figures`")
     elif outputs.analysis_is_current(folder, title, settings):
@@ -242,8 +223,5 @@ def finish(
     else:
         from riskbeam.analysis.stage import write_analysis
 
-        summary = write_analysis(folder, title, dataset, settings, certificate, reporter)
-    names = (*outputs.FILES, *outputs.LINE_OF_SIGHT) if summary else ()
-    drawn = (folder.path / name for name in names if name.startswith("figures/"))
-    beam_map = (folder.path / BEAM_MAP).read_bytes() if certificate.beam_map else None
-    return Results(folder.path, certificate, summary, tuple(filter(Path.exists, drawn)), beam_map)
+        summary = write_analysis(folder, title, dataset, settings, certificate, painter, reporter)
+    return results_in(folder, certificate, summary)

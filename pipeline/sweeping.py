@@ -10,13 +10,13 @@ from riskbeam.formats.dataset import open_dataset
 from riskbeam.formats.folder import ResultFolder
 from riskbeam.formats.staleness import why_make_dataset
 from riskbeam.pipeline.stages import (
-    Cluster,
     as_traced,
     ensure_certificate,
     ensure_dataset,
     refuse_beams,
-    results_folder,
 )
+from riskbeam.pipeline.results import results_folder
+from riskbeam.pipeline.starting import Cluster
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, open_experiment
 from riskbeam.settings.toml_files import parse_value

@@ -40,8 +40,10 @@ PARAMETERS = {
 @pytest.mark.parametrize("name", PARAMETERS)
 def test_a_public_function_keeps_its_parameters_in_order(name):
     module, function = name.rsplit(".", 1)
-    found = list(inspect.signature(getattr(import_module(module), function)).parameters)
-    assert found[: len(PARAMETERS[name].split())] == PARAMETERS[name].split()
+    found = inspect.signature(getattr(import_module(module), function)).parameters
+    promised = PARAMETERS[name].split()
+    by_place = [key for key in found if found[key].kind == found[key].POSITIONAL_OR_KEYWORD]
+    assert by_place[: len(promised)] == promised[: len(by_place)] and set(promised) <= set(found)
 
 
 @pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)

@@ -1,7 +1,10 @@
 import dataclasses
 import os
+import re
 import shutil
 import subprocess
+import sys
+import time
 from pathlib import Path
 
 import h5py
@@ -9,6 +12,8 @@ import numpy as np
 import pytest
 
 import riskbeam
+from riskbeam.pipeline import reruns
+from riskbeam.progress import Reporter
 from support import COMMAND, record, refused, succeeds, sweep_csv, sweep_rows
 
 
@@ -92,3 +97,22 @@ def test_figures_ignore_the_users_matplotlibrc(town, town_run, out):
     subprocess.run([*COMMAND, "run", town, "--out", out], check=True, env=os.environ)
     for path in town_run[1].glob("figures/*.png"):
         assert (out / "figures" / path.name).read_bytes() == path.read_bytes()
+
+
+def test_a_rerun_loads_no_library_until_any_file_of_it_changes(town, out, monkeypatch):
+    monkeypatch.setattr(reruns, "SETTLED_SECONDS", 0)
+    said = succeeds("run", town, "--out", out).out
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "run", town, "--out", out]
+    again = subprocess.run(command, capture_output=True, text=True)
+    assert again.stdout == said
+    assert not re.search(r"\| +(numpy|h5py|matplotlib|numba|sionna)\b", again.stderr)
+
+    request = reruns.Request(str(town), [], out)
+    for path in (town, town.with_name("town.xml"), Path("meshes/town1.ply"), out / "dataset.h5"):
+        succeeds("run", town, "--out", out)
+        assert request.answer(Reporter())
+        before = path.stat()
+        path.write_bytes(path.read_bytes())
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+        assert request.answer(Reporter()) is None
+        time.sleep(0.02)
