@@ -4,16 +4,16 @@ from functools import cache, partial
 
 import numpy as np
 
-from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
-from riskbeam.analysis.outputs import LINE_OF_SIGHT, SightRow, VarForm
 from riskbeam.analysis import figures
-from riskbeam.drawing import figure_bytes
-from riskbeam.tables.csv_tables import to_csv
+from riskbeam.analysis.outputs import LINE_OF_SIGHT, SightRow, VarForm
+from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
 from riskbeam.arrays import Floats, Mask
 from riskbeam.beams.codebooks import array_response
 from riskbeam.beams.losses import channel_loss
 from riskbeam.calibration import CVaR, SmoothCVaR, optimize, optimize_var
+from riskbeam.drawing import figure_bytes
 from riskbeam.streams import stream
+from riskbeam.tables.csv_tables import to_csv
 
 ANTENNAS, SNR, NOISE, ERROR_DEG, TAU = 8, 10.0, 0.2, 3.0, 1e-2
 OFFSETS_DEG = np.arange(-80, 81) / 10

@@ -7,8 +7,14 @@ from riskbeam.analysis.drawings import place_drawings, risk_drawings
 from riskbeam.analysis.drives import by_drives
 from riskbeam.analysis.evaluation import evaluate, evaluate_map
 from riskbeam.analysis.guarantee import study_guarantee
+from riskbeam.analysis.outputs import (
+    FILES,
+    REDRAWS,
+    line_of_sight_files,
+    line_of_sight_is_current,
+    note_analysis,
+)
 from riskbeam.analysis.painter import Painter
-from riskbeam.analysis.outputs import FILES, REDRAWS, line_of_sight_files, line_of_sight_is_current, note_analysis
 from riskbeam.analysis.redraws import map_test, policy_tests, redraw, risk_by_size
 from riskbeam.analysis.report import report_html
 from riskbeam.calibration.loss_tables import Losses

@@ -1,7 +1,6 @@
 """`riskbeam line-of-sight`: the paper's first experiment alone."""
 
 from pathlib import Path
-from typing import Literal
 
 from riskbeam.analysis.line_of_sight import line_of_sight, results_as_files
 from riskbeam.analysis.outputs import LINE_OF_SIGHT, VarForm
@@ -9,9 +8,7 @@ from riskbeam.pipeline.results import results_folder
 from riskbeam.progress import Reporter
 
 
-def run_line_of_sight(
-    out: Path | None, var_form: VarForm, reporter: Reporter
-) -> None:
+def run_line_of_sight(out: Path | None, var_form: VarForm, reporter: Reporter) -> None:
     with results_folder(out, "line_of_sight").held() as folder:
         folder.require_free(*LINE_OF_SIGHT)
         for name, content in results_as_files(var_form).items():

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from riskbeam.analysis import drive_wording, result_tables, wording
+from riskbeam.analysis.outputs import FILES, LINE_OF_SIGHT
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, REPORT, ResultFolder
-from riskbeam.analysis.outputs import FILES, LINE_OF_SIGHT
 from riskbeam.formats.summary import Summary
 from riskbeam.progress import Reporter
 

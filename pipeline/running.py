@@ -9,8 +9,8 @@ from typing import TypeAlias
 from riskbeam.console import Terminal
 from riskbeam.errors import InputError
 from riskbeam.formats.monitor import Watch
-from riskbeam.pipeline.starting import Cluster, run_stages
 from riskbeam.pipeline.results import Results, tell
+from riskbeam.pipeline.starting import Cluster, run_stages
 from riskbeam.progress import Reporter
 from riskbeam.settings.toml_files import as_assignments
 

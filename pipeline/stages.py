@@ -3,13 +3,12 @@
 Each stage is imported when it is needed: calibration and figures never load Sionna.
 """
 
-import importlib.util
-from dataclasses import dataclass, replace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
 from riskbeam.analysis import outputs, wording
+from riskbeam.analysis.painter import Painter
 from riskbeam.beams.cells import require_cells_fit
 from riskbeam.beams.codebooks import codebook
 from riskbeam.beams.limits import require_list_fits, require_model_fits
@@ -20,7 +19,6 @@ from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
 from riskbeam.formats.staleness import why_make_dataset
 from riskbeam.formats.summary import read_summary
-from riskbeam.analysis.painter import Painter
 from riskbeam.pipeline.reruns import Request
 from riskbeam.pipeline.results import Results, results_folder, results_in
 from riskbeam.pipeline.starting import Cluster
@@ -66,7 +64,9 @@ def run_experiment(
 
 
 def _inputs(request: Request, experiment: Experiment) -> list[Path]:
-    named = (Path(each).expanduser() for each in (request.scene, experiment.settings.beams.file) if each)
+    named = (
+        Path(each).expanduser() for each in (request.scene, experiment.settings.beams.file) if each
+    )
     scene = experiment.scene_file
     return [*filter(Path.is_file, named), *dict(scene.documents), *scene.meshes.values()]
 
@@ -144,7 +144,9 @@ def as_traced(settings: Settings, dataset: Dataset) -> Settings:
     return validated(settings.model_dump() | stored, dataset.path)
 
 
-def run_on_file(path: Path, request: Request, painter: Painter | None, reporter: Reporter) -> Results:
+def run_on_file(
+    path: Path, request: Request, painter: Painter | None, reporter: Reporter
+) -> Results:
     """For a dataset from anywhere. Its own settings count, then SCENE's, then --set."""
     scene, overrides = request.scene, request.overrides
     refuse_idle(overrides, ("base_station", "users"), "with --dataset")

@@ -9,13 +9,13 @@ from riskbeam.errors import InputError
 from riskbeam.formats.dataset import open_dataset
 from riskbeam.formats.folder import ResultFolder
 from riskbeam.formats.staleness import why_make_dataset
+from riskbeam.pipeline.results import results_folder
 from riskbeam.pipeline.stages import (
     as_traced,
     ensure_certificate,
     ensure_dataset,
     refuse_beams,
 )
-from riskbeam.pipeline.results import results_folder
 from riskbeam.pipeline.starting import Cluster
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, open_experiment

@@ -17,23 +17,25 @@ from riskbeam.settings.first_keys import FIRST_KEYS
 from support import ROOT, blocks, commands, record, succeeds
 
 VERSIONS = sorted(ROOT.glob("tests/stored/v*"))
-PARAMETERS = {
-    "riskbeam.open_dataset": "path",
-    "riskbeam.open_beam_map": "path allow_uncertified",
-    "riskbeam.write_dataset": "path calibration test training settings overwrite",
-    "riskbeam.simulate.trace": "scene positions materials transmitter max_depth refraction "
-    "rx_orientation rays paths",
+PARAMETERS = {  # those after * go by name only
+    "riskbeam.open_dataset": "path *",
+    "riskbeam.open_beam_map": "path * allow_uncertified",
+    "riskbeam.write_dataset": "path * calibration test training settings overwrite",
+    "riskbeam.run": "scene out settings * figures dataset workers scheduler verbose",
+    "riskbeam.run_measured": "sweeps out settings * scene verbose",
+    "riskbeam.monitor": "folder sweeps settings * finished restart allow_uncertified verbose",
+    "riskbeam.simulate.trace": "scene positions materials * transmitter max_depth refraction "
+    "rx_orientation rays paths diffraction edge_diffraction diffraction_lit_region frequencies "
+    "velocity times",
     "riskbeam.calibration.calibrate": "model_loss true_loss model_weight risk target delta "
-    "reserves bound loss_range groups",
+    "reserves bound loss_range * groups rehearsal",
     "riskbeam.calibration.calibrate_shortlist": "model_loss true_loss model_weight risk target "
-    "delta reserves bound loss_range most groups rehearsal",
-    "riskbeam.run": "scene out settings figures dataset workers scheduler verbose",
-    "riskbeam.run_measured": "sweeps out settings",
-    "riskbeam.calibration.calibrate_var": "model_loss true_loss model_weight alpha loss_range",
-    "riskbeam.calibration.optimize": "loss weight risk x_weight",
-    "riskbeam.calibration.optimize_var": "loss weight alpha form x_weight",
-    "riskbeam.calibration.SmoothCVaR": "alpha tau",
-    "riskbeam.calibration.Penalty": "penalty derivative",
+    "delta reserves bound loss_range * most groups rehearsal",
+    "riskbeam.calibration.calibrate_var": "model_loss true_loss model_weight alpha loss_range *",
+    "riskbeam.calibration.optimize": "loss weight risk * x_weight",
+    "riskbeam.calibration.optimize_var": "loss weight alpha * form x_weight",
+    "riskbeam.calibration.SmoothCVaR": "alpha tau *",
+    "riskbeam.calibration.Penalty": "penalty derivative *",
 }
 
 
@@ -41,9 +43,9 @@ PARAMETERS = {
 def test_a_public_function_keeps_its_parameters_in_order(name):
     module, function = name.rsplit(".", 1)
     found = inspect.signature(getattr(import_module(module), function)).parameters
-    promised = PARAMETERS[name].split()
-    by_place = [key for key in found if found[key].kind == found[key].POSITIONAL_OR_KEYWORD]
-    assert by_place[: len(promised)] == promised[: len(by_place)] and set(promised) <= set(found)
+    in_order, by_name = (part.split() for part in PARAMETERS[name].split("*"))
+    by_place = [key for key, each in found.items() if each.kind == each.POSITIONAL_OR_KEYWORD]
+    assert by_place[: len(in_order)] == in_order and set(by_name) <= set(found)
 
 
 @pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)

@@ -15,7 +15,9 @@ def stamp_of(paths: Iterable[str]) -> str:
     for path in paths:
         try:
             found = os.stat(path)  # noqa: PTH116  (thousands of them, at every start)
-            records.append((path, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns))
+            records.append(
+                (path, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns)
+            )
         except OSError:
             records.append((path, 0, 0, 0, 0))
     return hashlib.sha256(repr(records).encode()).hexdigest()

@@ -35,7 +35,7 @@ class Tracing(Section):
     def _no_effect_is_dropped(self) -> Self:
         if self.engine == "fast" and self.diffuse_reflection:
             raise ValueError(
-                'asks for diffuse_reflection, which the fast engine lacks; '
+                "asks for diffuse_reflection, which the fast engine lacks; "
                 'set tracing.engine = "sionna"'
             )
         return self
