@@ -3,14 +3,11 @@
 python benchmarks/measurements.py [select] [alarms] [drives] [scene]
 """
 
-import io
 import itertools
 import os
-import shutil
 import statistics
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 import warnings
@@ -25,8 +22,8 @@ from riskbeam.arrays import Floats, Indices
 from riskbeam.beams.losses import Loss
 from riskbeam.calibration import CVaR
 from riskbeam.calibration.oce.watching import Game
+from timing import RELEASED, show, unpack_release
 
-RELEASED = "cc7cf7d"
 RISK, DELTA, LOSS = CVaR(0.2), 0.05, Loss("capacity_gap")
 OTHER_MATERIALS = {
     "materials.marble": "wood",
@@ -34,10 +31,6 @@ OTHER_MATERIALS = {
     "materials.concrete": "medium_dry_ground",
     "materials.metal": "concrete",
 }
-
-
-def show(work: str, result: str) -> None:
-    print(f"{work:<58} {result}", flush=True)
 
 
 @contextmanager
@@ -71,14 +64,7 @@ def select() -> None:
     """Whole processes, from file to file, beside the released commit."""
     generator = np.random.default_rng(0)
     with scratch() as folder:
-        packed = subprocess.check_output(
-            ["git", "archive", RELEASED], cwd=Path(__file__).parents[1]
-        )
-        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-            archive.extractall(folder / "source", filter="data")
-        shutil.move(folder / "source/core", folder / "released/riskbeam")
-        for package in ("analysis", "calibration", "cli", "scenes", "simulate"):
-            shutil.move(folder / "source" / package, folder / "released/riskbeam")
+        unpack_release(folder)
         sweeps = write_sweeps(folder / "sweeps.csv", *street(300, generator)[:2])
         riskbeam.run_measured(sweeps, folder, {"risk.target": 0.9, "analysis.redraws": 1})
         xy = generator.uniform((0, 0), (100, 4), (2_000_000, 2))
