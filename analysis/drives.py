@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskbeam.arrays import Floats, Indices, Numbers, Singles
+from riskbeam.arrays import Floats, Indices, Singles
 from riskbeam.calibration.loss_tables import Losses
-from riskbeam.calibration.oce.across_groups import risk_across_groups
+from riskbeam.calibration.oce.across_groups import Fold, risk_across_groups
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.risks import Risk
 from riskbeam.calibration.oce.shortlists import Rule, list_losses, ranked
@@ -22,7 +22,6 @@ FOLDS = 5
 FEWEST_DRIVES = 3
 
 Policy = Callable[[Model], Indices]  # to padded lists
-Tested = tuple[Singles, Numbers]  # some rows' losses, and their drives
 
 
 def policy_of(certificate: StoredCertificate, risk: Risk) -> Policy:
@@ -38,23 +37,22 @@ def by_drives(losses: Losses, certificate: StoredCertificate, seed: int) -> ByDr
         return None
     policy, generator = policy_of(certificate, risk), stream(seed, "study", attempt=1)
     if dataset.training and "group" in dataset.training:
-        tested = list(_cross_validated(losses, policy, generator))
+        folds = list(_cross_validated(losses, policy, generator))
     else:  # a traced model has seen no drive
-        tested = [_as_modelled(losses, title, policy) for title in ("calibration", "test")]
-    loss, labels = map(np.concatenate, zip(*tested, strict=True))
-    names, drive = np.unique(labels, return_inverse=True)
-    if len(names) < FEWEST_DRIVES:
+        splits = (_as_modelled(losses, title, policy) for title in ("calibration", "test"))
+        folds = [Fold(*map(np.concatenate, zip(*splits, strict=True)))]
+    drives = len({drive for fold in folds for drive in np.unique(fold.group)})
+    if drives < FEWEST_DRIVES:
         return None
     level = 1 - certificate.delta
-    found = risk_across_groups(risk, loss.astype(float), drive, level, generator)
-    return ByDrives(*found, level=level, drives=len(names))
+    return ByDrives(*risk_across_groups(risk, folds, level, generator), level=level, drives=drives)
 
 
-def _as_modelled(losses: Losses, title: str, policy: Policy) -> Tested:
+def _as_modelled(losses: Losses, title: str, policy: Policy) -> Fold:
     tables = losses[title]
     found = [list_losses(tables.truth(rows), policy(tables.model(rows))) for rows in tables.chunks]
     served = slice(None) if tables.served is None else tables.served
-    return np.concatenate([np.zeros(0, np.float32), *found]), _drives(losses, [title])[served]
+    return Fold(np.concatenate([np.zeros(0), *found]), _drives(losses, [title])[served])
 
 
 def _drives(losses: Losses, titles: list[str]) -> Indices:
@@ -65,7 +63,7 @@ def _drives(losses: Losses, titles: list[str]) -> Indices:
 
 def _cross_validated(
     losses: Losses, policy: Policy, generator: np.random.Generator
-) -> Iterator[Tested]:
+) -> Iterator[Fold]:
     """Each fold trains on as many drives as the certified policy did: on more, it would look
     better than that policy is."""
     dataset, titles = losses.dataset, ["training", "calibration", "test"]
@@ -85,10 +83,8 @@ def _cross_validated(
         training = (turn - fold * count // folds) % count < known
         if len(rows := np.flatnonzero(~training & served)):
             model = (position[training], loss[training])
-            yield (
-                _from_neighbours(model, neighbours, policy, position[rows], loss[rows]),
-                drive[rows],
-            )
+            lost = _from_neighbours(model, neighbours, policy, position[rows], loss[rows])
+            yield Fold(lost.astype(float), drive[rows])
 
 
 def _from_neighbours(

@@ -134,7 +134,7 @@ def alarms() -> None:
 
 
 def drives(runs: int = 200) -> None:
-    """How often the interval holds the certified policy's risk on 2,000 new drives."""
+    """How often the interval holds the certified policy's risk on 4,000 new drives."""
     from scipy.spatial import KDTree
 
     from riskbeam.analysis.drives import by_drives, policy_of
@@ -150,6 +150,7 @@ def drives(runs: int = 200) -> None:
     generator, settings = np.random.default_rng(0), Settings(measured=Measured(group="drive"))
     for lorries, count in itertools.product((0, 0.1), (12, 30, 100)):
         found = []
+        xy, power, _ = (each[::10] for each in street(4000, generator, lorries))
         for _ in range(runs):
             with scratch() as folder:
                 path = write_sweeps(folder / "sweeps.csv", *street(count, generator, lorries))
@@ -159,7 +160,6 @@ def drives(runs: int = 200) -> None:
                     stored = write_certificate(ResultFolder(folder), data, settings, Reporter())
                     interval = by_drives(Losses(data, settings), stored, settings.seed)
                     at, known = data.training["estimated_position"], data.training["true_power"]
-            xy, power, _ = (each[::8] for each in street(2000, generator, lorries))
             near = KDTree(at[:, :2]).query(xy, 16)[1]
             model = Model(LOSS.of_power(known)[near], np.full(near.shape, 1 / 16))
             true = RISK.risk(

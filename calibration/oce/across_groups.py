@@ -1,5 +1,7 @@
 """The risk of a random row of a random group, from few groups: an estimate, and no guarantee."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,8 @@ from scipy.special import ndtr, stdtrit
 from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.calibration.oce.risks import Risk
 
-RESAMPLES = 2000
+RESAMPLES, BATCH = 2000, 100
+HIGHEST_COST = 1e290  # the entropic penalty may overflow
 RESERVES = 100
 
 
@@ -18,22 +21,33 @@ class Interval(NamedTuple):
     high: float
 
 
+class Fold(NamedTuple):
+    """The rows that one model was tested on."""
+
+    losses: Floats
+    group: Indices
+
+
 def risk_across_groups(
-    risk: Risk, losses: Numbers, group: Indices, level: float, generator: np.random.Generator
+    risk: Risk, folds: Sequence[Fold], level: float, generator: np.random.Generator
 ) -> Interval:
-    """`group` numbers two groups or more from 0. They are resampled whole, and the percentiles
-    are widened as Student's t widens a normal interval."""
-    sizes = np.bincount(group)
-    count, weights = len(sizes), 1 / sizes[group]
-    reserves = _reserves(risk, losses, weights)
-    costs = np.array([t + np.bincount(group, risk.penalty(losses - t)) / sizes for t in reserves])
-    costs = np.minimum(costs, 1e300)  # the entropic penalty may overflow
-    resampled = [
-        (costs @ generator.multinomial(count, np.full(count, 1 / count), 100).T).min(axis=0) / count
-        for _ in range(RESAMPLES // 100)
-    ]
+    """Of two groups or more. Each resample draws whole groups and takes one fold, so that a
+    model's luck counts too. The percentiles widen as Student's t widens a normal interval."""
+    losses, labels = map(np.concatenate, zip(*folds, strict=True))
+    names, group = np.unique(labels, return_inverse=True)
+    count, weights = len(names), 1 / np.bincount(group)[group]
+    reserves, resampled = _reserves(risk, losses, weights), []
+    for fold in folds:
+        tested, own = np.unique(fold.group, return_inverse=True)
+        totals = np.array([np.bincount(own, risk.penalty(fold.losses - t)) for t in reserves])
+        costs = np.minimum(reserves[:, None] + totals / np.bincount(own), HIGHEST_COST)
+        for _ in range(math.ceil(RESAMPLES / BATCH / len(folds))):
+            drawn = generator.multinomial(count, np.full(count, 1 / count), BATCH)
+            drawn = drawn[:, np.searchsorted(names, tested)]
+            drawn = drawn[drawn.any(axis=1)]
+            resampled.append((costs @ drawn.T).min(axis=0) / drawn.sum(axis=1))
     tail = ndtr(np.sqrt(count / (count - 1)) * stdtrit(count - 1, (1 - level) / 2))
-    low, high = np.quantile(resampled, [tail, 1 - tail])
+    low, high = np.quantile(np.concatenate(resampled), [tail, 1 - tail])
     estimate = risk.risk(losses, weights)
     return Interval(estimate, min(float(low), estimate), max(float(high), estimate))
 
