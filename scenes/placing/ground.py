@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskbeam.arrays import Indices
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing import probing
 from riskbeam.scenes.placing.probing import (
@@ -191,7 +192,7 @@ class Ground:
         clear[under] &= ~self.enclosed(np.column_stack([xy, z])[under])
         return clear
 
-    def _roofs(self, xy: Points, level: Points, free: Mask) -> tuple[Points, Points]:
+    def _roofs(self, xy: Points, level: Points, free: Mask) -> tuple[Indices, Points]:
         """The rows whose `level` is a roof with nothing under it, and the z of its walls' foot."""
         geometry = self.geometry
         raised = free & (level > geometry.low[2] + SLAB + STEP) & (self.floor is None)

@@ -69,6 +69,7 @@ def read_ply(data: bytes) -> tuple[Floats, Faces]:
             raise ValueError("it holds strips of triangles")
         return np.zeros((0, 3)), np.zeros((0, 3), np.int64)
     name = next((each[-1] for each in properties if each[-1] in _CORNERS), properties[0][-1])
+    polygons: Faces | list[tuple[int, ...]]
     if header.is_text or len(data) == header.start + _size_with_triangles(header):
         vertices, polygons = _by_trimesh(header, data, name)
     else:  # trimesh reads no binary file whose faces differ in length

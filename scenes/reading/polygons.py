@@ -15,7 +15,7 @@ def triangulated(vertices: Floats, polygons: Sequence[Sequence[int]] | Faces) ->
     """A fan for a convex face, as Mitsuba cuts those of an OBJ. A fan would overfill the others."""
     lengths, parts = np.fromiter(map(len, polygons), int), [np.zeros((0, 3), np.int64)]
     for n in np.unique(lengths):
-        faces = np.array([polygons[k] for k in np.flatnonzero(lengths == n)], np.int64)
+        faces = np.array([polygons[k] for k in np.flatnonzero(lengths == n).tolist()], np.int64)
         if n < 3 or faces.min() < 0 or faces.max() >= len(vertices):
             raise ValueError("a face has too few corners, or corners that do not exist")
         corners = vertices[faces] - vertices[faces[:, :1]]

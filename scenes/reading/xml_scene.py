@@ -168,7 +168,7 @@ class _Files:
 
     def meshes(self) -> tuple[dict[str, Path], dict[str, Path]]:
         """By a number that replaces each filename, and by their names in the scene."""
-        numbered, named, missing = {}, dict[str, Path](), {}
+        numbered, named, missing = {}, dict[str, Path](), dict[str, None]()
         for k, (element, folder, group) in enumerate(self._filenames):
             name = element.get("value", "")
             if not name or group not in self._referred:
