@@ -4,7 +4,7 @@ import errno
 import os
 import sys
 
-from riskbeam.cli import experiments, measurements  # noqa: F401  (they add their commands)
+from riskbeam.cli import channels, experiments, measurements  # noqa: F401  (they add their commands)
 from riskbeam.cli.app import (
     BAD_INPUT,
     INTERRUPTED,

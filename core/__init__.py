@@ -8,11 +8,12 @@ from riskbeam.lazy import lazy_names
 if TYPE_CHECKING:
     from riskbeam.beams.lookup import BeamMap
     from riskbeam.formats.beam_map import open_beam_map
+    from riskbeam.formats.channel_file import open_channels
     from riskbeam.formats.dataset import Dataset, Split, open_dataset
     from riskbeam.formats.dataset_writing import write_dataset
     from riskbeam.formats.monitor import Watch
     from riskbeam.pipeline.results import Results
-    from riskbeam.pipeline.running import monitor, run, run_measured
+    from riskbeam.pipeline.running import monitor, run, run_channels, run_measured
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,8 +25,10 @@ __all__ = [
     "Watch",
     "monitor",
     "open_beam_map",
+    "open_channels",
     "open_dataset",
     "run",
+    "run_channels",
     "run_measured",
     "write_dataset",
 ]
@@ -35,10 +38,11 @@ __getattr__ = lazy_names(
     {
         "beams.lookup": ["BeamMap"],
         "formats.beam_map": ["open_beam_map"],
+        "formats.channel_file": ["open_channels"],
         "formats.dataset": ["Dataset", "Split", "open_dataset"],
         "formats.dataset_writing": ["write_dataset"],
         "pipeline.results": ["Results"],
-        "pipeline.running": ["monitor", "run", "run_measured"],
         "formats.monitor": ["Watch"],
+        "pipeline.running": ["monitor", "run", "run_channels", "run_measured"],
     },
 )

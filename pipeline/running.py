@@ -6,12 +6,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
 
+from numpy.typing import ArrayLike
+
 from riskbeam.console import Terminal
 from riskbeam.errors import InputError
 from riskbeam.formats.monitor import Watch
+from riskbeam.pipeline.channel_request import ChannelRequest, ChannelResults
 from riskbeam.pipeline.results import Results, tell
 from riskbeam.pipeline.starting import Cluster, run_stages
 from riskbeam.progress import Reporter
+from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings.toml_files import as_assignments
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -101,6 +105,43 @@ def monitor(
     return watch_map(
         Path(folder), Path(sweeps), assignments(settings), reporter_for(verbose), **flags
     )
+
+
+def run_channels(
+    scene: PathLike,
+    positions: PathLike | ArrayLike | None = None,
+    out: PathLike | None = None,
+    settings: Mapping[str, object] | None = None,
+    *,
+    spacing: float | None = None,
+    subcarriers: int | None = None,
+    deepmimo: bool = False,
+    paths: int | None = None,
+    decimal: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    verbose: bool = False,
+) -> ChannelResults:
+    """As `riskbeam channels`. `positions` is a table's path, or an array of (n, 2 or 3)."""
+    given = Path(positions) if isinstance(positions, str | os.PathLike) else positions
+    return stream_channels(
+        os.fspath(scene),
+        assignments(settings),
+        ChannelRequest(given, spacing, subcarriers, deepmimo, paths, decimal),
+        optional_path(out),
+        Cluster(workers, scheduler),
+        reporter_for(verbose),
+    )
+
+
+def stream_channels(
+    scene: str, overrides: list[str], request: ChannelRequest, out: Path | None,
+    cluster: Cluster, reporter: Reporter,
+) -> ChannelResults:  # fmt: skip
+    experiment = open_experiment(scene, overrides)
+    from riskbeam.pipeline import channels  # loads Sionna
+
+    return channels.run_channels(experiment, request, out, cluster, reporter)
 
 
 def reporter_for(verbose: bool) -> Reporter:

@@ -49,20 +49,32 @@ class Site:
     @cached_property
     def ground_note(self) -> str:
         """A sentence on what was taken for the ground."""
-        region, names = self.settings.region, [each.name for each in self.model.materials]
+        region = self.settings.region
         xy = region_points(region, 32) if region else survey_points(self.ground.geometry, 32)
-        return ground_note(self.ground, xy.reshape(-1, 2), self.settings.users.height, names)
+        return self.ground_note_at(xy.reshape(-1, 2))
+
+    def ground_note_at(self, xy: Points) -> str:
+        names = [each.name for each in self.model.materials]
+        return ground_note(self.ground, xy, self.settings.users.height, names)
 
     def stand(self, xy: Points) -> tuple[Points, Mask]:
         """(n, 3) positions at the users' height, NaN off the map, and whether one may be there."""
         return self.ground.stand(xy, self.settings.users.height)
 
-    def plan(self, pixels: int = 400) -> tuple[Points, Points, Points]:
-        """Corners and a grid of building heights (NaN off the map), around station and users."""
+    def plan(
+        self, pixels: int = 400, around: Points | None = None
+    ) -> tuple[Points, Points, Points]:
+        """Corners and a grid of building heights (NaN off the map), around the station and the
+        users, or the station and other points."""
         geometry, position = self.ground.geometry, self.settings.base_station.position
         margin = 0.04 * (geometry.high - geometry.low)[:2].max()
         low, high = geometry.low[:2] - margin, geometry.high[:2] + margin
-        if position and self.settings.region:
+        if position and around is not None:
+            points = np.vstack([around, position[:2]])
+            margin = max(0.08 * np.ptp(points, axis=0).max(), 1.0)
+            half = np.maximum(np.ptp(points, axis=0), 6 * margin) / 2 + margin
+            low, high = (points.min(0) + points.max(0)) / 2 + [-half, half]
+        elif position and self.settings.region:
             points = np.vstack([self.settings.region.box, position[:2]])
             middle, half = (points.min(0) + points.max(0)) / 2, np.ptp(points, axis=0).max()
             low, high = (
@@ -89,7 +101,8 @@ class Site:
         return low, high, heights.reshape(pixels, pixels)
 
 
-def load_site(experiment: Experiment) -> Site:
+def load_site(experiment: Experiment, users: bool = True) -> Site:
+    """Without `users`, their area and error are neither checked nor, given a station, proposed."""
     settings = experiment.settings
     model = load_model(experiment.scene_file, settings, experiment.place)
     ground = find_ground(model, settings)
@@ -97,7 +110,9 @@ def load_site(experiment: Experiment) -> Site:
     position, area, warnings = settings.base_station.position, settings.region, []
     if model.meshes and not len(geometry.triangles):
         raise InputError(f"{experiment.place}: no triangle of the scene has any area; check it")
-    if not model.meshes and not (position and area and settings.users.floor is not None):
+    if not model.meshes and not (
+        position and (not users or (area and settings.users.floor is not None))
+    ):
         raise InputError(
             f"{experiment.scene_file.path} has no shapes. Export it again with its meshes; or, for "
             "free space, set base_station.position, the users' area and users.floor"
@@ -105,15 +120,17 @@ def load_site(experiment: Experiment) -> Site:
     problems = checks.orientation_problems(geometry, settings)
     if not problems:
         problems += checks.station_problems(ground, position) if position else []
-        problems += checks.area_problems(ground, area, settings.users.height) if area else []
-    proposed = not problems and not (position and area)
-    if not problems:
+        problems += (
+            checks.area_problems(ground, area, settings.users.height) if area and users else []
+        )
+    proposed = not problems and not (position and (area or not users))
+    if not problems and (users or proposed):
         fit_error = experiment.bare and "offsets" not in settings.location_error.model_fields_set
         proposal = propose(ground, settings, fit_error, experiment.place)
         settings, warnings = proposal.settings, proposal.warnings
-        if not area and settings.region:
+        if users and not area and settings.region:
             problems += checks.area_problems(ground, settings.region, settings.users.height)
-        problems += checks.error_problems(ground, settings)
+        problems += checks.error_problems(ground, settings) if users and not problems else []
     problems += band_problems(model.materials, model.frequency)
     problems += checks.antenna_problems(settings) + checks.effect_problems(
         model.materials, settings

@@ -5,7 +5,7 @@ import pickle
 import time
 import uuid
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import TypeVar
@@ -50,7 +50,7 @@ def trace_on_cluster(
     workers: int | None,
     scheduler: str | None,
     reporter: Reporter,
-) -> Iterator[tuple[Task, dict[str, Numbers]]]:
+) -> Generator[tuple[Task, dict[str, Numbers]], None, None]:
     """Yields `job.sampler()(task)` as each finishes, on a new local cluster or the scheduler's."""
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
@@ -101,11 +101,11 @@ def _results(
                 _require_alike(client)
             elif before and not known:
                 reporter.say("All workers have left; waiting for one. Ctrl-C keeps what is done")
-        room = IN_FLIGHT_A_WORKER * max(1, len(known)) - len(running)
+        room = IN_FLIGHT_A_WORKER * len(known) - len(running)  # a task can kill an unchecked one
         for task in islice(waiting, max(room, 0)):
             future = client.submit(on_workers.tracing_by(name), pickle.dumps(task), pure=False)
             running[future] = task
-        if not running:
+        if known and not running:
             return
         finished = [future for future in running if future.done()]
         for future in finished:

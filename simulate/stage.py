@@ -1,8 +1,6 @@
 """From an experiment to `dataset.h5`."""
 
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import asdict
 from importlib.metadata import version
@@ -26,7 +24,7 @@ from riskbeam.settings import Settings
 from riskbeam.simulate.agreement import check_against_stock, check_warnings
 from riskbeam.simulate.coverage import coverage_problems, covered_share
 from riskbeam.simulate.resuming import PartialDataset, row_bytes
-from riskbeam.simulate.sampling import Arrays, BandSampler, Chunk, Job, Sampler
+from riskbeam.simulate.sampling import BandSampler, Chunk, Job, Sampler
 
 CHUNK_BYTES = 1 << 24
 STOCK_CHUNK = 8  # fixed, because the stock solver's rounding depends on its batch
@@ -41,10 +39,10 @@ def make_dataset(
     scheduler: str | None = None,
 ) -> None:
     book = codebook(experiment.settings) if experiment.settings.link.bandwidth_hz else None
-    shapes, versions = _shapes(experiment.settings, book), _versions()
+    shapes, versions = _shapes(experiment.settings, book), library_versions()
     step, identity = _chunk_length(experiment.settings, shapes), [experiment.recipe(), versions]
     partial = PartialDataset(folder, identity, shapes)
-    begun, todo = _chunks_to_trace(partial, shapes, step)
+    begun, todo = partial.left_to_do(step)
 
     site = load_site(experiment)
     experiment.refuse_any(site.problems)
@@ -58,7 +56,7 @@ def make_dataset(
         points = len(sampler.map_points)
         shapes[RADIO_MAP] = {"position": (points, 3), "power": (points, len(book or ()))}
         partial = PartialDataset(folder, identity, shapes)
-        begun, todo = _chunks_to_trace(partial, shapes, step)
+        begun, todo = partial.left_to_do(step)
     sampler.prepare()
     experiment.refuse_any(coverage_problems(sampler, covered_share(sampler)))
     for warning in site.warnings:
@@ -82,28 +80,9 @@ def make_dataset(
     else:
         traced = ((chunk, sampler(chunk)) for chunk in todo)
     with closing(traced), reporter.progress("Tracing", total, done) as advance:
-        _write_behind(traced, partial, advance)
+        partial.write_behind(traced, advance)
     put_dataset(folder, partial.path, reporter)
     partial.forget()
-
-
-def _write_behind(
-    traced: Iterator[tuple[Chunk, Arrays]], partial: PartialDataset, advance: Callable[[int], None]
-) -> None:
-    """One chunk goes to disk while the next is traced."""
-
-    def write(chunk: Chunk, arrays: Arrays) -> None:
-        partial.write(chunk, arrays)
-        advance(chunk.stop - chunk.start)
-
-    with ThreadPoolExecutor(1) as writer:
-        writing: Future[None] | None = None
-        for chunk, arrays in traced:
-            if writing:
-                writing.result()
-            writing = writer.submit(write, chunk, arrays)
-        if writing:
-            writing.result()
 
 
 def _shapes(settings: Settings, book: Codebook | None) -> Shapes:
@@ -143,32 +122,7 @@ def _chunk_length(settings: Settings, shapes: Shapes) -> int:
     return min(settings.tracing.chunk or min(max(1, CHUNK_BYTES // row), 16384), most)
 
 
-def _chunks_to_trace(
-    partial: PartialDataset, shapes: Shapes, step: int
-) -> tuple[bool, list[Chunk]]:
-    """Whether an earlier run has begun, and what is left. Refuses what the disk cannot hold."""
-    whole = partial.resume()
-    gaps = _gaps(_row_counts(shapes), whole or [])
-    partial.require_room(gaps)
-    return whole is not None, [
-        Chunk(split, at, min(at + step, stop))
-        for split, start, stop in gaps
-        for at in range(start, stop, step)
-    ]
-
-
-def _gaps(counts: dict[str, int], whole: list[Chunk]) -> list[Chunk]:
-    """The stretches of samples that the sorted chunks leave open."""
-    gaps = []
-    for split, n in counts.items():
-        reached = 0
-        for _, start, stop in [*(c for c in whole if c.split == split), Chunk(split, n, n)]:
-            gaps += [Chunk(split, reached, start)] if start > reached else []
-            reached = max(reached, stop)
-    return gaps
-
-
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     libraries = ("sionna-rt", "mitsuba", "drjit", "numpy", "h5py")
     return {"riskbeam": __version__} | {name: version(name) for name in libraries}
 

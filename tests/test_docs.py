@@ -32,6 +32,15 @@ def test_the_python_and_the_commands_of_a_page_run(page, munich):
     assert blocks(page, "python") or page == "README.md"
 
 
+def test_the_page_on_streaming_runs(monkeypatch):
+    monkeypatch.setattr("riskbeam.pipeline.channels.draw_maps", lambda *_: None)
+    Path("positions.csv").write_text("x,y\n20,1\n")
+    exec("\n".join(blocks("docs/streaming.md", "python")), {})
+    for arguments in commands("docs/streaming.md"):
+        succeeds(*arguments)
+    assert Path("results/street/deepmimo/street_canyon/params.json").exists()
+
+
 def test_the_walk_from_an_export_to_a_certificate_works(town):
     town.with_name("town.xml").rename("export.xml")
     look, run, named = commands("docs/scenes.md")

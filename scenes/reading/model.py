@@ -143,7 +143,9 @@ def _local_origin(
     scene: SceneFile, parts: list[_Part], station: tuple[float, float, float] | None
 ) -> Floats:
     """A round point near the middle, where float32 is precise; 0 along an axis where 0 is near."""
-    vertices = np.concatenate([part.vertices for part in parts] or [np.array([station or (0, 0, 0)])])
+    vertices = np.concatenate(
+        [part.vertices for part in parts] or [np.array([station or (0, 0, 0)])]
+    )
     low, high = vertices.min(axis=0), vertices.max(axis=0)
     if not (np.abs([low, high]).max() < 1e9 and (high - low).max() <= 2 * FARTHEST):
         raise InputError(

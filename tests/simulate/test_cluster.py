@@ -3,11 +3,15 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import psutil
 from distributed import Client
 
+from riskbeam import open_channels
 from riskbeam.simulate.cluster import local_cluster
+from riskbeam.simulate.resuming import PartialFile
 from support import COMMAND, fingerprint, refused, succeeds
 
 
@@ -66,3 +70,48 @@ def test_a_scheduler_that_is_not_there_is_reported_and_nothing_is_lost(town, mon
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
         assert "no Dask scheduler answers" in refused("dataset", town, "--scheduler", address)
     assert "Wrote" in succeeds("dataset", town).out
+
+
+def test_a_worker_that_differs_and_a_scheduler_that_dies_are_named_and_nothing_is_lost(town):
+    def pretend(other):
+        from importlib import metadata, util
+
+        version, find = vars(util).setdefault("real", (metadata.version, util.find_spec))
+        metadata.version = lambda name: "3.0" if other and name == "mitsuba" else version(name)
+        util.find_spec = lambda name, *at: None if other and name == "riskbeam" else find(name, *at)
+
+    def write_then_kill(*arguments):
+        written.append(write(*arguments))
+        if len(written) == 2:
+            started[0].kill()
+
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    local += ["--scheduler-file", "scheduler.json"]
+    started = [
+        subprocess.Popen([sys.executable, "-m", *words, *local], stderr=subprocess.DEVNULL)
+        for words in (
+            ["distributed.cli.dask_scheduler", "--port", "0"],
+            ["distributed.cli.dask_worker", "--no-nanny", "--nthreads", "1"],
+        )
+    ]
+    grid = ["channels", town, "--set", "tracing.chunk=10", "--out"]
+    write, written = PartialFile.write, []
+    try:
+        with Client(scheduler_file="scheduler.json", timeout=60) as client:
+            shared = [*grid, "out", "--scheduler", client.scheduler.address]
+            client.wait_for_workers(1, timeout=60)
+            client.run(pretend, True)
+            assert "has no riskbeam, mitsuba 3.0 in place of" in refused(*shared)
+            client.run(pretend, False)
+        with mock.patch.object(PartialFile, "write", write_then_kill):
+            error = refused(*shared)
+    finally:
+        for each in started:
+            each.kill()
+            each.wait()
+    assert "stopped answering" in error and "Traceback" not in error
+    with mock.patch("riskbeam.pipeline.channels.draw_maps"):
+        assert f"Going on from {10 * len(written)} " in succeeds(*grid, "out").out
+        succeeds(*grid, "alone")
+    with open_channels("out") as resumed, open_channels("alone") as alone:
+        assert np.array_equal(resumed["channel"], alone["channel"])

@@ -1,0 +1,1 @@
+"""`riskbeam channels`: channels at any number of positions, streamed to a file."""

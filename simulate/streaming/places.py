@@ -1,0 +1,110 @@
+"""The positions to trace, from a table or a grid. They wait on disk, so that any number fits."""
+
+import hashlib
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from riskbeam.arrays import Floats, Mask
+from riskbeam.errors import InputError
+from riskbeam.scenes.placing.ground import Ground
+from riskbeam.scenes.reading.model import FARTHEST
+from riskbeam.settings import Rectangle, Region
+from riskbeam.simulate.engine.cells import cell_size
+
+BLOCK = 16384
+MOST_GRID_POINTS = 200_000_000
+Block = tuple[Floats, Mask]  # (n, 3) positions, and whether each is in a building or the ground
+RowError = Callable[[int, str], InputError]  # from a row, and a cause with its cure
+
+
+class Places:
+    def __init__(self, blocks: Iterable[Block], ground: Ground, folder: Path) -> None:
+        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        geometry, digest = ground.geometry, hashlib.sha256()
+        size = cell_size(float((geometry.high - geometry.low).max()))
+        self.count = self.blocked = 0
+        self.box = np.array([[np.inf] * 2, [-np.inf] * 2])
+        self.landmarks = np.zeros((0, 3))  # one in each cell of the engine's search
+        for positions, blocked in blocks:
+            rows = np.ascontiguousarray(np.column_stack([positions, blocked]))
+            self._file.write(rows.data)
+            digest.update(rows.data)
+            self.count, self.blocked = self.count + len(rows), self.blocked + int(blocked.sum())
+            self.box[0] = np.minimum(self.box[0], positions[:, :2].min(axis=0, initial=np.inf))
+            self.box[1] = np.maximum(self.box[1], positions[:, :2].max(axis=0, initial=-np.inf))
+            both = np.vstack([self.landmarks, positions])
+            cells = np.floor((both - geometry.origin) / size) @ [2.0**34, 2.0**17, 1]
+            self.landmarks = both[np.unique(cells, return_index=True)[1]]
+        self.digest = digest.hexdigest()
+
+    def read(self, start: int, stop: int) -> Block:
+        self._file.seek(32 * start)
+        rows = np.frombuffer(self._file.read(32 * (stop - start))).reshape(-1, 4)
+        return rows[:, :3].copy(), rows[:, 3] > 0
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def on_a_grid(
+    ground: Ground, region: Region | None, spacing: float, height: float
+) -> Iterator[Block]:
+    """Wherever a user can stand in the region, or else in the scene. x changes fastest."""
+    region = region or Rectangle(
+        *zip(ground.geometry.low[:2], ground.geometry.high[:2], strict=True)
+    )
+    low, high = region.box
+    counts = np.maximum(np.floor((high - low) / spacing + 1e-9), 1)
+    if counts.prod() > MOST_GRID_POINTS:
+        raise InputError(
+            f"a spacing of {spacing:g} m gives {counts.prod():,.0f} points in {region}, past the "
+            f"limit of {MOST_GRID_POINTS:,}; make it wider, or set a smaller user area"
+        )
+    first, total = (low + high - (counts - 1) * spacing) / 2, int(counts.prod())
+    for start in range(0, total, BLOCK):
+        row, column = np.divmod(np.arange(start, min(start + BLOCK, total)), int(counts[0]))
+        xy = first + spacing * np.column_stack([column, row])
+        positions, free = ground.stand(xy[region.contains(xy)], height)
+        yield positions[free], np.zeros(free.sum(), bool)
+
+
+def as_listed(ground: Ground, given: Floats, height: float, error: RowError) -> Iterator[Block]:
+    """Every row, in its order: at its own z, or `height` above the ground."""
+    ground = replace(ground, boundless=True)  # a floor that the user has set holds everywhere
+    for start in range(0, len(given), BLOCK):
+        rows = given[start : start + BLOCK]
+        far = ~(np.abs(rows - ground.geometry.origin[: rows.shape[1]]) <= FARTHEST).all(axis=1)
+        if far.any():
+            raise error(
+                start + int(far.argmax()),
+                f"is no position within {FARTHEST / 1000:g} km of the scene, {_span(ground)}; "
+                "give it in the scene's coordinates",
+            )
+        if rows.shape[1] == 3:
+            yield rows, _buried(ground, rows)
+            continue
+        positions, free = ground.stand(rows, height)
+        if (off := np.isnan(positions[:, 2])).any():
+            raise error(
+                start + int(off.argmax()),
+                f"has no ground under it in the scene, {_span(ground)}; remove it, add a column z, "
+                "or set users.floor",
+            )
+        yield positions, ~free
+
+
+def _buried(ground: Ground, positions: Floats) -> Mask:
+    buried = positions[:, 2] < ground.column(positions[:, :2])[0]
+    if not ground.indoor:
+        roofed = ground.top(positions[:, :2]) > positions[:, 2]
+        buried[roofed] |= ground.enclosed(positions[roofed])
+    return buried
+
+
+def _span(ground: Ground) -> str:
+    (x0, y0, _), (x1, y1, _) = ground.geometry.low, ground.geometry.high
+    return f"which spans x {x0:.0f} to {x1:.0f} and y {y0:.0f} to {y1:.0f}"

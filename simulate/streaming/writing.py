@@ -1,0 +1,97 @@
+"""From a site and positions to `channels.h5`, chunk by chunk."""
+
+import json
+import math
+from collections.abc import Generator
+from contextlib import closing
+
+import numpy as np
+
+from riskbeam.errors import InputError
+from riskbeam.formats.channel_file import CHANNELS, create_channel_frame, open_channels
+from riskbeam.formats.folder import ResultFolder
+from riskbeam.formats.staleness import Recipe, changes
+from riskbeam.progress import Reporter, size
+from riskbeam.scenes.site import Site
+from riskbeam.simulate.agreement import check_against_stock, check_warnings
+from riskbeam.simulate.resuming import PartialFile
+from riskbeam.simulate.sampling import Arrays
+from riskbeam.simulate.stage import CHUNK_BYTES, MOST_SAMPLE_BYTES, STOCK_CHUNK, library_versions
+from riskbeam.simulate.streaming.places import Places
+from riskbeam.simulate.streaming.rows import ChannelJob, Task
+
+MOST_ROWS = 8192  # of a chunk
+
+
+def why_trace(folder: ResultFolder, recipe: Recipe) -> str | None:
+    """None if the folder's file is current."""
+    if not folder.wrote(CHANNELS):
+        return "there are none yet"
+    with open_channels(folder.path) as file:
+        return changes(json.loads(file.attrs["recipe"]), recipe)
+
+
+def write_channels(
+    folder: ResultFolder,
+    site: Site,
+    job: ChannelJob,
+    places: Places,
+    recipe: Recipe,
+    cluster: tuple[int | None, str | None],
+    reporter: Reporter,
+) -> None:
+    """`cluster` is a number of local workers, or a scheduler's address."""
+    arrays, versions = job.arrays(places.count), library_versions()
+    layout = {"/": {name: (each.shape, each.dtype) for name, each in arrays.items()}}
+    partial = PartialFile(folder, [recipe, versions], layout, "take fewer positions or subcarriers")
+    begun, todo = partial.left_to_do(_chunk_length(job))
+    for path in partial.others():
+        reporter.say(f"Unfinished work for other settings is kept in {path}")
+    rows = job.sampler(site.ground)
+    if not begun:
+        check, warnings = None, []
+        if site.settings.tracing.engine == "fast":
+            step = math.ceil(len(places.landmarks) / 256)
+            check = check_against_stock(rows.radio, places.landmarks[::step])
+            warnings = check_warnings(check)
+        for warning in warnings:
+            reporter.warn(warning)
+        complete = site.settings.changed(base_station={"azimuth_deg": site.settings.azimuth_deg})
+        attributes = {
+            "settings": complete.model_dump(mode="json"),
+            "versions": versions,
+            "recipe": recipe,
+            "ground": site.ground_note_at(places.landmarks[:, :2]),
+            "check": check,
+            "warnings": site.warnings + warnings,
+        }
+        with partial.framing() as file:
+            create_channel_frame(file, arrays, attributes, job.frequencies)
+
+    done = places.count - sum(chunk.stop - chunk.start for chunk in todo)
+    if done:
+        reporter.say(f"Going on from {done:,} finished positions")
+    tasks = (Task(chunk, *places.read(chunk.start, chunk.stop)) for chunk in todo)
+    traced: Generator[tuple[Task, Arrays], None, None] = ((task, rows(task)) for task in tasks)
+    if any(cluster):
+        from riskbeam.simulate.cluster import trace_on_cluster
+
+        traced = trace_on_cluster(job, tasks, *cluster, reporter)
+    with closing(traced), reporter.progress("Tracing", places.count, done) as advance:
+        partial.write_behind(((task.chunk, values) for task, values in traced), advance)
+    folder.put(CHANNELS, partial.path)
+    partial.forget()
+
+
+def _chunk_length(job: ChannelJob) -> int:
+    row = sum(math.prod(a.shape) * np.dtype(a.dtype).itemsize for a in job.arrays(1).values())
+    if row > MOST_SAMPLE_BYTES:
+        raise InputError(
+            f"one position takes {size(row)}, past the limit of {size(MOST_SAMPLE_BYTES)}; take "
+            "fewer antennas or subcarriers"
+        )
+    tracing = job.settings.tracing
+    if tracing.engine == "sionna":
+        return STOCK_CHUNK
+    usual = min(max(1, CHUNK_BYTES // row), MOST_ROWS // (4 if tracing.diffraction else 1))
+    return min(tracing.chunk or usual, MOST_SAMPLE_BYTES // row)
