@@ -14,7 +14,8 @@ from riskbeam.formats.channel_file import CHANNELS, open_channels
 from riskbeam.formats.folder import ResultFolder, figure_files
 from riskbeam.formats.staleness import FILE, Recipe
 from riskbeam.pipeline.channel_request import ChannelRequest, ChannelResults
-from riskbeam.pipeline.starting import Cluster, results_folder
+from riskbeam.pipeline.results import results_folder
+from riskbeam.pipeline.starting import Cluster
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.site import Site, load_site, save_proposal
