@@ -7,12 +7,20 @@ import os
 import platform
 import sys
 
+import streaming
+
 import mathematics
 import measurements
 import tracing
 import whole_runs
 
-PARTS = (*tracing.PARTS, *mathematics.PARTS, *whole_runs.PARTS, measurements.select)
+PARTS = (
+    *tracing.PARTS,
+    *mathematics.PARTS,
+    *whole_runs.PARTS,
+    *streaming.PARTS,
+    measurements.select,
+)
 
 if __name__ == "__main__":
     parts = {each.__name__: each for each in PARTS}

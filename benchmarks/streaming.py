@@ -1,13 +1,11 @@
-"""The figures for `riskbeam channels`.
-
-python benchmarks/streaming.py
-"""
+"""The figures for `riskbeam channels`."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from run import COMMAND, process, show
+
+from timing import COMMAND, process, show
 
 
 def streaming() -> None:
@@ -31,7 +29,4 @@ def streaming() -> None:
             )
 
 
-PARTS = {"streaming": streaming}
-
-if __name__ == "__main__":
-    streaming()
+PARTS = (streaming,)
