@@ -11,6 +11,7 @@ from riskbeam.simulate.engine.channels import MaterialSets
 from riskbeam.simulate.radio import Radio
 
 Floats = NDArray[np.float64]
+ROUNDING = 1e-3  # metres by which a vertex in float32 may be off
 
 
 @dataclass
@@ -86,6 +87,54 @@ def arrives(
     interactions: int, refraction: bool,
 ) -> bool:  # fmt: skip
     """Follows a ray against every triangle in float64: does it end at the user, unblocked?"""
+    t = _distances(triangles, origin, direction, 0)
+    t[~(t > 1e-3)] = np.inf
+    hit = t.argmin()
+    if not interactions:
+        return bool(t[hit] > length and np.linalg.norm(origin + length * direction - user) < 0.1)
+    if t[hit] > length:
+        return False
+    normal = np.cross(*(triangles[hit, 1:] - triangles[hit, 0]))
+    unit = normal / np.linalg.norm(normal)
+    onward = [direction - 2 * (direction @ unit) * unit] + [direction] * refraction
+    point, left = origin + t[hit] * direction, length - t[hit]
+    return any(
+        arrives(triangles, point, each, user, left, interactions - 1, refraction) for each in onward
+    )
+
+
+def holds(triangles: Floats, points: Floats, kinds: NDArray[np.uint32]) -> bool:
+    """Whether a path from `points[0]` to `points[-1]` obeys the laws of geometric optics, checked
+    against every triangle in float64. `kinds` are Sionna's codes for the points between."""
+    steps = np.diff(points, axis=0)
+    lengths = np.linalg.norm(steps, axis=1)
+    ways = steps / lengths[:, None]
+    for start, way, length in zip(points, ways, lengths, strict=False):
+        t = _distances(triangles, start, way, margin=-2 * ROUNDING)
+        if ((t > 10 * ROUNDING) & (t < length - 10 * ROUNDING)).any():
+            return False
+    for k, kind in enumerate(kinds):
+        point, came, goes = points[k + 1], ways[k], ways[k + 1]
+        slack = 1e-4 + 5 * ROUNDING / lengths[k : k + 2].min()
+        if kind == 8:  # on an edge, and at the same angle to it before and after
+            start = triangles.reshape(-1, 3)
+            side = np.roll(triangles, -1, axis=1).reshape(-1, 3) - start
+            share = (((point - start) * side).sum(axis=1) / (side**2).sum(axis=1)).clip(0, 1)
+            side = side[np.linalg.norm(start + share[:, None] * side - point, axis=1) < ROUNDING]
+            errors = np.abs(side @ (goes - came)) / np.linalg.norm(side, axis=1)
+        else:  # on a triangle, and mirrored in it or straight on
+            met = triangles[np.abs(_distances(triangles, point, came, ROUNDING)) < 10 * ROUNDING]
+            normal = np.cross(met[:, 1] - met[:, 0], met[:, 2] - met[:, 0])
+            normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+            turned = 2 * (normal @ came)[:, None] * normal * (kind == 1)
+            errors = np.linalg.norm(came - turned - goes, axis=1)
+        if not (errors < slack).any():
+            return False
+    return True
+
+
+def _distances(triangles: Floats, origin: Floats, direction: Floats, margin: float) -> Floats:
+    """Along a line to each triangle, grown by `margin` metres; inf where it misses."""
     edge, other, offset = (
         each - triangles[:, 0] for each in (*triangles[:, 1:].swapaxes(0, 1), origin)
     )
@@ -94,15 +143,6 @@ def arrives(
         scale, swept = -1 / (normal @ direction), np.cross(offset, direction)
         u, v = (other * swept).sum(axis=1) * scale, -(edge * swept).sum(axis=1) * scale
         t = (offset * normal).sum(axis=1) * scale
-        t = np.where((u >= 0) & (v >= 0) & (u + v <= 1) & (t > 1e-3), t, np.inf)
-    hit = t.argmin()
-    if not interactions:
-        return bool(t[hit] > length and np.linalg.norm(origin + length * direction - user) < 0.1)
-    if t[hit] > length:
-        return False
-    unit = normal[hit] / np.linalg.norm(normal[hit])
-    onward = [direction - 2 * (direction @ unit) * unit] + [direction] * refraction
-    point, left = origin + t[hit] * direction, length - t[hit]
-    return any(
-        arrives(triangles, point, each, user, left, interactions - 1, refraction) for each in onward
-    )
+        sides = np.linalg.norm([other, edge, other - edge], axis=2)
+        inside = np.array([u, v, 1 - u - v]) * np.linalg.norm(normal, axis=1) / sides
+        return np.where((inside >= -margin).all(axis=0), t, np.inf)

@@ -4,25 +4,28 @@ from functools import cache
 
 import numpy as np
 
-from riskbeam.simulate import trace
+from riskbeam.arrays import Floats
+from riskbeam.simulate import Tracer, trace
 from timing import seconds, show
 
 RANDOM = np.random.default_rng(0)
+Area = tuple[tuple[float, float], tuple[float, float]]
+SQUARE, CITY = ((35, 80), (65, 110)), ((-241.5, -229), (258.5, 271))
+BAND = (np.arange(64) - 32) * 1e8 / 64
 
 
-def users(n: int, low: tuple[float, float], high: tuple[float, float]) -> np.ndarray:
+def users(n: int, area: Area = SQUARE) -> Floats:
     """Outdoors: inside a building there is little to trace."""
-    positions, free = ground().stand(RANDOM.uniform(low, high, (4 * n + 200, 2)), 1.5)
+    positions, free = radio().ground.stand(RANDOM.uniform(*area, (4 * n + 200, 2)), 1.5)
     assert free.sum() >= n
     return positions[free][:n]
 
 
 @cache
-def ground() -> object:
-    from riskbeam.scenes.placing.ground import Ground
-    from riskbeam.simulate.engine.fast import geometry_of
+def radio() -> object:
+    from diffraction import cell
 
-    return Ground(geometry_of(munich()))
+    return cell([8.5, 21, 27], 62)
 
 
 @cache
@@ -36,54 +39,50 @@ def munich() -> object:
     return scene
 
 
-def stock_rate(low: tuple[float, float] = (35, 80), high: tuple[float, float] = (65, 110)) -> float:
+def stock_seconds(batches: Floats, frequencies: Floats, **options: object) -> float:
+    """For one call of the stock solver on one of the batches of positions, in the median."""
+    from riskbeam.scenes.backend import rt
+
+    scene, solver, left = munich(), rt.PathSolver(), batches.tolist()
+
+    def call() -> None:
+        for k, position in enumerate(left.pop()):
+            scene.add(rt.Receiver(f"user{k}", position))
+        paths = solver(scene, max_depth=3, refraction=False, **options)
+        paths.cfr(frequencies.tolist(), normalize_delays=False, out_type="numpy")
+        for name in list(scene.receivers):
+            scene.remove(name)
+
+    return seconds(call, repeats=len(batches) - 1)
+
+
+def stock_rate(area: Area = SQUARE, frequencies: Floats = BAND[32:33]) -> float:
     """Positions a second of the stock solver, with 32 receivers a call and 100,000 rays.
 
     Measured next to each use, because a shared machine changes its pace.
     """
-    from riskbeam.scenes.backend import rt
-
-    scene, solver = munich(), rt.PathSolver()
-
-    batches = users(32 * 16, low, high).reshape(16, 32, 3).tolist()
-
-    def call() -> None:
-        for k, position in enumerate(batches.pop()):
-            scene.add(rt.Receiver(f"user{k}", position))
-        paths = solver(scene, max_depth=3, samples_per_src=100_000, refraction=False)
-        paths.cfr([0], normalize_delays=False, out_type="numpy")
-        for name in list(scene.receivers):
-            scene.remove(name)
-
-    rate = 32 / seconds(call, repeats=15)
+    batches = users(32 * 16, area).reshape(16, 32, 3)
+    rate = 32 / stock_seconds(batches, frequencies, samples_per_src=100_000)
     show("stock solver, from 480 positions; extrapolated below", f"{rate:.0f} positions/s")
     return rate
 
 
 def tracing() -> None:
     from riskbeam.scenes.backend import dr, mi
-    from riskbeam.simulate.engine.channels import MaterialSets
-    from riskbeam.simulate.engine.discovery import sphere_directions
-    from riskbeam.simulate.engine.fast import FastEngine, geometry_of
+    from riskbeam.simulate.engine.fans import sphere_directions
 
-    scene = munich()
-    for name, n, area in (
-        ("the default area", 100_000, ()),
-        ("500 m x 500 m", 1_000_000, ((-241.5, -229), (258.5, 271))),
-    ):
-        rate, positions = stock_rate(*area), users(n, *(area or ((35, 80), (65, 110))))
-        taken = seconds(lambda at=positions: trace(scene, at, refraction=False))
+    for name, n, area in (("the default area", 100_000, SQUARE), ("500 m x 500 m", 10**6, CITY)):
+        rate, positions = stock_rate(area), users(n, area)
+        taken = seconds(lambda at=positions: trace(munich(), at, refraction=False))
         show(f"trace, {n:,} positions in {name}", f"{taken:.2f} s, {n / taken / rate:,.0f} times")
 
-    geometry, positions = geometry_of(scene), users(100_000, (35, 80), (65, 110))
-    station = scene.transmitters["station"]
-    engine = FastEngine(scene, station, max_depth=3, refraction=False, geometry=geometry)
-    taken = seconds(lambda: engine(positions, MaterialSets.of(scene)))
-    own = engine.rays_cast / 6 / taken
+    engine, positions, cast = radio().fast, users(100_000), radio().fast.rays_cast
+    taken = seconds(lambda: engine(positions, radio().true_materials))
+    own = (engine.rays_cast - cast) / 6 / taken
 
     def bare() -> None:
-        ray = mi.Ray3f(station.position, sphere_directions(4_000_000)[0])
-        dr.eval(geometry.scene.ray_intersect_preliminary(ray, coherent=True).t)
+        ray = mi.Ray3f(radio().transmitter.position, sphere_directions(4_000_000)[0])
+        dr.eval(radio().ground.geometry.scene.ray_intersect_preliminary(ray, coherent=True).t)
         dr.sync_thread()
 
     limit = 4e6 / seconds(bare)
@@ -93,26 +92,53 @@ def tracing() -> None:
     )
 
 
+def wideband() -> None:
+    rate, positions = stock_rate(frequencies=BAND), users(100_000)
+    taken = seconds(lambda: trace(munich(), positions, refraction=False, frequencies=BAND), 3)
+    show(
+        "trace, 100,000 positions x 64 subcarriers x 8 antennas",
+        f"{taken:.2f} s, {100_000 / taken / rate:,.0f} times",
+    )
+    # Each call is at a new place, as along a route.
+    routes = [users(100, ((x, 60), (x + 15, 110))) for x in range(0, 90, 15)]
+    stock = stock_seconds(np.array(routes), BAND, samples_per_src=100_000)
+    tracer = Tracer(munich(), refraction=False)
+    taken = seconds(lambda: tracer(routes.pop(), frequencies=BAND))
+    show(
+        "a Tracer's later calls, 100 new positions x 64 x 8",
+        f"{1000 * taken:.0f} ms against {stock:.2f} s, {stock / taken:.0f} times",
+    )
+
+
+def diffraction() -> None:
+    """The baseline has 4 receivers a call and 1,000,000 rays."""
+    from diffraction import cell_users
+
+    positions = cell_users(radio(), 20_000)
+    for name, free_edges in (("wedges", False), ("free edges too", True)):
+        effects = {"diffraction": True, "edge_diffraction": free_edges}
+        rate = 4 / stock_seconds(positions[:32].reshape(8, 4, 3), BAND[32:33], **effects)
+        taken = seconds(lambda on=effects: trace(munich(), positions, refraction=False, **on), 3)
+        show(
+            f"trace, 20,000 positions of a cell, diffraction at {name}",
+            f"{taken:.1f} s against {rate:.1f} positions/s, {20_000 / taken / rate:,.0f} times",
+        )
+
+
 def stock() -> None:
     """The `sionna` engine, as `make dataset` runs it."""
     import psutil
 
-    from riskbeam.scenes.catalog import open_experiment
-    from riskbeam.scenes.site import load_site
-    from riskbeam.simulate.sampling import Job
+    from diffraction import cell
 
-    site = load_site(open_experiment("munich", ["tracing.engine=sionna"]))
-    radio, positions = (
-        Job(site.model, site.settings).sampler().radio,
-        users(1600, (35, 80), (65, 110)),
-    )
-    taken = seconds(lambda: radio.engine(positions[:8], radio.true_materials))
+    slow, positions = cell([8.5, 21, 27], 62, "tracing.engine=sionna"), users(1600)
+    taken = seconds(lambda: slow.engine(positions[:8], slow.true_materials))
     show("the sionna engine, 4 receivers a call, 1e6 rays", f"{8 / taken:.1f} positions/s")
-    engine, held = radio.stock(rays=10_000, deterministic=True), []
+    engine, held = slow.stock(rays=10_000, deterministic=True), []
     for count in (160, 1600):
-        engine(positions[:count], radio.true_materials)
+        engine(positions[:count], slow.true_materials)
         held.append(psutil.Process().memory_info().rss)
     show("its memory after 440 calls, against 40", f"{held[1] / held[0]:.2f} times")
 
 
-PARTS = (tracing, stock)
+PARTS = (tracing, wideband, diffraction, stock)

@@ -39,9 +39,7 @@ def lit_edges(world: World, search: Search, free_edges: bool, step: float) -> Li
     faces = numbered(_lit_faces(surfaces, search))[0]
     sequences, sequence = numbered(faces[:, 1:])
     images, last = image_table(surfaces, search, sequences)
-    source = np.tile(search.source, (len(sequences), 1))
-    for planes in sequences.T:
-        source[planes != NONE] = surfaces.mirror(source[planes != NONE], planes[planes != NONE])
+    source = _mirrored(surfaces, np.tile(search.source, (len(sequences), 1)), sequences)
 
     triangle, sequence = np.repeat(faces[:, 0], 3).astype(np.intp), np.repeat(sequence, 3)
     corners, beyond = world.sides(triangle, np.tile(np.arange(3), len(faces)))
@@ -55,7 +53,14 @@ def lit_edges(world: World, search: Search, free_edges: bool, step: float) -> Li
     interactions = _light(surfaces, search, table, floats(images), probes)
     lit = interactions < search.max_depth
     seen = np.flatnonzero(np.bincount(probes.edge[lit], minlength=len(rows)))
-    kept = seen[_once_each(corners[rows[seen], :2], image[seen], wedges.weight[seen])]
+    faces, planes = corners[rows[seen]], sequences[sequence[rows[seen]]]
+    toward = _mirrored(surfaces, faces.mean(axis=1), planes[:, ::-1]) - search.source
+    rank = toward[:, 2] / np.linalg.norm(toward, axis=1)
+    import os
+
+    if os.environ.get("W"):
+        rank = wedges.weight[seen]
+    kept = seen[_once_each(faces[:, :2], image[seen], rank)]
     lit = np.flatnonzero(lit & np.isin(probes.edge, kept))
 
     chosen = lit[_middles(lit // PROBES)]
@@ -67,6 +72,12 @@ def lit_edges(world: World, search: Search, free_edges: bool, step: float) -> Li
         probes.width[probes.edge[chosen]],
         interactions[chosen],
     )
+
+
+def _mirrored(surfaces: Surfaces, points: Floats, sequences: Rows) -> Floats:
+    for planes in sequences.T:
+        points[planes != NONE] = surfaces.mirror(points[planes != NONE], planes[planes != NONE])
+    return points
 
 
 def _lit_faces(surfaces: Surfaces, search: Search) -> Rows:
@@ -126,14 +137,14 @@ def _light(
     return dr.select(walk.arrived, walk.interactions, mi.UInt32(NONE)).numpy().astype(np.intp)
 
 
-def _once_each(ends: Floats, image: Indices, weight: Floats) -> Indices:
+def _once_each(ends: Floats, image: Indices, rank: Floats) -> Indices:
     """Sionna counts an edge once, however many faces meet in it, and takes the face that a ray
-    happens to hit first. Here it is the likeliest one."""
+    hits first. Its rays go from the zenith down, so `rank` is the elevation at the source."""
     steps = np.rint(ends * 1e3)
     order = np.sign(steps[:, 1] - steps[:, 0]) @ [4, 2, 1]
     steps = np.where(order[:, None, None] > 0, steps, steps[:, ::-1]).reshape(-1, 6)
     number = numbered(np.column_stack([steps - steps.min(initial=0), image]).astype(np.uint32))[1]
-    ranked = np.lexsort((-weight, number))
+    ranked = np.lexsort((-rank, number))
     return np.sort(ranked[np.diff(number[ranked], prepend=-1) != 0])
 
 

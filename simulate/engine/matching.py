@@ -11,6 +11,7 @@ from riskbeam.scenes.backend import rt
 from riskbeam.simulate.engine.channels import Paths
 
 SAME_PLACE = 0.1  # metres
+REPEAT = 0.03  # the relative difference of gains within which a path is listed again
 
 
 @dataclass(frozen=True)
@@ -39,22 +40,30 @@ class Routes:
 
     @classmethod
     def union(cls, runs: Sequence["Routes"]) -> "Routes":
-        """Each path once, as the first run that has it lists it."""
+        """Each path once. Where two buildings touch, one route has a path for the edge of each."""
         runs = [each for each in runs if len(each.gain)] or runs[:1]
         every = cls(*map(np.concatenate, zip(*(vars(each).values() for each in runs), strict=True)))
-        return every[every.among(every) == np.arange(len(every.gain))]
+        new = [(every._gaps(k, every)[:k] > REPEAT).all() for k in range(len(every.gain))]
+        return every[np.array(new, bool)]
 
     def __getitem__(self, rows: Indices | Mask) -> "Routes":
         return Routes(self.kinds[rows], self.vertices[rows], self.gain[rows])
 
     def among(self, others: "Routes") -> Indices:
-        """For each path, the first of the others that goes the same way; or -1."""
+        """For each path, the likest of the others that go the same way; or -1."""
         found = np.full(len(self.gain), -1)
         for k in range(len(found) if len(others.gain) else 0):
-            near = np.abs(others.vertices - self.vertices[k]).max(axis=(1, 2), initial=0)
-            same = (near < SAME_PLACE) & (others.kinds == self.kinds[k]).all(axis=1)
-            found[k] = same.argmax() if same.any() else -1
+            gaps = self._gaps(k, others)
+            found[k] = gaps.argmin() if np.isfinite(gaps).any() else -1
         return found
+
+    def _gaps(self, k: int, others: "Routes") -> Floats:
+        """From path k's gain to each other's, relative; inf where that goes another way."""
+        near = np.abs(others.vertices - self.vertices[k]).max(axis=(1, 2), initial=0)
+        same = (near < SAME_PLACE) & (others.kinds == self.kinds[k]).all(axis=1)
+        gain = self.gain[k].astype(complex)
+        gaps = np.linalg.norm(others.gain - gain, axis=1) / (np.linalg.norm(gain) + 1e-30)
+        return np.where(same, gaps, np.inf)
 
     @property
     def power(self) -> Floats:
