@@ -3,6 +3,7 @@
 import os
 import unicodedata
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 
@@ -27,6 +28,27 @@ def find_file(folder: Path, name: str) -> Path | None:
             return None
         path = matches[0]
     return path if path.is_file() else None
+
+
+@dataclass(frozen=True)
+class NamedFile:
+    """By its name as text, since a city has thousands, and `Path` takes longer than reading."""
+
+    location: str
+
+    @property
+    def path(self) -> Path:
+        return Path(self.location)
+
+    def read(self) -> bytes:
+        with open(self.location, "rb", buffering=0) as file:  # noqa: PTH123
+            return file.readall()
+
+
+def find_named(folder: Path, name: str) -> NamedFile | None:
+    if name.isascii() and os.path.isfile(plain := os.path.join(folder, name)):  # noqa: PTH113, PTH118
+        return NamedFile(plain)
+    return NamedFile(str(path)) if (path := find_file(folder, name)) else None
 
 
 def readable(name: str) -> str:

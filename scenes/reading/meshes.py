@@ -14,7 +14,8 @@ from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.scenes.backend import mi
 from riskbeam.scenes.geometry import mesh_arrays
-from riskbeam.scenes.reading.ply import Header, read_ply
+from riskbeam.scenes.reading.files import NamedFile
+from riskbeam.scenes.reading.ply import Header, plain_triangles, read_ply
 from riskbeam.scenes.reading.polygons import Faces
 from riskbeam.tables.text import decode
 
@@ -26,29 +27,32 @@ class ShapeMesh:
     rounded: bool = False  # to float32, though the file may hold more digits
 
 
-def read_mesh(kind: str, path: Path | None, index: int, exact: bool = False) -> ShapeMesh:
-    if path is None:
+def read_mesh(kind: str, file: NamedFile | None, index: int, exact: bool = False) -> ShapeMesh:
+    if file is None:
         return ShapeMesh(*_instantiated({"type": kind}))
     try:
         if kind == "serialized":
-            mesh = ShapeMesh(*_by_mitsuba(kind, path, None, shape_index=index))
+            mesh = ShapeMesh(*_by_mitsuba(kind, file.path, None, shape_index=index))
         else:
-            mesh = (_ply if kind == "ply" else _obj)(path, exact)
-    except InputError:
+            saved = file.read()
+            if kind == "ply" and (plain := plain_triangles(saved)):
+                mesh = ShapeMesh(*plain)
+            else:
+                mesh = (_ply if kind == "ply" else _obj)(file.path, saved, exact)
+    except (InputError, OSError):
         raise
     except Exception as error:  # the libraries fail on a damaged file in any way at all
         cause = re.sub(r".*\": ", "", (str(error) or "too large").splitlines()[-1]).rstrip("!. ")
         cause = cause if isinstance(error, RuntimeError | ValueError) else "it is damaged"
         raise InputError(
-            f"{path} cannot be read as {kind.upper()} ({cause[:200]}); export it again"
+            f"{file.path} cannot be read as {kind.upper()} ({cause[:200]}); export it again"
         ) from None
     if mesh.faces.size and mesh.faces.max() >= len(mesh.vertices):
-        raise InputError(f"{path} has faces whose corners do not exist; export it again")
+        raise InputError(f"{file.path} has faces whose corners do not exist; export it again")
     return mesh
 
 
-def _ply(path: Path, exact: bool) -> ShapeMesh:
-    saved = path.read_bytes()
+def _ply(path: Path, saved: bytes, exact: bool) -> ShapeMesh:
     data = _plain(saved, path)
     header = Header.of(data)
     if not exact:
@@ -61,8 +65,7 @@ def _ply(path: Path, exact: bool) -> ShapeMesh:
         return ShapeMesh(*read_ply(data))
 
 
-def _obj(path: Path, exact: bool) -> ShapeMesh:
-    saved = path.read_bytes()
+def _obj(path: Path, saved: bytes, exact: bool) -> ShapeMesh:
     data = _plain(saved, path)
     if re.search(rb"\r(?!\n)|\\\s*\n", data):
         data = b"\n".join(data.splitlines()) + b"\n"

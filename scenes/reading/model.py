@@ -99,16 +99,16 @@ def _placed(
     empty, coarse = dict[str, None](), dict[str, float]()
     with quiet_mitsuba():
         for shape in shapes:
-            mesh, matrix = read(shape.kind, shape.path, shape.index), shape.to_world
+            mesh, matrix = read(shape.kind, shape.file, shape.index), shape.to_world
             if not len(mesh.faces):
-                empty[shape.path.name if shape.path else ""] = None
+                empty[shape.file.path.name if shape.file else ""] = None
                 continue
             if far or (matrix is not None and np.abs(matrix[:3, 3]).max() > 4 * NEAR):
                 step = np.spacing(np.abs(mesh.vertices).max().astype(np.float32))
                 if mesh.rounded:
-                    mesh = read(shape.kind, shape.path, shape.index, True)
-                elif shape.path and step > COARSE and _is_float32(mesh.vertices):
-                    coarse[shape.path.name] = step
+                    mesh = read(shape.kind, shape.file, shape.index, True)
+                elif shape.file and step > COARSE and _is_float32(mesh.vertices):
+                    coarse[shape.file.path.name] = step
             if (triangles := triangles + len(mesh.faces)) > MOST_TRIANGLES:
                 raise InputError(
                     f"{scene.path} passes the limit of {MOST_TRIANGLES:,} triangles; crop it"
@@ -166,7 +166,7 @@ def _named(
         return []
 
     def labels(shape: Shape) -> set[str]:
-        files = [shape.path.name, shape.path.stem] if shape.path else []
+        files = [shape.file.path.name, shape.file.path.stem] if shape.file else []
         material = [shape.material, materials[shape.material].name]
         return {shape.name, shape.name.removeprefix("mesh-"), *files, *material} - {""}
 

@@ -1,4 +1,4 @@
-"""PLY files that Mitsuba refuses or rounds: those with polygons, or with double precision."""
+"""PLY files without Mitsuba: those that it refuses or rounds, and the plainest, for speed."""
 
 import io
 import re
@@ -12,6 +12,12 @@ from riskbeam.arrays import Floats
 from riskbeam.scenes.reading.polygons import Faces, triangulated
 
 _CORNERS = ("vertex_indices", "vertex_index")
+_PLAIN = re.compile(
+    rb"ply\nformat binary_little_endian 1.0\n(?:comment .*\n)*element vertex (\d{1,10})\n"
+    rb"property float x\nproperty float y\nproperty float z\n((?:property float \w+\n)*)"
+    rb"element face (\d{1,10})\nproperty list uchar u?int vertex_indices\nend_header\n"
+)
+_TRIANGLE = np.dtype([("count", "u1"), ("corners", "<u4", 3)])
 _CODES = {
     name: code
     for code, names in {
@@ -58,6 +64,19 @@ class Header:
             elif first == "property":
                 found[next(reversed(found), "")][1].append(words)
         return found
+
+
+def plain_triangles(data: bytes) -> tuple[Floats, Faces] | None:
+    """Blender's usual file is two arrays as they stand, which spares a city thousands of calls."""
+    if not (found := _PLAIN.match(data)):
+        return None
+    vertices, faces, columns = int(found[1]), int(found[3]), 3 + found[2].count(b"\n")
+    middle = found.end() + 4 * columns * vertices
+    if len(data) != middle + 13 * faces or data[middle::13].count(3) != faces:
+        return None
+    xyz = np.ndarray((vertices, 3), "<f4", data, found.end(), (4 * columns, 4))
+    corners = np.frombuffer(data, _TRIANGLE, faces, middle)["corners"]
+    return (xyz.astype(float), corners.astype(np.int64)) if np.isfinite(xyz).all() else None
 
 
 def read_ply(data: bytes) -> tuple[Floats, Faces]:

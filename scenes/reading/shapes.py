@@ -15,6 +15,7 @@ import numpy as np
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.scenes.backend import mi
+from riskbeam.scenes.reading.files import NamedFile
 from riskbeam.scenes.reading.materials import XmlMaterial, as_sionna_reads
 from riskbeam.scenes.reading.xml_scene import EMITS, MESH_FILES, REPEAT, SceneFile
 from riskbeam.scenes.reading.xml_tree import LINE, MOST_NESTING, as_text
@@ -30,7 +31,7 @@ _KNOWN = {*_PLACING, "face_normals", "flip_normals", EMITS}
 class Shape:
     name: str  # its id, or empty
     kind: str
-    path: Path | None
+    file: NamedFile | None
     index: int  # within a serialized file
     to_world: Floats | None  # 4 x 4
     material: str
@@ -163,8 +164,8 @@ class _Walk:
         return [k for k in node.children if self.nodes[k].tag == tag]
 
     def _error(self, node: _Node, cause: str) -> InputError:
-        path = self._scene.meshes.get(str(node.values.get("filename")))
-        name = _id(node) or (path.name if path else "without an id")
+        file = self._scene.meshes.get(str(node.values.get("filename")))
+        name = _id(node) or (file.path.name if file else "without an id")
         return InputError(f"{self._scene.path}: the shape {name} {cause}")
 
     def _values(self, node: _Node) -> dict[str, object]:
@@ -188,7 +189,7 @@ class _Walk:
             raise self._error(node, "has a transform with a number that is not finite; mend it")
         return matrix if outer is None else outer @ matrix
 
-    def _mesh(self, node: _Node, given: dict[str, object]) -> tuple[Path | None, int]:
+    def _mesh(self, node: _Node, given: dict[str, object]) -> tuple[NamedFile | None, int]:
         path, index = (
             self._scene.meshes.get(str(given.get("filename"))),
             given.get("shape_index", 0),

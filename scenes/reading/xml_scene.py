@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 
 from riskbeam.errors import InputError
 from riskbeam.progress import size
-from riskbeam.scenes.reading.files import find_file, readable
+from riskbeam.scenes.reading.files import NamedFile, find_named, readable
 from riskbeam.scenes.reading.xml_tree import LINE, MOST_BYTES, MOST_NESTING, parse_tree
 from riskbeam.tables.text import read_bytes
 
@@ -31,7 +31,7 @@ _FOR_RENDERING = frozenset(
 class SceneFile:
     path: Path
     documents: list[tuple[Path, Element]]  # the scene, then its includes, which name a number
-    meshes: dict[str, Path]  # by the `filename` that the documents now give
+    meshes: dict[str, NamedFile]  # by the `filename` that the documents now give
     digests: dict[str, str]  # of every file read, by its name in the scene
 
 
@@ -42,11 +42,11 @@ def read_scene(path: Path) -> SceneFile:
     return SceneFile(path, files.documents, meshes, files.digests | _digests(named, path))
 
 
-def _digests(meshes: dict[str, Path], place: Path) -> dict[str, str]:
-    if sum(path.stat().st_size for path in meshes.values()) > MOST_MESH_BYTES:
+def _digests(meshes: dict[str, NamedFile], place: Path) -> dict[str, str]:
+    if sum(os.stat(each.location).st_size for each in meshes.values()) > MOST_MESH_BYTES:  # noqa: PTH116
         raise InputError(f"{place}: its meshes pass the limit of {size(MOST_MESH_BYTES)}; crop it")
     try:
-        return {k: hashlib.sha256(path.read_bytes()).hexdigest() for k, path in meshes.items()}
+        return {k: hashlib.sha256(each.read()).hexdigest() for k, each in meshes.items()}
     except OSError as error:
         raise InputError(f"{place}: cannot read {error.filename}: {error.strerror}") from None
 
@@ -59,7 +59,7 @@ class _Files:
         self._parameters: dict[str, str] = {}
         self._ids: set[str] = set()
         self._referred = {""}
-        self._filenames: list[tuple[Element, Path, str]] = []  # with its folder and shapegroup
+        self._filenames: list[tuple[Element, Path, str]] = []  # with its file and shapegroup
         self._bytes = self._filled = self._repeats = 0
 
     def read(self, path: Path, name: str, within: tuple[Path, ...], version: str) -> None:
@@ -113,7 +113,7 @@ class _Files:
             if not (target := self._find(name, path.parent)):
                 raise InputError(f"{path} includes {name}, which is missing; copy it there")
             given["filename"] = str(len(self.documents))
-            self.read(target, readable(name), within, version)
+            self.read(target.path, readable(name), within, version)
         elif tag == "transform":
             given.setdefault("name", "to_world")
             for step in element:
@@ -121,12 +121,12 @@ class _Files:
         elif tag == "ref":
             self._referred.add(given.get("id", ""))
         elif tag == "shape" or tag == "bsdf":
-            group = self._tidy_object(element, path.parent, group)
+            group = self._tidy_object(element, path, group)
         if len(element):
             element[:] = [e for e in element if self._tidy(e, path, within, version, group)]
         return True
 
-    def _tidy_object(self, element: Element, folder: Path, group: str) -> str:
+    def _tidy_object(self, element: Element, path: Path, group: str) -> str:
         kind, name = element.get("type", "").lower(), element.get("id", "")
         element.set("type", kind)
         is_target = element.tag == "bsdf" or kind == "shapegroup"
@@ -139,7 +139,7 @@ class _Files:
             element.attrib.pop("name", None)  # of two shapes with one name, Mitsuba keeps the last
             for child in list(element):
                 if child.get("name") == "filename" and kind in MESH_FILES:
-                    self._filenames.append((child, folder, group))
+                    self._filenames.append((child, path, group))
                 elif child.tag == "emitter":
                     mark = {"name": EMITS, "value": "true", LINE: child.attrib[LINE]}
                     element.append(Element("boolean", mark))
@@ -159,18 +159,19 @@ class _Files:
                 return value + text[end:]
         return f"${text}"
 
-    def _find(self, name: str, own: Path) -> Path | None:
+    def _find(self, name: str, own: Path) -> NamedFile | None:
         """The latest <path> first, as in Mitsuba."""
         for folder in (*self._folders, own):
-            if path := find_file(folder, name):
-                return path
-        return find_file(Path(), name)
+            if found := find_named(folder, name):
+                return found
+        return find_named(Path(), name)
 
-    def meshes(self) -> tuple[dict[str, Path], dict[str, Path]]:
+    def meshes(self) -> tuple[dict[str, NamedFile], dict[str, NamedFile]]:
         """By a number that replaces each filename, and by their names in the scene."""
-        numbered, named, missing = {}, dict[str, Path](), dict[str, None]()
-        for k, (element, folder, group) in enumerate(self._filenames):
-            name = element.get("value", "")
+        numbered, named, missing = {}, dict[str, NamedFile](), dict[str, None]()
+        folders = {path: path.parent for path, _ in self.documents}
+        for k, (element, document, group) in enumerate(self._filenames):
+            name, folder = element.get("value", ""), folders[document]
             if not name or group not in self._referred:
                 continue
             if not (path := self._find(name, folder)):

@@ -15,6 +15,7 @@ LINE = "{line}"  # an attribute that no file can have: where its element was wri
 _ESCAPES = str.maketrans(
     {"&": "&amp;", "<": "&lt;", '"': "&quot;", "\n": " ", "\r": " ", "$": "\\$"}
 )
+_SPECIAL = re.compile('[&<"\n\r$]')
 
 
 def parse_tree(data: bytes, path: Path) -> Element:
@@ -51,10 +52,9 @@ def parse_tree(data: bytes, path: Path) -> Element:
 
 def as_text(element: Element) -> str:
     """Line k + 1 holds the k-th element of `element.iter()`. No `$` is a parameter any more."""
-    pairs = "".join(
-        f' {key}="{value.translate(_ESCAPES)}"'
-        for key, value in element.items()
-        if key != LINE and not key.startswith("xmlns")
-    )
-    children = "".join("\n" + as_text(child) for child in element)
+    pairs = ""
+    for key, value in element.items():
+        if key != LINE and not key.startswith("xmlns"):
+            pairs += f' {key}="{value.translate(_ESCAPES) if _SPECIAL.search(value) else value}"'
+    children = "".join(["\n" + as_text(child) for child in element])
     return f"<{element.tag}{pairs}>{children}</{element.tag}>"

@@ -16,7 +16,7 @@ from riskbeam.simulate.engine.channels import PathBatch, carrier_phase
 from riskbeam.simulate.radio import Radio
 from riskbeam.simulate.sampling import Arrays, Chunk
 
-SUM_VALUES = 1 << 19  # complex numbers that a step of the sum over paths holds
+SUM_VALUES = 1 << 16  # complex numbers that a step of the sum over paths holds
 
 
 class Task(NamedTuple):
@@ -111,6 +111,7 @@ def _sum_paths(batch: PathBatch, frequencies: Floats | None, out: NDArray[np.com
             if frequencies is None:
                 out[batch.rows[some]] = gains.sum(axis=1)
                 continue
-            turns = batch.delay[paths, None] * frequencies
-            angle = (-2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-            out[batch.rows[some]] = gains.transpose(0, 2, 1) @ (np.cos(angle) + 1j * np.sin(angle))
+            angle = batch.delay[paths, None] * (-2 * np.pi * frequencies).astype(np.float32)
+            turned = np.empty(angle.shape, np.complex64)
+            turned.real, turned.imag = np.cos(angle), np.sin(angle)
+            out[batch.rows[some]] = gains.transpose(0, 2, 1) @ turned
