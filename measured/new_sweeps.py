@@ -25,7 +25,7 @@ class Growing(NamedTuple):
     unended: bool  # the last line has no line break yet, and was left
 
 
-def read_growing(path: Path, options: Measured, degrees: bool, finished: bool) -> Growing:
+def read_growing(path: Path, options: Measured, degrees: bool | None, finished: bool) -> Growing:
     """Unless the file is `finished`, its last line may be half written."""
     data, unended = table_bytes(path, growing=not finished), False
     if not finished and is_text(data):

@@ -43,14 +43,20 @@ class Deployed:
     measured: Json  # the settings with which its drive test was read
     beam_numbers: list[int] | None  # None where only the map's own beams are known
     own_rows: Keys
+    scene_origin: tuple[float, float] | None  # with it, either kind of position serves
 
     @property
     def limit(self) -> float:
         """A map that missed its target promises its bound alone."""
         return max(self.certificate.target, self.certificate.upper_bound)
 
+    @property
+    def degrees(self) -> bool | None:
+        """Whether sweeps must have latitudes and longitudes; None if x and y would do as well."""
+        return None if self.scene_origin else bool(self.beam_map.origin)
+
     def outcome(self, sweeps: DriveTest, reporter: Reporter) -> Outcome:
-        origin = self.beam_map.origin
+        origin = sweeps.degrees and (self.beam_map.origin or self.scene_origin)
         position = to_metres(sweeps.position, origin) if origin else sweeps.position
         lists = self.beam_map.shortlist_local(position)
         numbers, power = self._with_every_beam(sweeps, reporter)
@@ -118,11 +124,12 @@ def open_deployed(folder: Path, allow_uncertified: bool) -> Deployed:
             f"{folder / CERTIFICATE} is not the certificate of the {BEAM_MAP} beside it; "
             "copy both from one run"
         )
-    book, rows = beam_map._codebook, [np.zeros(0, np.uint64)]
+    book, rows, origin = beam_map._codebook, [np.zeros(0, np.uint64)], None
     measured, numbers = Settings().measured.model_dump(mode="json"), book and [*range(len(book))]
     if (folder / DATASET).is_file():
         with open_dataset(folder) as dataset:
             measured |= dataset.settings.get("measured", {})
+            origin = dataset.settings.get("scene", {}).get("origin")
             numbers = dataset.attribute("beam_numbers", numbers)
             if stored.truth == "measured":
                 splits = (dataset.calibration, dataset.test, dataset.training)
@@ -139,4 +146,5 @@ def open_deployed(folder: Path, allow_uncertified: bool) -> Deployed:
         measured,
         numbers or None,
         np.concatenate(rows),
+        origin and tuple(origin),
     )

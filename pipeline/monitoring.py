@@ -46,7 +46,7 @@ def watch_map(
         watch, ledger = _resume(folder, deployed, game, restart, reporter)
         folder.require_free(*FILES)
         options = _options(watch, overrides, deployed)
-        sweeps, unended = read_growing(path, options, bool(deployed.beam_map.origin), finished)
+        sweeps, unended = read_growing(path, options, deployed.degrees, finished)
         before, watch = watch.rows, replace(watch, rows_waiting=int(unended))
         watch = replace(watch, measured=options.model_dump(mode="json"))
         if sweeps:

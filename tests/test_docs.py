@@ -32,6 +32,14 @@ def test_the_python_and_the_commands_of_a_page_run(page, munich):
     assert blocks(page, "python") or page == "README.md"
 
 
+def test_the_page_on_the_monitor_runs(munich):
+    shutil.copytree(munich, "results/munich")
+    header = "x,y," + ",".join(f"beam_{k}" for k in range(64))
+    Path("new.csv").write_text(sweep_csv([[50, 95, *range(-100, -36)]], header))
+    exec("\n".join(blocks("docs/monitor.md", "python")), {})
+    assert "In all: 1." in succeeds(*commands("docs/monitor.md")[0]).out
+
+
 def test_the_page_on_streaming_runs(monkeypatch):
     monkeypatch.setattr("riskbeam.pipeline.channels.draw_maps", lambda *_: None)
     Path("positions.csv").write_text("x,y\n20,1\n")

@@ -11,6 +11,7 @@ from riskbeam.beams.degrees import to_metres
 from riskbeam.errors import InputError
 
 NO_BEAM = -1
+GRID_FROM, MOST_SQUARES = 1000, 1 << 18  # positions in one call; squares of the rectangle
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,21 @@ class Cells:
             np.minimum((np.where(inside, at, low) - low) / self.size, last).astype(np.int64)
             for at, low, last in zip((x, y), self.low, self.last, strict=True)
         )
+        if len(x) >= GRID_FROM and self._grid is not None:
+            return np.where(inside, self._grid.take(column * self._grid.shape[1] + row), -1)
         key = (column << 32) | row
         at = np.minimum(np.searchsorted(self.keys, key), len(self.keys) - 1)
         return np.where(inside & (self.keys[at] == key), at, -1)
+
+    @cached_property
+    def _grid(self) -> NDArray[np.intp] | None:
+        """Each square's cell, which is quicker than a search; None for a rectangle too large."""
+        shape, at = self.last + 1, self.columns_and_rows
+        if shape.prod(dtype=float) > MOST_SQUARES or ((at < 0) | (at >= shape)).any():
+            return None
+        grid = np.full(shape, -1)
+        grid[tuple(at.T)] = np.arange(len(at))
+        return grid
 
     @property
     def last(self) -> NDArray[np.int64]:

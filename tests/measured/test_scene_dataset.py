@@ -38,6 +38,13 @@ def test_few_rows_bound_a_traced_model_and_the_bound_holds_on_fresh_ones(rows, t
     share = 10 ** ((rows[np.arange(300, 5000), 2 + beams] - rows[300:, 2:].max(axis=1)) / 10)
     risk = measures.cvar(np.log2(1 + 10 * share[beams >= 0]) / np.log2(11) - 1, 0.8)
     assert (beams >= 0).mean() > 0.99 and risk < found.beam_map.upper_bound < risk + 0.25
+    Path("new.csv").write_text(sweep_csv(rows[300:400], f"x,y,{BEAMS}"))
+    Path("more.csv").write_text(sweep_csv(in_degrees[400:450], f"lat,lon,{BEAMS}"))
+    watched = [
+        riskbeam.monitor(results.path, name, allow_uncertified=True).rows
+        for name in ("new.csv", "more.csv")
+    ]
+    assert watched == [100, 150]  # either kind of position serves
     page = results.report.read_text()
     assert 'id="disagreement"' in page and 'id="deployed"' in page and "top-3" in page
 
