@@ -8,7 +8,7 @@ import numpy as np
 
 from riskbeam.arrays import Indices
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
-from riskbeam.simulate.engine.candidates import CellLists
+from riskbeam.simulate.engine.candidates import CellLists, numbered
 from riskbeam.simulate.engine.cells import Cells, Findings, Grid, Rows, mix
 from riskbeam.simulate.engine.device import NONE, opaque, row, uints, vectors
 from riskbeam.simulate.engine.discovery import Ray, Search, shoot
@@ -33,6 +33,7 @@ class EdgeCandidates(CellLists):
         self._spacing = min(COARSER * np.sqrt(4 * np.pi / search.rays), 0.1)
         self._routes = np.zeros((0, search.max_depth), np.uint32)
         self.routes: DeviceArray = None
+        self.rivals = np.zeros(0, np.intp)  # routes that go the same way share a number; others -1
 
     @cached_property
     def edges(self) -> LitEdges:
@@ -88,6 +89,9 @@ class EdgeCandidates(CellLists):
         )
 
     def _store(self, sequences: Rows) -> Indices:
+        family = self.edges.family[sequences[:, 0]].astype(np.uint32)
+        way = numbered(np.column_stack([family, sequences[:, 1:]]))[1]
+        self.rivals = np.append(self.rivals, np.where(np.bincount(way)[way] > 1, way, -1))
         self._routes = np.concatenate([self._routes, sequences])
         self.routes = uints(self._routes)
         return np.arange(len(self._routes) - len(sequences), len(self._routes))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskbeam.arrays import Singles
+from riskbeam.arrays import Indices, Singles
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.simulate.engine.candidates import Ranges
 from riskbeam.simulate.engine.cones import EdgeCandidates
@@ -134,15 +134,25 @@ def solve_pairs(
     interactions = dr.select(walk.arrived, walk.interactions, 0)
     dr.eval(interactions, route.index, walk.rays)
     rays = int(walk.rays.numpy().sum())
-    found = _by_position(pairs, depth, vertices, interactions, route.index, rays)
-    return replace(found, edges=candidates.edges.table)
+    pair = _without_rivals(pairs, np.flatnonzero(interactions.numpy() != 0), candidates.rivals)
+    found = _by_position(pairs, pair, depth, vertices, interactions, route.index)
+    return replace(found, rays=rays, edges=candidates.edges.table)
+
+
+def _without_rivals(pairs: Pairs, clear: Indices, rivals: Indices) -> Indices:
+    """Of the clear pairs that go the same way to the same position, the first."""
+    table = pairs.table.numpy()
+    way = rivals[table[2 * clear + 1]]
+    keep, contested = way < 0, np.flatnonzero(way >= 0)
+    keys = (way[contested] << 32) | table[2 * clear[contested]]
+    keep[contested[np.unique(keys, return_index=True)[1]]] = True
+    return clear[keep]
 
 
 def _by_position(
-    pairs: Pairs, depth: int, vertices: DeviceArray, interactions: DeviceArray, edge: DeviceArray,
-    rays: int,
+    pairs: Pairs, pair: Indices, depth: int, vertices: DeviceArray, interactions: DeviceArray,
+    edge: DeviceArray,
 ) -> Found:  # fmt: skip
-    pair = np.flatnonzero(interactions.numpy() != 0)
     position = pairs.table.numpy()[2 * pair].astype(np.min_scalar_type(pairs.positions))
     order = np.argsort(position, kind="stable")
     pair, position, count = pair[order], position[order].astype(np.intp), len(pair)
@@ -156,4 +166,4 @@ def _by_position(
         source = dr.gather(mi.UInt32, uints(pair), path)
         for k in range(depth):
             put(packed, row(vertices, source * depth + k), path * depth + k)
-    return Found(count, depth, pairs.users, mi.UInt32(last), uints(links), packed, rays)
+    return Found(count, depth, pairs.users, mi.UInt32(last), uints(links), packed, 0)

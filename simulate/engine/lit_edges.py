@@ -26,6 +26,7 @@ class LitEdges:
 
     table: DeviceArray  # of `Edge`
     images: DeviceArray  # of the source, as in `image_table`
+    family: Indices  # rows that share a number are rivals: only the first that is clear counts
     # Lit points, each of which stands for a stretch of its edge:
     edge: Indices
     offset: Floats  # metres along the edge
@@ -45,28 +46,25 @@ def lit_edges(world: World, search: Search, free_edges: bool, step: float) -> Li
     corners, beyond = world.sides(triangle, np.tile(np.arange(3), len(faces)))
     wedges = Wedges.facing(corners, beyond, source[sequence])
     rows = np.flatnonzero(wedges.diffracts & (free_edges | np.isfinite(beyond[:, 0])))
+    # Sionna counts an edge once, however many faces meet in it: with the first face whose path
+    # is clear. Its rays go from the zenith down, so the rows here do too.
+    toward = _mirrored(surfaces, corners[rows].mean(axis=1), sequences[sequence[rows], ::-1])
+    toward -= search.source
+    family = _families(corners[rows, :2], sequence[rows])
+    order = np.lexsort((-toward[:, 2] / np.linalg.norm(toward, axis=1), family))
+    rows, family = rows[order], family[order]
     wedges, triangle, image = wedges[rows], triangle[rows], last[sequence[rows]]
 
     probes = _Probes(wedges, step)
     whole = np.column_stack([0 * wedges.length, wedges.length])
     table = edge_table(wedges, whole, triangle, image)
     interactions = _light(surfaces, search, table, floats(images), probes)
-    lit = interactions < search.max_depth
-    seen = np.flatnonzero(np.bincount(probes.edge[lit], minlength=len(rows)))
-    faces, planes = corners[rows[seen]], sequences[sequence[rows[seen]]]
-    toward = _mirrored(surfaces, faces.mean(axis=1), planes[:, ::-1]) - search.source
-    rank = toward[:, 2] / np.linalg.norm(toward, axis=1)
-    import os
-
-    if os.environ.get("W"):
-        rank = wedges.weight[seen]
-    kept = seen[_once_each(faces[:, :2], image[seen], rank)]
-    lit = np.flatnonzero(lit & np.isin(probes.edge, kept))
-
-    chosen = lit[_middles(lit // PROBES)]
+    lit = np.flatnonzero(interactions < search.max_depth)
+    kept, chosen = np.unique(probes.edge[lit]), lit[_middles(lit // PROBES)]
     return LitEdges(
         edge_table(wedges[kept], probes.bounds(lit), triangle[kept], image[kept]),
         floats(images),
+        family[kept],
         np.searchsorted(kept, probes.edge[chosen]),
         probes.offset[chosen],
         probes.width[probes.edge[chosen]],
@@ -137,15 +135,12 @@ def _light(
     return dr.select(walk.arrived, walk.interactions, mi.UInt32(NONE)).numpy().astype(np.intp)
 
 
-def _once_each(ends: Floats, image: Indices, rank: Floats) -> Indices:
-    """Sionna counts an edge once, however many faces meet in it, and takes the face that a ray
-    hits first. Its rays go from the zenith down, so `rank` is the elevation at the source."""
+def _families(ends: Floats, sequence: Indices) -> Indices:
+    """The same number for edges with the same ends, to a millimetre, that are lit the same way."""
     steps = np.rint(ends * 1e3)
     order = np.sign(steps[:, 1] - steps[:, 0]) @ [4, 2, 1]
     steps = np.where(order[:, None, None] > 0, steps, steps[:, ::-1]).reshape(-1, 6)
-    number = numbered(np.column_stack([steps - steps.min(initial=0), image]).astype(np.uint32))[1]
-    ranked = np.lexsort((-rank, number))
-    return np.sort(ranked[np.diff(number[ranked], prepend=-1) != 0])
+    return numbered(np.column_stack([sequence, steps - steps.min(initial=0)]).astype(np.uint32))[1]
 
 
 def _middles(groups: Indices) -> Indices:

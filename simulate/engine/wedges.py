@@ -20,7 +20,6 @@ class Wedges:
     normal: Floats  # (n, 3) of the lit face, toward the source
     interior: Floats  # (n,) radians between the faces; 0 for a screen
     source: Floats  # (n, 3) from the start: along the edge, into the lit face, along the normal
-    weight: Floats  # (n,) the solid angle of the lit face, roughly
 
     @classmethod
     def facing(cls, corners: Floats, beyond: Floats, source: Floats) -> "Wedges":
@@ -41,7 +40,6 @@ class Wedges:
             normal,
             np.nan_to_num(interior),
             np.column_stack([_dot(source - start, axis) for axis in (along, into, normal)]),
-            np.abs(seen) / (np.linalg.norm(source - corners.mean(axis=1), axis=1) ** 3 + 1e-9),
         )
 
     def __getitem__(self, rows: Indices | Mask) -> "Wedges":

@@ -10,6 +10,7 @@ from riskbeam import InputError
 from riskbeam.simulate import Tracer, trace
 from riskbeam.simulate.agreement import error_db
 from riskbeam.simulate.engine import candidates
+from support import blocks
 
 USERS = np.array([[20, 3, 1.5], [31, -8, 2], [-5, 9, 1.5], [55, 12, 1.5]])
 FEW = {"rays": 200_000}
@@ -106,3 +107,9 @@ def test_a_perfect_conductor_acts_as_metal(scene):
     sets = [{"itu_brick": (1, conductivity)} for conductivity in (1e7, 1e20, 1e300)]
     channel = trace(scene, USERS, sets, **FEW).channel
     assert max(error_db(channel[:, 0], channel[:, k]).max() for k in (1, 2)) < -50
+
+
+@pytest.mark.parametrize("page", ["docs/channels.md", "docs/pathsolver.md"])
+def test_the_python_of_a_page_runs(page):
+    exec("\n".join(blocks(page, "python")), names := {})
+    assert names["a"].any()
