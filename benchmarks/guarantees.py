@@ -1,0 +1,96 @@
+"""The figures about cells and bounds that are no matter of speed.
+
+python benchmarks/guarantees.py [planned] [band] [fresh]
+"""
+
+import statistics
+import sys
+import tempfile
+
+import numpy as np
+
+import riskbeam
+from riskbeam.beams.codebooks import codebook
+from riskbeam.calibration import CVaR
+from riskbeam.scenes.catalog import open_experiment
+from timing import show
+
+CELLS = ("munich_cell", "munich_cell_28ghz")
+
+
+def planned() -> None:
+    for n in (200, 400):
+        bounds = []
+        for seed in range(15):
+            chosen = {
+                "seed": seed,
+                "samples": {"calibration": n, "test": 1},
+                "risk.bound": "planned",
+            }
+            with tempfile.TemporaryDirectory() as out:
+                found = riskbeam.run("munich", out, chosen, figures=False).certificate
+            bounds.append((found.upper_bound, min(found.all_bounds["betting"])))
+        ours, betting = map(statistics.median, zip(*bounds, strict=True))
+        show(
+            f"munich, {n} samples, median of 15 seeds", f"planned {ours:.3f}, betting {betting:.3f}"
+        )
+
+
+def band(users: int = 48) -> None:
+    """Without diffraction, of which no single run of the stock solver is complete."""
+    from riskbeam.scenes.backend import rt
+    from riskbeam.scenes.site import load_site
+    from riskbeam.simulate.sampling import Chunk, Job
+
+    for name in CELLS:
+        site = load_site(open_experiment(name, ["tracing={}"]))
+        beams = codebook(site.settings).weights
+        sampler = Job(site.model, site.settings, beams).sampler(site.ground)
+        traced, scene = sampler(Chunk("test", 0, 4 * users)), sampler.radio.scene
+        rows = np.flatnonzero(traced["path_count"])[:users]
+        scene.add(sampler.radio.transmitter)
+        offsets = ((np.arange(128) - 63.5) / 128 * site.settings.link.bandwidth_hz).tolist()
+        stock, counts = [], []
+        for some in rows.reshape(-1, 4):
+            for k, position in enumerate(traced["true_position"][some].tolist()):
+                scene.add(rt.Receiver(f"user{k}", position))
+            paths = rt.PathSolver()(scene, samples_per_src=4_000_000, refraction=False)
+            channel = paths.cfr(offsets, normalize_delays=False, out_type="numpy")[:, 0, 0, :, 0]
+            stock += list((np.abs(beams.conj() @ channel) ** 2).mean(axis=2))
+            counts += paths.valid.numpy().sum(axis=(1, 2)).tolist()
+            for receiver in list(scene.receivers):
+                scene.remove(receiver)
+        power = traced["true_power"][rows]
+        errors = np.abs(10 * np.log10(power / np.maximum(stock, 1e-30)))
+        worst = np.where(power >= power.max(axis=1, keepdims=True) / 100, errors, 0).max(axis=1)
+        alike = traced["path_count"][rows] == counts
+        show(
+            f"{name}: worst beam within 20 dB of the best, {users} users",
+            f"median {np.median(worst):.4f} dB; worst {worst[alike].max():.3f} dB at the "
+            f"{alike.sum()} with as many paths, {worst.max():.3f} dB at all",
+        )
+
+
+def fresh() -> None:
+    """The beam map of seed 0, on the served users of seed 1."""
+    for name in CELLS:
+        with tempfile.TemporaryDirectory() as out:
+            beam_map = riskbeam.run(name, out, {"samples.test": 1}, figures=False).beam_map
+            other = {"seed": 1, "samples.calibration": 100, "model.step": 20}
+            riskbeam.run(name, out, other, figures=False)
+            with riskbeam.open_dataset(out) as dataset:
+                positions, power = dataset.test["estimated_position"], dataset.test["true_power"]
+        served = power.max(axis=1) >= open_experiment(name).settings.link.least_gain
+        lists, power = beam_map.shortlist(positions[served]), power[served]
+        kept = np.where(lists >= 0, np.take_along_axis(power, lists, axis=1), 0).max(axis=1)
+        risk = CVaR(0.2).risk(-10 * np.log10(np.maximum(kept / power.max(axis=1), 0.01)))
+        result = f"{risk:.3f} dB on {served.sum():,} users; its bound is {beam_map.upper_bound:.3f}"
+        show(f"{name}: the beam map on another seed", result)
+
+
+if __name__ == "__main__":
+    parts = {each.__name__: each for each in (planned, band, fresh)}
+    if set(sys.argv[1:]) - set(parts):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or parts:
+        parts[part]()
