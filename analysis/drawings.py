@@ -66,7 +66,7 @@ def place_drawings(evaluation: Evaluation, tables: LossTables, settings: Setting
     pixels = maps.Pixels.over(everybody, samples_each=2)
     grids = {k: (pixels.mean(everybody[served], v), label) for k, (v, label) in shown.items()}
     if tables.served is not None:
-        grids["served"] = (pixels.mean(everybody, np.isin(range(last), served)), "Users served")
+        grids["served"] = (pixels.mean(everybody, tables.reached[:last]), "Users served")
     for name, (grid, label) in grids.items():
         drawings[name] = partial(maps.over_buildings, name, pixels, grid, label, plan, settings)
     return drawings

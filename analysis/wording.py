@@ -28,6 +28,7 @@ _RISKS = {
     "entropic": "entropic risk({beta:g})",
 }
 _SHARES = {0.5: "half", 0.25: "quarter", 0.2: "fifth", 0.1: "tenth"}
+_AFRESH = "Try that on new samples, or divide risk.delta among the tries."
 TRUTH = {
     "simulated": "The truth here is simulated, so this certifies the simulation only.",
     "measured": "This holds for places and conditions like those measured.",
@@ -86,12 +87,10 @@ def verdict(certificate: StoredCertificate, of_map: bool = False) -> str:
             f"Certified: with {confidence}, the {risk} of {subject} is at most {bound}, "
             f"within the target {target}."
         )
-    served = certificate.served
-    share = f", and {100 * served.share:.1f} % of the users are served" if served else ""
     return (
         f"Certified{' for the beam map' * of_map}: {_measuring(found, certificate)}, "
-        f"{_promise(found, certificate, bound)}{'' if of_map else share}. "
-        f"That holds with {confidence}, within the target {target}."
+        f"{_promise(found, certificate, bound, of_map)}. "
+        f"The bound holds with {confidence}, within the target {target}."
     )
 
 
@@ -105,10 +104,15 @@ def _measuring(found: Verdict, certificate: StoredCertificate) -> str:
     return f"measuring {found.mean_size:.2f} {beams}" if certificate.most > 1 else f"with 1 {beams}"
 
 
-def _promise(found: Verdict, certificate: StoredCertificate, bound: str) -> str:
-    users, alpha = "the served users" if certificate.served else "the users", found.risk.alpha
+def _promise(found: Verdict, certificate: StoredCertificate, bound: str, of_map: bool) -> str:
+    served, alpha = certificate.served, found.risk.alpha
+    users = "the served users" if served else "the users"
+    if of_map:
+        users += " in its cells"
+    elif served:
+        users += f" ({100 * served.share:.1f} % of all)"
     if found.risk.measure != "cvar" or alpha is None:
-        return f"the {risk_name(found)} of {users}' loss is at most {bound}"
+        return f"the {risk_name(found)} of the loss of {users} is at most {bound}"
     worst = "" if alpha == 1 else f"the worst {_SHARES.get(alpha, f'{100 * alpha:g} %')} of "
     of_what = "" if certificate.in_db else " of their capacity"
     return f"{worst}{users} lose at most {bound}{of_what} on average"
@@ -121,6 +125,13 @@ def details(certificate: StoredCertificate) -> list[str]:
             f"A user measures 1 to {certificate.most} beams and keeps the best; the number given "
             "is the mean over the calibration samples."
         )
+    if certificate.in_db:
+        lines.append(f"A loss above {certificate.highest_loss:g} dB counts as that much.")
+    elif certificate.choice:
+        snr_db = 10 * math.log10(certificate.recipe["beams.snr"])
+        lines.append(f"Capacity is taken at an SNR of {snr_db:.3g} dB on the best beam, for all.")
+    if certificate.grouped and certificate.choice:
+        lines.append("Each group, such as a drive, counts the same whatever its length.")
     if served := certificate.served:
         least = math.floor(1000 * served.lower_bound) / 10
         lines.append(
@@ -144,6 +155,7 @@ def advice(certificate: StoredCertificate) -> list[str]:
         "too_few_samples": f"Too few samples: {_needed(certificate)} (an estimate, from a risk of "
         f"{risk} at n = {certificate.n:,}).",
     }[found.cause]
+    cause += f" {_AFRESH}" * (found.cause != "too_few_samples")
     lowest, last = rounded_up(found.lowest_target), certificate.reserves[-1]
     if found.lowest_target >= (top := certificate.highest_loss):
         return [cause, f"These data certify no target below {top:g}{db}, the highest loss."]
@@ -157,7 +169,7 @@ def advice(certificate: StoredCertificate) -> list[str]:
     if certificate.reserve == last:
         lines.append(
             f"The reserves end at {last:g}, where the bound is still falling. A higher "
-            "risk.target alone extends them, and may be certified sooner."
+            "risk.target alone extends them, and may be certified sooner, on new samples."
         )
     return lines
 
@@ -183,7 +195,7 @@ def map_verdict(certificate: StoredCertificate, summary: Summary | None) -> list
     if certificate.certified and not table.certified:
         lines.append(
             f"Its cells are {table.cell:g} m wide; more training samples, or a smaller "
-            "beam_map.cell and beam_map.neighbours, may bring it closer to the policy."
+            "beam_map.cell and beam_map.neighbours, may bring it closer to the policy. " + _AFRESH
         )
     counted = round(certificate.rows * (certificate.served.share if certificate.served else 1))
     if table.rows_outside:

@@ -9,12 +9,14 @@ from riskbeam.beams.codebooks import Codebook, codebook
 from riskbeam.beams.limits import require_list_fits, require_model_fits
 from riskbeam.beams.losses import Beamformer, Loss
 from riskbeam.beams.radio_map import Lattice, RadioMapModel
+from riskbeam.calibration.oce.guarantee_terms import fair_groups
 from riskbeam.calibration.oce.inputs import Model, group_numbers
 from riskbeam.calibration.oce.threads import chunks
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset import Dataset
-from riskbeam.formats.dataset_layout import RADIO_MAP
+from riskbeam.formats.dataset_layout import RADIO_MAP, SPLITS
 from riskbeam.settings import Settings
+from riskbeam.streams import stream
 
 Rows = slice | Indices  # the latter rising
 HELD_VALUES = 1 << 23
@@ -25,7 +27,7 @@ class Losses:
     """What the splits of a dataset share: the beams, their loss, and any radio map."""
 
     def __init__(self, dataset: Dataset, settings: Settings) -> None:
-        self.dataset, beams = dataset, settings.beams
+        self.dataset, self.seed, beams = dataset, settings.seed, settings.beams
         self.loss = Loss(beams.loss, beams.snr, beams.cap_db)
         self.kind = "power" if "true_power" in dataset.calibration else "channel"
         self.beams = dataset.calibration.shape(f"true_{self.kind}")[1]
@@ -100,7 +102,8 @@ class Losses:
 class LossTables:
     """The losses of one split, worked out a chunk at a time.
 
-    Under a link budget, it holds the served rows alone, and numbers them from 0.
+    Under a link budget, it holds a fair sample of the served rows alone, and numbers them from 0.
+    Without groups, that is all of them.
     """
 
     def __init__(self, losses: Losses, title: str, *, everybody: bool = False) -> None:
@@ -109,12 +112,17 @@ class LossTables:
         mapped = losses.dataset.radio_map
         self.samples = losses.radio_map[0].samples if mapped else self.split.shape(self._model)[1]
         require_model_fits(self.samples, losses.beams)
-        self.served: Indices | None = None
+        self.served: Indices | None = None  # the rows that it holds
+        self.reached = np.ones(0, bool)  # whether each row of the split is served
         self._held: dict[str, Numbers] = {}
         if losses.least_power and not everybody:
             parts = self.parts_of_truth(len(self.split))
             best = np.concatenate([self._read(self._true, rows).max(axis=1) for rows in parts])
-            self.served = np.flatnonzero(best >= np.float64(losses.least_power))
+            counted = self.reached = best >= np.float64(losses.least_power)
+            if (groups := self.groups()) is not None:
+                luck = stream(losses.seed, "split", attempt=2 + SPLITS.index(title))
+                counted = fair_groups(counted, groups, luck)
+            self.served = np.flatnonzero(counted)
         self.chunks = chunks(len(self), self.samples * losses.beams)
 
     def __len__(self) -> int:

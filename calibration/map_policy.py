@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskbeam.arrays import Indices, Mask, Numbers
+from riskbeam.arrays import Indices, Numbers
 from riskbeam.beams.lookup import NO_BEAM, BeamMap, Cells
 from riskbeam.calibration.loss_tables import LossTables
 from riskbeam.calibration.oce.certificate import (
@@ -13,7 +13,7 @@ from riskbeam.calibration.oce.certificate import (
     bound_candidates,
     certificate_of,
 )
-from riskbeam.calibration.oce.guarantee_terms import Terms
+from riskbeam.calibration.oce.guarantee_terms import Terms, fair_groups
 from riskbeam.calibration.oce.inputs import group_numbers
 from riskbeam.calibration.oce.shortlists import Outcomes, Ranking
 from riskbeam.calibration.oce.threads import chunks, in_threads
@@ -36,7 +36,8 @@ def certified_map(
     index, groups, losses = cells.index(tables.positions()), tables.groups(), tables.losses
     inside = index >= 0
     # The cells were fixed without these rows, so those inside are a fair sample of the area.
-    fair = np.flatnonzero(inside if groups is None else _fair_groups(inside, groups, seed))
+    luck = stream(seed, "split", attempt=1)
+    fair = np.flatnonzero(inside if groups is None else fair_groups(inside, groups, luck))
     if not len(fair):
         return None
     visited, where = np.unique(index[fair], return_inverse=True)
@@ -66,16 +67,6 @@ def certified_map(
         certificate.target,
     )
     return CertifiedMap(beam_map, certificate, cells, int((~inside).sum()))
-
-
-def _fair_groups(inside: Mask, groups: Indices, seed: int) -> Mask:
-    """The rows inside, of groups kept with a probability equal to their share inside.
-
-    Users inside the map come more often from groups that stay there. Counting a group that only
-    touches the map as a whole sample would certify another population.
-    """
-    share = np.bincount(groups, inside) / np.bincount(groups)
-    return inside & (stream(seed, "split", attempt=1).random(len(share)) < share)[groups]
 
 
 def _ranking(training: Training, centres: Numbers, terms: Terms) -> Ranking:

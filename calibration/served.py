@@ -17,13 +17,17 @@ def served_share(tables: LossTables, delta: float) -> Served | None:
     if "group" not in tables.split:  # Clopper and Pearson's exact bound
         return Served(count / rows, float(betaincinv(count, rows - count + 1, delta)))
     groups = np.unique(tables.split["group"], return_inverse=True)[1]
-    sizes = np.bincount(groups)
-    shares = np.bincount(groups[tables.served], minlength=len(sizes)) / sizes
+    shares = np.bincount(groups, tables.reached) / np.bincount(groups)
     unserved = betting(Evidence.of(1 - shares, 0, 1), delta)
     return Served(float(shares.mean()), 1 - float(unserved[0]))
 
 
 def require_served(tables: LossTables, title: str) -> None:
+    if not len(tables) and tables.reached.any():
+        raise InputError(
+            f"too few rows of the {title} groups are served ({tables.reached.sum():,}) to give a "
+            "fair sample, so nothing is certified; measure more where users are served"
+        )
     if not len(tables):
         raise InputError(
             f"nobody is served: the best beam reaches link.min_snr_db for none of the "

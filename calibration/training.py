@@ -88,9 +88,8 @@ class Training:
     def expected_samples(self) -> int:
         """How many calibration samples will count, without a look at their values."""
         split = self._losses.dataset.calibration
-        if "group" in split:
-            return len(np.unique(split["group"]))
-        return math.ceil(len(split) * self._served.mean() - 1e-6)
+        count = len(np.unique(split["group"])) if "group" in split else len(split)
+        return math.ceil(count * self._served.mean() - 1e-6)
 
     def planned(self, terms: Terms, seed: int) -> Terms:
         """With a plan, if their bound needs one."""

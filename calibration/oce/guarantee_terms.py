@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.arrays import Floats, Indices, Mask, Numbers
 from riskbeam.calibration.oce.bounds import BOUNDS, Evidence, Population, betting
 from riskbeam.calibration.oce.inputs import Model, Range, array, checked_range, number
 from riskbeam.calibration.oce.risks import Entropic, Risk, checked_risk
@@ -152,3 +152,13 @@ class Terms:
 def row_weights(groups: Indices | None) -> Floats | None:
     """Weights under which each group counts the same."""
     return None if groups is None else 1 / np.bincount(groups)[groups]
+
+
+def fair_groups(inside: Mask, groups: Indices, generator: np.random.Generator) -> Mask:
+    """The rows `inside`, of groups kept with a probability equal to their share inside.
+
+    Those rows come more often from groups that hold many of them. Counting a group that holds a
+    single one as a whole sample would certify another population.
+    """
+    share = np.bincount(groups, inside) / np.bincount(groups)
+    return inside & (generator.random(len(share)) < share)[groups]

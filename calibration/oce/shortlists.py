@@ -16,7 +16,9 @@ from riskbeam.calibration.oce.risks import CVaR, Risk, best_actions
 from riskbeam.calibration.oce.threads import chunks, in_threads
 
 NO_ACTION = -1
-PRICES = 4 * 2.0 ** (-np.arange(24) / 2)  # in units of the span of the reserves
+# In units of the span of the reserves. Just off round numbers, so that no gain of a table of round
+# numbers equals a price, where rounding would decide.
+PRICES = 3.996 * 2.0 ** (-np.arange(24) / 2)
 HIGHEST_PENALTY = 1e30  # keeps sums finite in float32
 
 

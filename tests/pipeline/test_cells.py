@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import binomtest
 from skfolio import measures
 
-from riskbeam import InputError, open_beam_map, open_dataset
+from riskbeam import InputError, open_beam_map, open_dataset, run, write_dataset
 from support import CELL, record, refused, succeeds
 
 NOISE_DBM = -174 + 80 + 7
@@ -75,9 +75,8 @@ def test_baselines_measure_as_many_beams_and_the_report_opens_with_the_promise(c
     stored, page = results.certificate, results.report.read_text()
     assert (
         f">Certified: measuring {stored.mean_size:.2f} of these 16 beams, the worst fifth of the "
-        "served users lose at most" in page
+        f"served users ({100 * stored.served.share:.1f} % of all) lose at most" in page
     )
-    assert f"{100 * stored.served.share:.1f} % of the users are served" in page
     assert all(f'id="{name}"' in page for name in ("served", "size", "loss", "shortlists"))
 
 
@@ -180,3 +179,21 @@ def test_a_sweep_shows_the_beams_that_each_value_needs(cell_run, again):
     succeeds("sweep", cell_run[0], "risk.target", "1.5", "4", "--out", "out", "--set", CELL)
     table = pd.read_csv("out/sweep.csv")
     assert table.mean_size[1] < table.mean_size[0] == cell_run[1].certificate.mean_size
+
+
+def test_groups_that_are_hardly_served_do_not_outvote_those_that_are():
+    """A fiftieth of the groups hold 29 % of the served rows, and lose 10 dB on each."""
+    group = np.arange(80_000) // 20
+    power = np.where((group % 50 == 0)[:, None], [1e-7, 1e-6], [1e-6, 1e-7])
+    power[(group % 50 != 0) & (np.arange(80_000) % 20 != 0)] = 0
+    split = {
+        "true_power": power,
+        "model_power": np.tile([[1, 0.1]], (80_000, 1, 1)),
+        "group": group,
+    }
+    write_dataset("own.h5", calibration=split, test=split)
+    link = {"link": {"bandwidth_hz": 1e6, "power_dbm": 0}, "beams.loss": "power_db"}
+    found = run(
+        None, "out", link | {"risk.target": 12}, dataset="own.h5", figures=False
+    ).certificate
+    assert found.upper_bound >= 10 and found.served.share == pytest.approx(0.069)

@@ -170,3 +170,9 @@ def test_a_list_that_cannot_be_is_refused(most):
     loss, _ = population()
     with pytest.raises(InputError, match="most is"):
         calibrate_shortlist(loss, loss[:, 0], most=most)
+
+
+def test_the_policy_is_the_same_in_single_precision():
+    model = np.array([[0, 1.0]] * 20 + [[1, 0.0]] * 5)
+    found = calibrate_shortlist(model, np.tile(model, (80, 1)), reserves=[0, 0.25], most=2)
+    assert found.policy(model).tolist() == found.policy(np.float32(model)).tolist() == [[0, 1]]
