@@ -1,4 +1,4 @@
-"""A reporter that prints: a progress bar on a terminal, plain lines elsewhere."""
+"""A reporter that prints: a bar on a terminal, one changing line in a notebook, else lines."""
 
 import re
 import sys
@@ -31,7 +31,8 @@ class Terminal(Reporter):
     @contextmanager
     def progress(self, label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
         started = last = time.monotonic()
-        if sys.stdout.isatty():
+        notebook = "ipykernel" in sys.modules
+        if sys.stdout.isatty() and not notebook:
             from rich.progress import Progress
 
             with Progress(transient=True) as bar:
@@ -42,9 +43,16 @@ class Terminal(Reporter):
             def advance(amount: int) -> None:
                 nonlocal done, last
                 done += amount
-                if time.monotonic() - last >= SECONDS_A_LINE and done < total:
+                if (
+                    time.monotonic() - last >= (0.2 if notebook else SECONDS_A_LINE)
+                    and done < total
+                ):
                     last = time.monotonic()
-                    self.say(f"{label}: {done:,} of {total:,}")
+                    print(
+                        f"{label}: {done:,} of {total:,}",
+                        end="\r" if notebook else "\n",
+                        flush=True,
+                    )
 
             yield advance
         self.say(f"{label}: {total:,} of {total:,} in {duration(time.monotonic() - started)}")
