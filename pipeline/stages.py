@@ -68,7 +68,8 @@ def _inputs(request: Request, experiment: Experiment) -> list[Path]:
         Path(each).expanduser() for each in (request.scene, experiment.settings.beams.file) if each
     )
     scene = experiment.scene_file
-    return [*filter(Path.is_file, named), *dict(scene.documents), *scene.meshes.values()]
+    meshes = (mesh.path for mesh in scene.meshes.values())
+    return [*filter(Path.is_file, named), *dict(scene.documents), *meshes]
 
 
 def _keep_other_scene(folder: ResultFolder, default: str) -> None:
