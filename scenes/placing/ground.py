@@ -104,8 +104,8 @@ class Ground:
         positions = np.column_stack([xy, level + height])
         free[free] = ~probing.between_faces(self.geometry, positions[free], probing.WALL)
         if self.indoor:  # pillars and cupboards
-            widths, _ = probing.solid_around(self.geometry, positions[free])
-            free[free] = (widths >= (BENCH, CAR)).any(axis=1)
+            width, length, _ = probing.solid_around(self.geometry, positions[free])
+            free[free] = (np.minimum(width, length / 1.5) >= BENCH) | (length >= CAR)
         return positions, free
 
     def column(self, xy: Points) -> tuple[Points, Points]:
@@ -171,7 +171,7 @@ class Ground:
         floats = np.zeros(len(xy), bool)
         floats[under] = (top.facing > 0) & (top.z - z[under] < STEP)
         stacked = np.column_stack([xy[floats], z[floats] - 0.02])  # as the steps of a stair are
-        floats[floats] = probing.solid_around(self.geometry, stacked)[1] > z[floats] + GAP
+        floats[floats] = probing.solid_around(self.geometry, stacked).top > z[floats] + GAP
         walked |= ~floats & (rise <= KERB)
         pavement = (rise <= STEP) & (not self.indoor)
         for asked, width in ((pavement, BENCH), (slab & ~pavement, CAR)):
@@ -187,7 +187,7 @@ class Ground:
         if self.indoor:
             ceilings = self._survey.cover[np.isfinite(self._survey.cover)]
             ceiling = np.percentile(ceilings, 75) if len(ceilings) else -np.inf
-            _, top = probing.solid_around(self.geometry, np.column_stack([xy, z]))
+            top = probing.solid_around(self.geometry, np.column_stack([xy, z])).top
             return clear & (top > ceiling - STEP) & ((cover > z) | (under & (z < ceiling)))
         clear[under] &= ~self.enclosed(np.column_stack([xy, z])[under])
         return clear

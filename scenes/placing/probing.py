@@ -95,19 +95,33 @@ def between_faces(geometry: Geometry, points: Points, width: float) -> Mask:
     return within
 
 
-def solid_around(geometry: Geometry, points: Points) -> tuple[Points, Points]:
-    """Where the backs of faces are on all four sides: the two widths between them, the smaller
-    first, and the z at which the highest ends. Elsewhere, inf."""
-    widths, top = np.zeros((len(points), 2)), np.full(len(points), -np.inf)
+class Solid(NamedTuple):
+    """Around each point that has the backs of faces on all sides; inf for the others."""
+
+    width: Points  # the least between two parallel faces
+    length: Points  # the longest way through
+    top: Points  # the z at which the highest of those faces ends
+
+
+def solid_around(geometry: Geometry, points: Points) -> Solid:
+    width, length, top = (np.full(len(points), each * np.inf) for each in (1, -1, -1))
     rows = np.arange(len(points) if len(geometry.triangles) else 0)
-    for k, direction in enumerate(AROUND[::2]):
-        hits = geometry.cast(points[rows], direction)
-        back = np.isfinite(hits.distance) & (geometry.normal[hits.triangle] @ direction > 0)
-        rows, ends = rows[back], geometry.triangles[hits.triangle[back], :, 2].max(axis=1)
-        widths[rows, k % 2] += hits.distance[back]
-        top[rows] = np.maximum(top[rows], ends + geometry.origin[2])
+    for direction in AROUND[:4]:
+        sides = [geometry.cast(points[rows], sense * direction) for sense in (1, -1)]
+        ahead, behind = (geometry.normal[each.triangle] for each in sides)
+        through = sides[0].distance + sides[1].distance
+        back = np.isfinite(through) & (ahead @ direction > 0) & (behind @ direction < 0)
+        rows, through, ahead = rows[back], through[back], ahead[back]
+        parallel = (ahead * behind[back]).sum(axis=1) < -0.99
+        width[rows] = np.fmin(
+            width[rows], np.where(parallel, through * (ahead @ direction), np.inf)
+        )
+        length[rows] = np.maximum(length[rows], through)
+        for each in sides:
+            ends = geometry.triangles[each.triangle[back], :, 2].max(axis=1) + geometry.origin[2]
+            top[rows] = np.maximum(top[rows], ends)
     closed = np.isin(np.arange(len(points)), rows)
-    return np.where(closed[:, None], np.sort(widths), np.inf), np.where(closed, top, np.inf)
+    return Solid(*(np.where(closed, each, np.inf) for each in (width, length, top)))
 
 
 def in_sight(geometry: Geometry, site: Points, users: Points) -> Mask:

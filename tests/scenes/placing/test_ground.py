@@ -171,3 +171,8 @@ def test_nobody_stands_in_a_pillar_or_a_cupboard():
     inside = box((2, 2, 0), (2.8, 2.8, 3)), box((6, 1, 0), (6.7, 4, 2))
     ground = ground_of(box((0, 0, 0), (9, 5, 3)), *inside)
     assert stands(ground, (2.4, 2.3), (6.3, 2), (4, 2)) == [None, None, 1.5]
+
+
+def test_users_stand_in_every_corner_of_a_small_room():
+    xy = np.random.default_rng(0).uniform(0.3, 2.7, (500, 2))
+    assert set(stands(ground_of(box((0, 0, 0), (3, 3, 2.5))), *xy)) == {1.5}

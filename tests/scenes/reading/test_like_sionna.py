@@ -113,8 +113,8 @@ class Author:
         for k, place in enumerate([".", "a", "b"]):  # a search path decides which one is meant
             meshes = [box((0, 0, 0), (1 + k, 2, 3 + j)) for j in range(2)]
             form = self.random.choice(["ascii", "binary_little_endian"])
-            write_polygons(self.folder / place / "mesh.ply", form, *meshes[0][::-1])
             write_mesh(self.folder / place / "mesh.obj", meshes[1])
+            write_polygons(self.folder / place / "mesh.ply", form, *meshes[0][::-1])
             write_serialized(self.folder / place / "mesh.serialized", meshes)
         paths = self.random.sample("ab", self.random.randrange(3))
         body = [f'<path value="{self.folder / each}"/>' for each in paths]
