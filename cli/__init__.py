@@ -9,5 +9,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # importing makes many objects, and little garbage
     from riskbeam.cli.commands import run_app
+    from riskbeam.scenes.quick_start import want_quick_start
 
+    want_quick_start()
     run_app()

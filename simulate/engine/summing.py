@@ -24,16 +24,21 @@ from riskbeam.simulate.engine.fields import Fields
 from riskbeam.simulate.engine.link import Link, Tones
 from riskbeam.simulate.engine.solving import Found
 
-PORTS_A_LANE = 8  # element pairs that one lane sums in registers
-PIECE_BYTES = 1 << 24  # of channels at a time, so that they are copied out of the cache
+BLOCK = 8  # the most element pairs, and the most tones, that one lane sums
+PIECE_BYTES = 1 << 25  # of channels at a time
+
+
+def _blocking(size: int) -> tuple[int, int]:
+    """The width of a block, and how many cover the size."""
+    width = min(1 << (size - 1).bit_length(), BLOCK)
+    return width, -(-size // width)
 
 
 class _Blocks:
     """The element pairs of a link, in blocks of equal width."""
 
     def __init__(self, link: Link) -> None:
-        self.width = min(1 << (link.elements - 1).bit_length(), PORTS_A_LANE)
-        self.count = -(-link.elements // self.width)
+        self.width, self.count = _blocking(link.elements)
         element = np.minimum(np.arange(self.count * self.width), link.elements - 1)
         rx, tx = np.divmod(element, len(link.tx_offsets))
         self._tx = vectors(link.tx_offsets[tx])
@@ -67,17 +72,22 @@ def sum_paths(
     """Channels (n, sets, rx, tx, *tones) of the positions, a stretch at a time."""
     blocks, layers = _Blocks(link), sets * link.pairs
     count, n = math.prod(tones.shape), dr.width(found.last)
-    step = max(1, PIECE_BYTES // (8 * layers * blocks.count * blocks.width * count))
+    padded = math.prod(_blocking(count))
+    step = max(1, PIECE_BYTES // (8 * layers * blocks.count * blocks.width * padded))
     gains = _port_gains(found, fields, blocks, layers) if tones.shape else None
-    for start in range(0, n, step):
+
+    def piece(start: int) -> tuple[slice, Numbers]:
         rows = range(start, min(start + step, n))
         if gains is None:
             flat = _at_carrier(found, fields, blocks, layers, rows)
         else:
             flat = _at_tones(found, fields, blocks, layers, rows, gains, tones, doppler)
-        values = flat.numpy().view(np.complex64).reshape(len(rows), sets, link.pairs, -1, count)
-        values = values[:, :, :, : link.elements].reshape(*values.shape[:3], -1, *tones.shape)
-        yield slice(rows.start, rows.stop), link.antennas_last(values)
+        values = flat.numpy().view(np.complex64).reshape(len(rows), sets, link.pairs, -1, padded)
+        values = values[:, :, :, : link.elements, :count]
+        values = values.reshape(*values.shape[:4], *tones.shape)
+        return slice(rows.start, rows.stop), link.antennas_last(values)
+
+    return map(piece, range(0, n, step))
 
 
 def count_paths(found: Found, fields: Fields, pairs: int) -> tuple[NDArray[np.int32], Mask]:
@@ -129,34 +139,47 @@ def _at_tones(
     found: Found, fields: Fields, blocks: _Blocks, layers: int, rows: range,
     gains: DeviceArray, tones: Tones, doppler: DeviceArray | None,
 ) -> DeviceArray:  # fmt: skip
-    pairs, groups = tones.pairs(), layers * blocks.count
-    lane = dr.arange(mi.UInt32, len(rows) * groups * len(pairs))
-    tone, group, position = _split(lane, len(pairs), groups)
-    time, frequency = dr.gather(mi.Vector2f, floats(pairs), tone)
-    n_groups, n_tones = opaque(mi.UInt32, groups), opaque(mi.UInt32, len(pairs))
+    width, count = _blocking(math.prod(tones.shape))
+    table, groups = floats(np.resize(tones.pairs(), (width * count, 2))), layers * blocks.count
+    lane = dr.arange(mi.UInt32, len(rows) * groups * count)
+    stretch, group, position = _split(lane, count, groups)
+    own = [dr.gather(mi.Vector2f, table, stretch * width + k) for k in range(width)]
+    n_groups, n_stretches = opaque(mi.UInt32, groups), opaque(mi.UInt32, count)
 
-    def add(path: DeviceArray, sums: list[DeviceArray]) -> tuple[DeviceArray, list[DeviceArray]]:
-        turns = -frequency * dr.gather(mi.Float, fields.delay, path)
-        if doppler is not None:
-            turns = dr.fma(time, dr.gather(mi.Float, doppler, path), turns)
-        sine, cosine = dr.sincos(dr.two_pi * (turns - dr.round(turns)))
+    def add(path: DeviceArray, sums: list[list[DeviceArray]]) -> tuple[DeviceArray, ...]:
+        delay = dr.gather(mi.Float, fields.delay, path)
+        shift = 0 if doppler is None else dr.gather(mi.Float, doppler, path)
+        phasors = [_phasor(time * shift - frequency * delay) for time, frequency in own]
         shape = (2 * blocks.width, dr.width(path))
         parts = dr.gather(Row, gains, path * n_groups + group, shape=shape)
         added = [
-            dr.fma(mi.Complex2f(parts[2 * k], parts[2 * k + 1]), mi.Complex2f(cosine, sine), total)
-            for k, total in enumerate(sums)
+            [
+                dr.fma(mi.Complex2f(parts[2 * k], parts[2 * k + 1]), phasor, total)
+                for phasor, total in zip(phasors, port, strict=True)
+            ]
+            for k, port in enumerate(sums)
         ]
         return dr.gather(mi.UInt32, found.links, 4 * path + 1), added
 
     last = dr.gather(mi.UInt32, found.last, position + opaque(mi.UInt32, rows.start))
-    state = (last, [mi.Complex2f(0) for _ in range(blocks.width)])
+    state = (last, [[mi.Complex2f(0) for _ in own] for _ in range(blocks.width)])
     _, sums = dr.while_loop(state, lambda path, _: path != NONE, add)
-    flat = dr.empty(mi.Float, 2 * blocks.width * dr.width(lane))
-    for k, total in enumerate(sums):
-        at = (lane - tone) * blocks.width + k * n_tones + tone
-        put(flat, mi.Vector2f(total.real, total.imag), at)
+    flat = dr.empty(mi.Float, 2 * blocks.width * width * dr.width(lane))
+    for k, port in enumerate(sums):
+        at = (lane - stretch) * blocks.width + k * n_stretches + stretch
+        put(flat, Row([part for total in port for part in total]), at)
     dr.eval(flat)
     return flat
+
+
+def _phasor(turns: DeviceArray) -> DeviceArray:
+    """exp(2j pi turns), to 1e-6: a short series for a quarter of the angle, doubled twice."""
+    angle = (turns - dr.round(turns)) * (dr.pi / 2)
+    square, sine, cosine = angle * angle, mi.Float(1), mi.Float(1)
+    for k in (8, 6, 4, 2):
+        sine = dr.fma(sine, square * (-1 / (k * (k + 1))), 1)
+        cosine = dr.fma(cosine, square * (-1 / (k * (k - 1))), 1)
+    return dr.square(dr.square(mi.Complex2f(cosine, sine * angle)))
 
 
 def _table(values: list[DeviceArray], lane: DeviceArray) -> DeviceArray:
