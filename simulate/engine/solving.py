@@ -59,6 +59,7 @@ def solve(
     ) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
         image = dr.gather(mi.UInt32, candidates.entries, entry)
         start = Walk.starting(position, image, depth)
+        start.active = _may_reflect(surfaces, candidates.images, position, image, depth)
         walk = backtrack(surfaces, search, start, toward_images(candidates.images))
         path = dr.scatter_inc(counter, mi.UInt32(0), walk.arrived)
         dr.scatter(links, mi.Vector4u(lane, last, walk.interactions, 0), path, walk.arrived)
@@ -70,6 +71,19 @@ def solve(
     _, last, rays = dr.while_loop(state, lambda entry, *_: entry < stop, attempt)
     dr.eval(last, rays)
     return Found(counter[0], depth, table, last, links, vertices, int(rays.numpy().sum()))
+
+
+def _may_reflect(
+    surfaces: Surfaces, images: DeviceArray, point: DeviceArray, image: DeviceArray, depth: int
+) -> DeviceArray:
+    """False where a reflection would lie beside its plane's triangles, which needs no ray."""
+    possible = mi.Bool(True)
+    for _ in range(depth):
+        target = row(images, image)
+        point, crosses = surfaces.mirror_of(bits(target.w)).crossing(point, xyz(target))
+        image = dr.select(bits(target.w) == NONE, image, image - 1)
+        possible &= crosses
+    return possible
 
 
 @dataclass

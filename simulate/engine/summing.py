@@ -16,7 +16,6 @@ from riskbeam.simulate.engine.device import (
     opaque,
     put,
     row,
-    rows_of,
     vectors,
     xyz,
 )
@@ -76,28 +75,38 @@ def sum_paths(
     step = max(1, PIECE_BYTES // (8 * layers * blocks.count * blocks.width * padded))
     gains = _port_gains(found, fields, blocks, layers) if tones.shape else None
 
-    def piece(start: int) -> tuple[slice, Numbers]:
+    def launch(start: int) -> DeviceArray:
         rows = range(start, min(start + step, n))
         if gains is None:
-            flat = _at_carrier(found, fields, blocks, layers, rows)
-        else:
-            flat = _at_tones(found, fields, blocks, layers, rows, gains, tones, doppler)
-        values = flat.numpy().view(np.complex64).reshape(len(rows), sets, link.pairs, -1, padded)
+            return _at_carrier(found, fields, blocks, layers, rows)
+        return _at_tones(found, fields, blocks, layers, rows, gains, tones, doppler)
+
+    flat = launch(0)
+    for start in range(0, n, step):
+        values = flat.numpy().view(np.complex64)
+        if start + step < n:  # the next piece is summed while the caller copies this one
+            flat = launch(start + step)
+        values = values.reshape(-1, sets, link.pairs, blocks.count * blocks.width, padded)
         values = values[:, :, :, : link.elements, :count]
         values = values.reshape(*values.shape[:4], *tones.shape)
-        return slice(rows.start, rows.stop), link.antennas_last(values)
-
-    return map(piece, range(0, n, step))
+        yield slice(start, start + step), link.antennas_last(values)
 
 
 def count_paths(found: Found, fields: Fields, pairs: int) -> tuple[NDArray[np.int32], Mask]:
     """For each position: its paths under the first material set, and whether one is direct."""
-    n, (position, _, interactions, _) = dr.width(found.last), rows_of(found.links, found.count).T
-    first = fields.gain.numpy()[: 2 * found.count * pairs].view(np.complex64).reshape(pairs, -1)
-    direct = np.zeros(n, bool)
-    direct[position[interactions == 0]] = True
-    carries = (first != 0).any(axis=0)  # metal passes nothing
-    return np.bincount(position[carries], minlength=n).astype(np.int32), direct
+    paths = opaque(mi.UInt32, found.count)
+
+    def add(path: DeviceArray, count: DeviceArray, direct: DeviceArray) -> tuple[DeviceArray, ...]:
+        _, previous, interactions, _ = dr.gather(mi.Vector4u, found.links, path)
+        carries = mi.Bool(False)  # metal passes nothing
+        for pair in range(pairs):
+            carries |= dr.any(dr.gather(mi.Vector2f, fields.gain, pair * paths + path) != 0)
+        return previous, dr.select(carries, count + 1, count), direct | (interactions == 0)
+
+    state = (mi.UInt32(found.last), mi.Int32(0), mi.Bool(False))
+    _, count, direct = dr.while_loop(state, lambda path, *_: path != NONE, add)
+    dr.eval(count, direct)
+    return count.numpy(), direct.numpy()
 
 
 def _split(lane: DeviceArray, *sizes: int) -> list[DeviceArray]:

@@ -171,7 +171,7 @@ class Tracer:
         senders = [scene.transmitters[k] for k in arguments.transmitter_names(scene, self._names)]
         places = [each.position.numpy().ravel().astype(float) for each in senders]
         if not (self._world and self._world.is_current()):
-            self._world, self._known = World(scene, self._origin), {}
+            self._world, self._known = World.of(scene, self._origin), {}
             _warn_of_rounding(self._world)
         world = self._world
         if np.abs(world.local(users)).max(initial=0) > FARTHEST:

@@ -13,6 +13,7 @@ from riskbeam.simulate.engine.device import NONE, vectors
 from riskbeam.simulate.engine.surfaces import Surfaces
 
 NEAR = 2048.0  # metres from its origin, within which a scene is traced where it lies
+_KEPT = "_riskbeam_world"  # on the scene itself, so that both are freed together
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -37,6 +38,20 @@ class World:
             triangles, owner = self._triangles()
             geometry = Geometry(triangles, material[owner], self.origin)
         self.geometry, self.surfaces = geometry, Surfaces(geometry)
+
+    @classmethod
+    def of(cls, scene: "rt.Scene", scene_origin: Floats) -> "World":
+        """Built once for each state of a scene, as Sionna's own tree of triangles is."""
+        known: World | None = vars(scene).get(_KEPT)
+        if (
+            known
+            and known._objects
+            and known.is_current()
+            and (known.scene_origin == scene_origin).all()
+        ):
+            return known
+        vars(scene)[_KEPT] = world = cls(scene, scene_origin)
+        return world
 
     def is_current(self) -> bool:
         """Whether the scene still has these objects, where they were and made of the same."""
