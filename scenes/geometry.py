@@ -65,9 +65,24 @@ class Geometry:
         return Hits(hit.t.numpy(), triangle.numpy())
 
 
+def aligned(values: ArrayLike, dtype: type, least: int = 0) -> Numbers:
+    """A flat copy, padded with zeros to `least` entries, that starts on a cache line.
+
+    Dr.Jit uses NumPy's memory as it lies. For each table that lies otherwise it compiles another
+    kernel, and a slower one.
+    """
+    given, width = np.asarray(values), np.dtype(dtype).itemsize
+    size = max(given.size, least)
+    room: Numbers = np.empty(size + 64 // width, dtype)
+    flat = room[-room.ctypes.data % 64 // width :][:size]
+    flat[: given.size].reshape(given.shape)[...] = given
+    flat[given.size :] = 0
+    return flat
+
+
 def to_device(kind: type, vectors: Numbers) -> DeviceArray:
     """(n, 3) as a Dr.Jit vector whose values are data, so that kernels do not depend on them."""
-    result = kind(*(mi.Float(np.ascontiguousarray(part, np.float32)) for part in vectors.T))
+    result = kind(*(mi.Float(aligned(part, np.float32)) for part in vectors.T))
     dr.make_opaque(result)
     return result
 

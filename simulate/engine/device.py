@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from riskbeam.arrays import Numbers, Singles
 from riskbeam.scenes.backend import DeviceArray, dr, mi
+from riskbeam.scenes.geometry import aligned
 
 NONE = 0xFFFFFFFF  # no plane, no cell, no path
 Row = sys.modules[mi.Float.__module__].ArrayXf  # of any length, on the back end in use
@@ -15,11 +16,11 @@ Row = sys.modules[mi.Float.__module__].ArrayXf  # of any length, on the back end
 
 def floats(values: ArrayLike) -> DeviceArray:
     """A flat table. Padded, because Dr.Jit treats arrays of no or one entry differently."""
-    return mi.Float(_padded(values, np.float32))
+    return mi.Float(aligned(values, np.float32, 16))
 
 
 def uints(values: ArrayLike) -> DeviceArray:
-    return mi.UInt32(_padded(values, np.uint32))
+    return mi.UInt32(aligned(values, np.uint32, 16))
 
 
 def vectors(values: Numbers) -> DeviceArray:
@@ -29,9 +30,9 @@ def vectors(values: Numbers) -> DeviceArray:
     return floats(table)
 
 
-def _padded(values: ArrayLike, dtype: type) -> Numbers:
-    flat: Numbers = np.ascontiguousarray(values, dtype).ravel()
-    return flat if flat.size >= 16 else np.pad(flat, (0, 16 - flat.size))
+def lanes(values: ArrayLike) -> DeviceArray:
+    """A whole number for each lane."""
+    return mi.UInt32(aligned(values, np.uint32))
 
 
 def opaque(kind: type, value: ArrayLike) -> DeviceArray:

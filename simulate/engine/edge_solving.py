@@ -9,7 +9,7 @@ from riskbeam.arrays import Indices, Singles
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.simulate.engine.candidates import Ranges
 from riskbeam.simulate.engine.cones import EdgeCandidates
-from riskbeam.simulate.engine.device import NONE, put, row, tagged, uints, vectors, xyz
+from riskbeam.simulate.engine.device import NONE, lanes, put, row, tagged, uints, vectors, xyz
 from riskbeam.simulate.engine.discovery import Search
 from riskbeam.simulate.engine.edges import Edge
 from riskbeam.simulate.engine.solving import BENDS, Found, Walk, backtrack, toward_images
@@ -166,4 +166,4 @@ def _by_position(
         source = dr.gather(mi.UInt32, uints(pair), path)
         for k in range(depth):
             put(packed, row(vertices, source * depth + k), path * depth + k)
-    return Found(count, depth, pairs.users, mi.UInt32(last), uints(links), packed, 0)
+    return Found(count, depth, pairs.users, lanes(last), uints(links), packed, 0)

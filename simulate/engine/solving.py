@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from riskbeam.arrays import Singles
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.simulate.engine.candidates import Candidates, Ranges
-from riskbeam.simulate.engine.device import NONE, bits, opaque, row, tagged, vectors, xyz
+from riskbeam.simulate.engine.device import NONE, bits, lanes, opaque, row, tagged, vectors, xyz
 from riskbeam.simulate.engine.discovery import Search
 from riskbeam.simulate.engine.surfaces import Surfaces
 
@@ -52,7 +50,7 @@ def solve(
     table = vectors(positions)
     lane = dr.arange(mi.UInt32, n)
     position = mi.Point3f(xyz(row(table, lane)))
-    start, stop = (mi.UInt32(np.ascontiguousarray(part, np.uint32)) for part in ranges.T)
+    start, stop = map(lanes, ranges.T)
 
     def attempt(
         entry: DeviceArray, last: DeviceArray, rays: DeviceArray
