@@ -7,6 +7,7 @@ import numpy as np
 from riskbeam.analysis.evaluation import Evaluation, MapOutcome
 from riskbeam.analysis.outputs import redraw_size
 from riskbeam.arrays import Floats, Indices
+from riskbeam.calibration.oce.inputs import probabilities
 from riskbeam.formats.summary import Curve, MapTest, PolicyTest
 from riskbeam.settings import Analysis
 from riskbeam.streams import stream
@@ -23,16 +24,15 @@ def redraw(evaluation: Evaluation, analysis: Analysis, seed: int) -> Redraws:
     groups, weights = evaluation.groups, evaluation.weights
     available = len(evaluation.beam) if groups is None else int(groups.max()) + 1
     size, generator = redraw_size(analysis.test_size, available), stream(seed, "redraws")
-    losses = {name: evaluation.losses(name) for name in evaluation.by_length}
+    losses = {name: evaluation.losses(name).astype(float) for name in evaluation.by_length}
     risks = {name: np.empty(analysis.redraws) for name in losses}
     for k in range(analysis.redraws):
         rows = generator.choice(available, size, replace=False)
         if groups is not None:
             rows = np.flatnonzero(np.isin(groups, rows))
+        mass = probabilities("weights", None if weights is None else weights[rows], len(rows))
         for name, each in losses.items():
-            risks[name][k] = evaluation.terms.risk.risk(
-                each[rows], None if weights is None else weights[rows]
-            )
+            risks[name][k] = evaluation.terms.risk._risk(each[rows], mass)
     return Redraws(size, risks)
 
 

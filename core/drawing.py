@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from riskbeam.fonts import font_family
 from riskbeam.formats.folder import ResultFolder, figure_files
 
 __all__ = ["figure_bytes", "figure_files", "save_figure"]
@@ -31,7 +32,7 @@ _SAVING: Any = ({"metadata": {"CreationDate": None}}, {"pil_kwargs": {"compress_
 
 def figure_bytes(name: str, draw: Callable[[], Figure]) -> dict[str, bytes]:
     """Draws in the project's style, as figures/NAME.pdf and .png."""
-    with mpl.rc_context(_DEFAULTS | STYLE):
+    with mpl.rc_context(_DEFAULTS | STYLE | {"font.family": font_family()}):
         figure, files = draw(), {}
         if layout := figure.get_layout_engine():  # once, for both files
             layout.execute(figure)

@@ -209,14 +209,19 @@ def _lowest_rejected(
     offsets = np.resize(evidence.offsets, len(share))
     rough = evidence.unscaled(evidence.mean + np.sqrt(2 * evidence.variance * rate) + rate / 2)
     guess = (offsets + rough).reshape(-1, run).argmin(axis=1) + np.arange(0, len(share), run)
-    solve(guess)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        best = (offsets + evidence.unscaled(share))[guess].repeat(run)
-        trial = np.fmin((best - offsets - evidence.low) / evidence.width + 1e-9, TOP)
-    trial[guess] = 0
-    hopeful = np.flatnonzero(trial > evidence.mean)
-    if len(lower := hopeful[excess(trial[hopeful], hopeful.astype(float)) >= 0]):
-        solve(lower)
+    left = np.arange(len(share))
+    for _ in range(2):
+        solve(guess)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            best = (offsets + evidence.unscaled(share)).reshape(-1, run).min(axis=1).repeat(run)
+            trial = np.fmin((best - offsets - evidence.low) / evidence.width + 1e-9, TOP)
+        left = np.setdiff1d(left[trial[left] > evidence.mean[left]], guess)
+        margin = excess(trial[left], left.astype(float))
+        left = left[margin >= 0][np.argsort(-margin[margin >= 0])]
+        guess = left[np.unique(left // run, return_index=True)[1]]
+        if not len(left):
+            return evidence.unscaled(share)
+    solve(left)
     return evidence.unscaled(share)
 
 

@@ -1,9 +1,11 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from mapie.risk_control.methods import compute_hoeffding_bentkus_p_value
 from scipy.stats import binom
 
-from riskbeam.calibration.oce.bounds import BOUNDS, Evidence, _stakes
+from riskbeam.calibration.oce.bounds import BOUNDS, Evidence, Population, _stakes
 
 DELTA, TRIALS = 0.1, 300
 
@@ -82,3 +84,19 @@ def test_sorting_the_losses_changes_no_bound(name):
     losses = np.random.default_rng(0).beta(1, 6, 500)
     upper = BOUNDS[name](evidence_of([losses, np.sort(losses), np.sort(losses)[::-1]]), DELTA)
     assert upper == pytest.approx(upper[0], abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["betting", "hoeffding_bentkus"])
+def test_solving_only_for_the_lowest_bound_finds_the_same_one(name):
+    generator, offsets = np.random.default_rng(0), np.linspace(0, 0.3, 9)
+    excess = np.maximum(generator.beta(1, 8, (3000, 1)) - offsets, 0)
+    population = Population.of(5 * excess, np.zeros(9), 5 * (1 - offsets))
+    sets = Evidence.joined(
+        [population.evidence(generator.integers(3000, size=200)) for _ in "abcdef"]
+    )
+    every, few = (
+        offsets + BOUNDS[name](each, 0.01).reshape(6, 9)
+        for each in (sets, dataclasses.replace(sets, offsets=offsets))
+    )
+    assert np.array_equal(few.min(axis=1), every.min(axis=1))
+    assert (few >= every).all() and (few > every).any()
