@@ -135,7 +135,7 @@ def solve_pairs(
     dr.eval(interactions, route.index, walk.rays)
     rays = int(walk.rays.numpy().sum())
     pair = _without_rivals(pairs, np.flatnonzero(interactions.numpy() != 0), candidates.rivals)
-    found = _by_position(pairs, pair, depth, vertices, interactions, route.index)
+    found = _by_position(pairs, pair, search, vertices, interactions, route.index)
     return replace(found, rays=rays, edges=candidates.edges.table)
 
 
@@ -150,9 +150,10 @@ def _without_rivals(pairs: Pairs, clear: Indices, rivals: Indices) -> Indices:
 
 
 def _by_position(
-    pairs: Pairs, pair: Indices, depth: int, vertices: DeviceArray, interactions: DeviceArray,
+    pairs: Pairs, pair: Indices, search: Search, vertices: DeviceArray, interactions: DeviceArray,
     edge: DeviceArray,
 ) -> Found:  # fmt: skip
+    depth = search.max_depth
     position = pairs.table.numpy()[2 * pair].astype(np.min_scalar_type(pairs.positions))
     order = np.argsort(position, kind="stable")
     pair, position, count = pair[order], position[order].astype(np.intp), len(pair)
@@ -166,4 +167,4 @@ def _by_position(
         source = dr.gather(mi.UInt32, uints(pair), path)
         for k in range(depth):
             put(packed, row(vertices, source * depth + k), path * depth + k)
-    return Found(count, depth, pairs.users, lanes(last), uints(links), packed, 0)
+    return Found(count, depth, search.refraction, pairs.users, lanes(last), uints(links), packed, 0)

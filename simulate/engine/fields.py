@@ -70,7 +70,7 @@ class _Course:
             self.interactions.append(
                 _Interaction(
                     used & ~bends,
-                    tag >= PASSES,
+                    (tag >= PASSES) & found.refraction,  # a plain False spares much work
                     bends,
                     surfaces.material(tag & TRIANGLE, used),
                     dr.abs(dr.dot(direction, normal)),

@@ -22,6 +22,7 @@ class Found:
 
     count: int
     depth: int
+    refraction: bool  # whether a path may pass through a surface
     positions: DeviceArray  # table (x, y, z, 0)
     last: DeviceArray  # (positions,) the path found last, or NONE
     links: (
@@ -68,7 +69,8 @@ def solve(
     state = (start, dr.full(mi.UInt32, NONE, n), dr.zeros(mi.UInt32, n))
     _, last, rays = dr.while_loop(state, lambda entry, *_: entry < stop, attempt)
     dr.eval(last, rays)
-    return Found(counter[0], depth, table, last, links, vertices, int(rays.numpy().sum()))
+    cast = int(rays.numpy().sum())
+    return Found(counter[0], depth, search.refraction, table, last, links, vertices, cast)
 
 
 def _may_reflect(

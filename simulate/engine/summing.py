@@ -24,6 +24,7 @@ from riskbeam.simulate.engine.link import Link, Tones
 from riskbeam.simulate.engine.solving import Found
 
 BLOCK = 8  # the most element pairs, and the most tones, that one lane sums
+LAYERS_A_LANE = 6  # material sets and polarizations, which share their phases
 PIECE_BYTES = 1 << 25  # of channels at a time
 
 
@@ -49,20 +50,23 @@ class _Blocks:
         return [[xyz(row(t, block * self.width + k)) for t in tables] for k in range(self.width)]
 
 
-def _at_ports(
-    fields: Fields, path: DeviceArray, first_gain: DeviceArray, offsets: list[list[DeviceArray]]
+def _steering(
+    fields: Fields, path: DeviceArray, offsets: list[list[DeviceArray]]
 ) -> tuple[list[DeviceArray], DeviceArray]:
-    """A path's gain at each pair of a block, and the path before it."""
-    gain = mi.Complex2f(*dr.gather(mi.Vector2f, fields.gain, first_gain + path))
+    """A path's phase at each pair of a block, and the path before it."""
     departure, facing = row(fields.departure, path), row(fields.facing, path)
-    gains = []
+    phasors = []
     for tx_offset, *rx_offset in offsets:
         phase = dr.dot(tx_offset, xyz(departure))
         if rx_offset:
             phase += dr.dot(rx_offset[0], xyz(facing))
         sine, cosine = dr.sincos(phase)
-        gains.append(gain * mi.Complex2f(cosine, sine))
-    return gains, bits(departure.w)
+        phasors.append(mi.Complex2f(cosine, sine))
+    return phasors, bits(departure.w)
+
+
+def _gain(fields: Fields, index: DeviceArray) -> DeviceArray:
+    return mi.Complex2f(*dr.gather(mi.Vector2f, fields.gain, index))
 
 
 def sum_paths(
@@ -122,26 +126,43 @@ def _split(lane: DeviceArray, *sizes: int) -> list[DeviceArray]:
 def _at_carrier(
     found: Found, fields: Fields, blocks: _Blocks, layers: int, rows: range
 ) -> DeviceArray:
-    lane = dr.arange(mi.UInt32, len(rows) * layers * blocks.count)
-    block, layer, position = _split(lane, blocks.count, layers)
-    first_gain, offsets = layer * opaque(mi.UInt32, found.count), blocks.offsets(block)
+    together = min(layers, LAYERS_A_LANE)
+    lane = dr.arange(mi.UInt32, len(rows) * -(-layers // together) * blocks.count)
+    block, group, position = _split(lane, blocks.count, -(-layers // together))
+    n_paths, n_layers = opaque(mi.UInt32, found.count), opaque(mi.UInt32, layers)
+    own = [group * together + k for k in range(together)]
+    firsts = [dr.minimum(layer, n_layers - 1) * n_paths for layer in own]
+    offsets = blocks.offsets(block)
 
-    def add(path: DeviceArray, sums: list[DeviceArray]) -> tuple[DeviceArray, list[DeviceArray]]:
-        gains, previous = _at_ports(fields, path, first_gain, offsets)
-        return previous, [total + gain for total, gain in zip(sums, gains, strict=True)]
+    def add(path: DeviceArray, sums: list[list[DeviceArray]]) -> tuple[DeviceArray, ...]:
+        phasors, previous = _steering(fields, path, offsets)
+        gains = [_gain(fields, first + path) for first in firsts]
+        return previous, [
+            [total + gain * phasor for total, phasor in zip(layer, phasors, strict=True)]
+            for gain, layer in zip(gains, sums, strict=True)
+        ]
 
     last = dr.gather(mi.UInt32, found.last, position + opaque(mi.UInt32, rows.start))
-    state = (last, [mi.Complex2f(0) for _ in offsets])
+    state = (last, [[mi.Complex2f(0) for _ in offsets] for _ in own])
     _, sums = dr.while_loop(state, lambda path, _: path != NONE, add)
-    return _table(sums, lane)
+    flat = dr.empty(mi.Float, 2 * blocks.width * len(rows) * layers * blocks.count)
+    for layer, totals in zip(own, sums, strict=True):
+        at = (position * n_layers + layer) * opaque(mi.UInt32, blocks.count) + block
+        put(flat, _row(totals), at, layer < n_layers)
+    dr.eval(flat)
+    return flat
 
 
 def _port_gains(found: Found, fields: Fields, blocks: _Blocks, layers: int) -> DeviceArray:
     """A table with a row of gains for each path, layer and block, since tones share them."""
     lane = dr.arange(mi.UInt32, found.count * layers * blocks.count)
     block, layer, path = _split(lane, blocks.count, layers)
-    first_gain = layer * opaque(mi.UInt32, found.count)
-    return _table(_at_ports(fields, path, first_gain, blocks.offsets(block))[0], lane)
+    gain = _gain(fields, layer * opaque(mi.UInt32, found.count) + path)
+    phasors, _ = _steering(fields, path, blocks.offsets(block))
+    flat = dr.empty(mi.Float, 2 * blocks.width * dr.width(lane))
+    put(flat, _row([gain * phasor for phasor in phasors]), lane)
+    dr.eval(flat)
+    return flat
 
 
 def _at_tones(
@@ -176,7 +197,7 @@ def _at_tones(
     flat = dr.empty(mi.Float, 2 * blocks.width * width * dr.width(lane))
     for k, port in enumerate(sums):
         at = (lane - stretch) * blocks.width + k * n_stretches + stretch
-        put(flat, Row([part for total in port for part in total]), at)
+        put(flat, _row(port), at)
     dr.eval(flat)
     return flat
 
@@ -191,9 +212,5 @@ def _phasor(turns: DeviceArray) -> DeviceArray:
     return dr.square(dr.square(mi.Complex2f(cosine, sine * angle)))
 
 
-def _table(values: list[DeviceArray], lane: DeviceArray) -> DeviceArray:
-    """Complex values as one row for each lane."""
-    flat = dr.empty(mi.Float, 2 * len(values) * dr.width(lane))
-    dr.scatter(flat, Row([part for value in values for part in value]), lane)
-    dr.eval(flat)
-    return flat
+def _row(values: list[DeviceArray]) -> DeviceArray:
+    return Row([part for value in values for part in value])
