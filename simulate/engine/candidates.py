@@ -17,6 +17,7 @@ Ranges = NDArray[np.int64]  # (n, 2): start and stop in `entries`
 
 _BITS = 21  # of each coordinate in a cell's key
 _HALF = 1 << (_BITS - 1)
+_NEIGHBOURS = np.indices((3, 3, 1)).reshape(3, -1).T - np.array([1, 1, 0])
 
 
 class CellLists(ABC):
@@ -40,22 +41,37 @@ class CellLists(ABC):
     def _store(self, sequences: Rows) -> Indices:
         """Puts sequences into the solver's tables, and gives the entry for each."""
 
-    def ranges(self, positions: Singles, ahead: bool = False) -> Ranges:
-        """Searches cells not yet known, and with `ahead` those around them too."""
-        size = np.array(self._search.cell_size, np.float32)
-        keys = _keys(np.floor(positions / size).astype(np.int64))
+    def ranges(self, positions: Singles) -> Ranges:
+        """Searches the cells that are not yet known."""
+        keys = self._keys_of(positions)
         at = np.searchsorted(self._keys, keys)
         unknown = np.append(self._keys, -1)[at] != keys
         if unknown.any():
-            new = _distinct(keys[unknown])
-            if ahead:
-                around = _keys(self._surroundings(_cells(new)))
-                new = _distinct(np.append(new, around[~np.isin(around, self._keys)]))
-            for group in compact_groups(_cells(new), self.MOST_CELLS):
-                self._add(new[group])
-            self.entries = uints(self._entries)
+            self._search_in(_distinct(keys[unknown]))
             at = np.searchsorted(self._keys, keys)
         return self._ranges[at]
+
+    def prepare(self, positions: Singles, ahead: bool) -> None:
+        """A search costs the same for few cells as for many, so this one takes in their
+        neighbours, and with `ahead` their wider surroundings."""
+        new = _cells(self._unknown(self._keys_of(positions)))
+        if len(new):
+            near = (new[:, None] + _NEIGHBOURS).reshape(-1, 3)
+            wanted = np.vstack([near, self._surroundings(new)]) if ahead else near
+            self._search_in(self._unknown(_keys(wanted)))
+
+    def _keys_of(self, positions: Singles) -> Keys:
+        size = np.array(self._search.cell_size, np.float32)
+        return _keys(np.floor(positions / size).astype(np.int64))
+
+    def _unknown(self, keys: Keys) -> Keys:
+        keys = _distinct(keys)
+        return keys[np.append(self._keys, -1)[np.searchsorted(self._keys, keys)] != keys]
+
+    def _search_in(self, keys: Keys) -> None:
+        for group in compact_groups(_cells(keys), self.MOST_CELLS):
+            self._add(keys[group])
+        self.entries = uints(self._entries)
 
     def _surroundings(self, cells: Cells) -> Cells:
         """At the same heights, as far around as is cheap, and within the scene."""

@@ -24,8 +24,8 @@ MOST_RAYS = 1 << 26  # in one launch
 class EdgeCandidates(CellLists):
     """Diffracted paths. An entry is a row of `routes`: a lit edge, and the planes after it."""
 
-    MOST_CELLS = 1 << 11
-    SURROUNDINGS = 1 << 10
+    MOST_CELLS = 1 << 12
+    SURROUNDINGS = 1 << 11
 
     def __init__(self, world: World, search: Search, free_edges: bool, lit_region: bool) -> None:
         super().__init__(world.surfaces, search)
@@ -58,7 +58,7 @@ class EdgeCandidates(CellLists):
 
                 shoot(self._surfaces, search, rays, visit, grid)
 
-        return Findings.collect(min(points, 4000) * len(cells), 1 + search.max_depth, fill)
+        return Findings.collect(min(points, 1500) * len(cells), 1 + search.max_depth, fill)
 
     def _cones(self, points: slice, around: int) -> tuple[DeviceArray, Ray]:
         """An edge sends a ray on at the angle to itself at which the ray came: Keller's cone."""

@@ -74,7 +74,7 @@ class FastEngine:
     def prepare(self, positions: Numbers, ahead: bool = False) -> None:
         """With `ahead`, a search also serves later positions in the neighbourhood."""
         for lists in filter(None, (self._candidates, self._edges)):
-            lists.ranges(self._world.local(positions), ahead)
+            lists.prepare(self._world.local(positions), ahead)
 
     def __call__(
         self,

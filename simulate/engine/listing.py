@@ -11,6 +11,7 @@ from riskbeam.simulate.engine.device import rows_of
 from riskbeam.simulate.engine.fields import Fields
 from riskbeam.simulate.engine.link import Link
 from riskbeam.simulate.engine.solving import BENDS, PASSES, Found
+from riskbeam.simulate.engine.summing import steering_vectors
 
 Traced = tuple[Found, Fields]
 _KIND = rt.constants.InteractionType
@@ -85,7 +86,7 @@ def path_batch(link: Link, parts: list[Traced], batch: Indices, sets: int) -> Pa
         batch,
         np.searchsorted(lane[order], np.arange(len(batch) + 1)),
         gain.T[order],
-        _phasors(departure[order, :3] @ link.tx_offsets.T.astype(np.float32)),
+        steering_vectors(link, departure[order, :3]),
         delay[order],
         np.isin(np.arange(len(batch)), lane[links[:, 2] == 0]),
     )

@@ -113,6 +113,20 @@ def count_paths(found: Found, fields: Fields, pairs: int) -> tuple[NDArray[np.in
     return count.numpy(), direct.numpy()
 
 
+def steering_vectors(link: Link, departure: Numbers) -> NDArray[np.complex64]:
+    """(paths, tx elements) from the directions in which the paths leave."""
+    width, blocks = _blocking(len(link.tx_offsets))
+    lane = dr.arange(mi.UInt32, max(len(departure), 2) * blocks)
+    block, path = _split(lane, blocks)
+    offsets = vectors(np.resize(link.tx_offsets, (width * blocks, 3)))
+    direction = xyz(row(vectors(departure), path))
+    phases = [dr.dot(xyz(row(offsets, block * width + k)), direction) for k in range(width)]
+    flat = dr.empty(mi.Float, 2 * width * dr.width(lane))
+    put(flat, _row([_phasor(phase * dr.inv_two_pi) for phase in phases]), lane)
+    values = flat.numpy().view(np.complex64).reshape(-1, width * blocks)
+    return values[: len(departure), : len(link.tx_offsets)]
+
+
 def _split(lane: DeviceArray, *sizes: int) -> list[DeviceArray]:
     """A lane's place along each axis, the fastest first, and along the one that is left."""
     places = []
