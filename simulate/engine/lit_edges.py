@@ -92,7 +92,7 @@ def _lit_faces(surfaces: Surfaces, search: Search) -> Rows:
             aimed = aimed_directions(surfaces.triangles[start : start + MOST_AIMED], source, 4)
             shoot(surfaces, before, Ray.from_source(before, aimed, 0.0), visit)
 
-    return Findings.collect(search.rays // 8, search.max_depth, fill)
+    return Findings.collect(min(search.rays // 8, 1 << 22), search.max_depth, fill)
 
 
 class _Probes:
