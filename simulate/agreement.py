@@ -68,7 +68,7 @@ def _check_path_by_path(radio: Radio, users: Numbers) -> Check:
     theirs = [Routes.union([Routes.of_stock(stock, k, origin)]) for k in range(len(users))]
     matches = [match(Routes.of_fast(listed, k), each) for k, each in enumerate(theirs)]
     errors = [each.errors_db[~each.mismeasured] for each in matches]
-    medians = [np.median(each) for each in errors if len(each)] or [EXACT_DB]
+    medians = [float(np.median(each)) for each in errors if len(each)] or [EXACT_DB]
     return {
         "positions": len(users),
         "stock_rays": rays,

@@ -45,7 +45,9 @@ class Edge:
     def of(cls, table: DeviceArray, index: DeviceArray) -> "Edge":
         start, along, normal, source, opening = (row(table, 5 * index + k) for k in range(5))
         return cls(
-            *map(xyz, (start, along, normal)),
+            xyz(start),
+            xyz(along),
+            xyz(normal),
             (start.w, along.w),
             xyz(source),
             normal.w,
