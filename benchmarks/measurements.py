@@ -145,9 +145,13 @@ def drives(runs: int = 200) -> None:
     from riskbeam.measured.drive_dataset import write_drive_dataset
     from riskbeam.measured.drive_test import read_drive_test
     from riskbeam.progress import Reporter
-    from riskbeam.settings import Measured, Settings
+    from riskbeam.settings import Settings
 
-    generator, settings = np.random.default_rng(0), Settings(measured=Measured(group="drive"))
+    # The usual reserves and so the usual policy, with no time spent on why a target was missed.
+    settings = Settings().changed(
+        measured={"group": "drive"}, risk={"target": 99, "max_reserve": 0.25}
+    )
+    generator = np.random.default_rng(0)
     for lorries, count in itertools.product((0, 0.1), (12, 30, 100)):
         found = []
         xy, power, _ = (each[::10] for each in street(4000, generator, lorries))
