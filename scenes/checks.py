@@ -90,7 +90,7 @@ def area_problems(ground: Ground, area: Region, height: float) -> list[str]:
             "set users.ground or scene.indoor = false if the users are on top"
             if ground.indoor
             else "it has no outdoor ground, but lies inside buildings or off the map. Move it, or "
-            "set scene.indoor = true if the users are indoors"
+            "set scene.indoor = true if the users are indoors, or users.ground if they are on top"
         )
     ]
 

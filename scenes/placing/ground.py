@@ -9,27 +9,25 @@ import numpy as np
 from riskbeam.arrays import Indices
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing import probing
+from riskbeam.scenes.placing.furniture import STEP, in_cupboard, is_furniture
 from riskbeam.scenes.placing.probing import (
     GAP,
     Mask,
     Points,
+    Surface,
     grid_points,
     region_points,
     surface_above,
     surface_below,
     survey_points,
 )
-from riskbeam.scenes.placing.terrain import Station, buried_sheets, lid_is_ground
+from riskbeam.scenes.placing.terrain import Station, buried_sheets, lid_is_floor, lid_is_ground
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
 
 __all__ = ["Ground", "Mask", "Points", "find_ground", "grid_points", "region_points"]
 
-KERB = 0.25  # metres; a step this low is walked on, wherever it is
-STEP = 0.5  # up to here it is a pavement, or furniture that keeps nobody away
 SLAB = 2.0  # a solid this thick is still the ground itself
-BENCH = 1.2  # what is higher than a kerb and narrower than this is furniture
-CAR = 6.0  # and so is a solid that is higher than a step and narrower than this
 TALLEST = 3.0  # users above this are held up or fly, so they pass over what is lower
 ROOFED = 0.8  # the share of the ground that has a roof in an indoor scene
 MOST_LAYERS = 4
@@ -70,7 +68,7 @@ class Ground:
             for layers in range(1, MOST_LAYERS + 1):
                 if not (closed := replace(lowest, layers=layers))._roofed:
                     return closed
-        return ground
+        return replace(lowest, layers=1) if lid_is_floor(geometry, xy, lid) else ground
 
     @cached_property
     def indoor(self) -> bool:
@@ -103,9 +101,8 @@ class Ground:
             level[roofs] = np.where(free[roofs], foot, level[roofs])
         positions = np.column_stack([xy, level + height])
         free[free] = ~probing.between_faces(self.geometry, positions[free], probing.WALL)
-        if self.indoor:  # pillars and cupboards
-            width, length, _ = probing.solid_around(self.geometry, positions[free])
-            free[free] = (np.minimum(width, length / 1.5) >= BENCH) | (length >= CAR)
+        if self.indoor:
+            free[free] = ~in_cupboard(self.geometry, positions[free])
         return positions, free
 
     def column(self, xy: Points) -> tuple[Points, Points]:
@@ -131,13 +128,15 @@ class Ground:
         clutter, cover = level.copy(), np.full(len(xy), np.inf)
         rising = np.flatnonzero(np.isfinite(level))
         for _ in range(8):
-            z, faces, _ = surface_above(geometry, xy[rising], clutter[rising])
+            z, faces, triangle = surface_above(geometry, xy[rising], clutter[rising])
             rise = z - clutter[rising]
             slab = (facing[rising] < 0) & (faces > 0) & (clutter[rising] < geometry.low[2] + GAP)
             walked = (rise <= np.where(slab, SLAB, STEP)) & (level[rising] == clutter[rising])
             if not walk_all and walked.any():
                 at = np.flatnonzero(walked)
-                walked[at] = self._walked(xy[rising[at]], z[at], rise[at], faces[at], slab[at])
+                walked[at] = self._walked(
+                    xy[rising[at]], Surface(z[at], faces[at], triangle[at]), rise[at], slab[at]
+                )
             steps = walked | (rise <= STEP)
             cover[rising[~steps]], level[rising[walked]] = z[~steps], z[walked]
             rising = rising[steps]
@@ -160,25 +159,16 @@ class Ground:
             level[~on_it & self.named] = np.inf
         return level, facing
 
-    def _walked(self, xy: Points, z: Points, rise: Points, facing: Points, slab: Mask) -> Mask:
+    def _walked(self, xy: Points, low: Surface, rise: Points, slab: Mask) -> Mask:
         """Whether a low surface is a pavement or a floor, and no furniture."""
         floors = self._survey.level[np.isfinite(self._survey.level)]
         # A floor over most of the scene is one, however thick.
-        walked = z <= (np.quantile(floors, 1 - ROOFED) if len(floors) else np.inf) + GAP
-        # A seat or a shelf has an underside with air beneath, and a top just over it.
-        under = np.flatnonzero(~walked & (facing < 0) & (rise > 0.1))
-        top = surface_above(self.geometry, xy[under], z[under])
-        floats = np.zeros(len(xy), bool)
-        floats[under] = (top.facing > 0) & (top.z - z[under] < STEP)
-        stacked = np.column_stack([xy[floats], z[floats] - 0.02])  # as the steps of a stair are
-        floats[floats] = probing.solid_around(self.geometry, stacked).top > z[floats] + GAP
-        walked |= ~floats & (rise <= KERB)
-        pavement = (rise <= STEP) & (not self.indoor)
-        for asked, width in ((pavement, BENCH), (slab & ~pavement, CAR)):
-            rows = np.flatnonzero(asked & ~walked & ~floats)
-            within = np.column_stack([xy[rows], z[rows] - 0.02])
-            walked[rows] = ~probing.between_faces(self.geometry, within, width)
-        return walked
+        whole = low.z <= (np.quantile(floors, 1 - ROOFED) if len(floors) else np.inf) + GAP
+        others = Surface(*(each[~whole] for each in low))
+        whole[~whole] = ~is_furniture(
+            self.geometry, xy[~whole], others, rise[~whole], slab[~whole], self.indoor
+        )
+        return whole
 
     def _clear(self, xy: Points, z: Points, cover: Points) -> Mask:
         """Of users in the air: outdoors, in no building; indoors, under the ceiling."""

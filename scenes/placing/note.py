@@ -31,7 +31,8 @@ def ground_note(ground: Ground, xy: Points, height: float, materials: list[str])
         return f"{where} users.ground{stated}.{taken}"
     surface = "the lowest surface"
     if ground.layers:
-        surface = "the top of a terrain that is closed below"
+        solid = "a thick floor" if ground.indoor else "a terrain that is closed below"
+        surface = f"the top of {solid}"
     elif ground.sheet:
         surface = "the terrain"
     return (

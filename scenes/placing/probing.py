@@ -76,7 +76,11 @@ def foot_under_roof(geometry: Geometry, surface: Points, widest: float = np.inf)
         walled = np.isfinite(below.distance) & (np.abs(facing(geometry, below)) < 0.85)
         candidates, distance = candidates[walled], below.distance[walled]
         above = geometry.cast(surface[candidates] + UP, direction)
-        drops[candidates] += (above.distance > distance + 1) & (distance < widest)
+        drop = (above.distance > distance + 1) & (distance < widest)
+        if np.isfinite(widest):  # in a solid ground, a wall may be a seam between two blocks
+            beyond = surface[candidates] + (distance[:, None] + WALL) * direction
+            drop &= surface_below(geometry, beyond[:, :2]).z < beyond[:, 2] - 1
+        drops[candidates] += drop
         lowest = geometry.triangles[below.triangle[walled], :, 2].min(axis=1, initial=np.inf)
         foot[candidates] = np.minimum(foot[candidates], lowest + geometry.origin[2])
     roof = np.zeros(len(surface), bool)

@@ -47,9 +47,12 @@ def propose(ground: Ground, settings: Settings, fit_error: bool, place: str) -> 
 
     rooms = None if area else walled_places(ground, settings.users.height)
     best: tuple[float, Settings] | None = None
-    for side in [widest] if area else [_rounded(widest / 2**k) for k in range(4)]:
+    sides = [_rounded(widest / 2**k) for k in range(1 if area else 4 if rooms is None else 6)]
+    for side, within in [*((side, rooms) for side in sides), (widest, None)]:
+        if best and side == widest:
+            break  # the last try is outside the walls, for want of anything better
         sized = _with_error(settings, side) if fit_error else settings
-        for found in islice(_candidates(ground, sized, side, rooms), MOST_TRIES):
+        for found in islice(_candidates(ground, sized, side, within), MOST_TRIES):
             hidden = hidden_share(ground, found)
             if hidden <= HIDDEN:
                 return Proposal(found, [])
@@ -82,9 +85,9 @@ def walled_places(ground: Ground, height: float) -> Points | None:
     """Indoors, points between walls. None outdoors, and where there are no walls."""
     if not ground.indoor:
         return None
-    users, free = ground.stand(survey_points(ground.geometry, 48), height)
+    users, free = ground.stand(survey_points(ground.geometry, 64), height)
     walled = ground.enclosed(users[free])
-    return users[free][walled, :2] if walled.sum() > 0.05 * free.sum() else None
+    return users[free][walled, :2] if walled.sum() > 0.01 * free.sum() else None
 
 
 def _shifts(error: LocationError) -> tuple[Points, Points]:

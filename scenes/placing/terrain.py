@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing import probing
-from riskbeam.scenes.placing.probing import Mask, Points, Surface, surface_below
+from riskbeam.scenes.placing.probing import Mask, Points, Surface, surface_above, surface_below
 
 WIDE = 40.0  # metres; a hollow shell narrower than this is more likely a room than a landscape
 HEADROOM = 1.8
@@ -21,23 +21,32 @@ def lid_is_ground(
     `level` and `lid` belong to the points `xy`. Buildings stand on terrain, and nothing is in it.
     """
     width, gap = (geometry.high - geometry.low)[:2].min(), np.median(lid.z - level)
-    outer, inner = _wall_areas(geometry)
+    outer, inner = _wall_areas(geometry, np.percentile(lid.z, 95))
     below = above = False
     if station:
         top = surface_below(geometry, np.array([station[:2]])).z[0]
         below, above = geometry.low[2] < station[2] < top, -np.inf < top <= station[2]
     if width >= WIDE and gap < HEADROOM:
         return True
-    if inner > outer:
-        return False
+    if inner > outer / 2:  # rooms; or tiles of terrain, under buildings and a station
+        return above and outer > 0 and width > max(WIDE, 10 * gap)
     uneven = np.ptp(np.percentile(lid.z, [5, 95])) > 0.5
     if width >= WIDE and (outer or uneven or width > 25 * gap):
         return not (below and np.median(lid.facing) < 0)  # a ceiling faces down
-    return above or (outer > 0 and inner == 0 and not below)
+    rugged = uneven and len(np.unique(lid.triangle)) > 100 and np.median(lid.facing) > 0
+    return above or ((outer > 0 or rugged) and inner == 0 and not below)
 
 
-def _wall_areas(geometry: Geometry) -> tuple[float, float]:
-    """Of upright faces under the open sky, and of hidden ones. The scene's rim is neither."""
+def lid_is_floor(geometry: Geometry, xy: Points, lid: Surface) -> bool:
+    """Of a room on a thick foundation: a solid with no walls in it, and a ceiling over that."""
+    bottom, ceiling = surface_above(geometry, xy), surface_above(geometry, xy, lid.z)
+    fits = (bottom.facing < 0) & (lid.facing > 0) & (ceiling.facing < 0) & np.isfinite(ceiling.z)
+    return bool(fits.mean() > 0.8) and not _wall_areas(geometry, np.median(lid.z) - 0.9)[1]
+
+
+def _wall_areas(geometry: Geometry, lid: float) -> tuple[float, float]:
+    """Of upright faces under the open sky, and of hidden ones under the lid. The scene's rim is
+    neither."""
     walls = np.flatnonzero(np.abs(geometry.normal[:, 2]) < 0.2)
     walls = walls[:: max(1, len(walls) // MOST_WALLS)]
     centre = geometry.triangles[walls].mean(axis=1, dtype=float) + geometry.origin
@@ -45,7 +54,8 @@ def _wall_areas(geometry: Geometry) -> tuple[float, float]:
     aside = 1.2 * probing.WALL * geometry.normal[walls, :2]
     sky = np.minimum(*(surface_below(geometry, centre[:, :2] + s * aside).z for s in (1, -1)))
     area = geometry.area[walls] * np.isfinite(sky)
-    return float(area[highest > sky + 1].sum()), float(area[highest <= sky + 1].sum())
+    hidden = highest <= np.minimum(sky, lid) + 1
+    return float(area[highest > sky + 1].sum()), float(area[hidden].sum())
 
 
 def buried_sheets(

@@ -21,7 +21,7 @@ def find_file(folder: Path, name: str) -> Path | None:
             path = path / (part or "/" * (path is folder))
             continue
         try:
-            matches = [entry for entry in path.iterdir() if _loose(entry.name) == _loose(part)]
+            matches = [entry for entry in path.iterdir() if loose(entry.name) == loose(part)]
         except OSError:
             return None
         if len(matches) != 1:
@@ -63,5 +63,5 @@ def readable(name: str) -> str:
         return data.decode("latin-1")
 
 
-def _loose(name: str) -> str:
+def loose(name: str) -> str:
     return unicodedata.normalize("NFC", readable(name)).casefold()

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from riskbeam import settings
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.scenes.backend import mi, rt
+from riskbeam.scenes.reading.files import loose
 from riskbeam.settings.toml_files import toml_key
 
 ITU = rt.radio_materials.itu.ITU_MATERIALS_PROPERTIES
@@ -83,7 +84,7 @@ def _shown(key: str) -> str:
 
 
 def _plain(key: str) -> str:
-    return re.sub("[- ]", "_", _shown(key.strip()).casefold())
+    return re.sub("[- ]", "_", loose(_shown(key.strip())))
 
 
 def _spellings(key: str) -> list[str]:

@@ -16,7 +16,7 @@ from riskbeam.scenes.backend import mi
 from riskbeam.scenes.geometry import mesh_arrays
 from riskbeam.scenes.reading.files import NamedFile
 from riskbeam.scenes.reading.ply import Header, plain_triangles, read_ply
-from riskbeam.scenes.reading.polygons import Faces
+from riskbeam.scenes.reading.polygons import BadMesh, Faces
 from riskbeam.tables.text import decode
 
 
@@ -34,7 +34,8 @@ def read_mesh(kind: str, file: NamedFile | None, index: int, exact: bool = False
         if kind == "serialized":
             mesh = ShapeMesh(*_by_mitsuba(kind, file.path, None, shape_index=index))
         else:
-            saved = file.read()
+            if not (saved := file.read()):
+                raise BadMesh("it is empty")
             if kind == "ply" and (plain := plain_triangles(saved)):
                 mesh = ShapeMesh(*plain)
             else:
@@ -43,7 +44,7 @@ def read_mesh(kind: str, file: NamedFile | None, index: int, exact: bool = False
         raise
     except Exception as error:  # the libraries fail on a damaged file in any way at all
         cause = re.sub(r".*\": ", "", (str(error) or "too large").splitlines()[-1]).rstrip("!. ")
-        cause = cause if isinstance(error, RuntimeError | ValueError) else "it is damaged"
+        cause = cause if isinstance(error, RuntimeError | BadMesh) else "it is damaged"
         raise InputError(
             f"{file.path} cannot be read as {kind.upper()} ({cause[:200]}); export it again"
         ) from None
@@ -71,7 +72,7 @@ def _obj(path: Path, saved: bytes, exact: bool) -> ShapeMesh:
         data = b"\n".join(data.splitlines()) + b"\n"
         data = re.sub(rb"(?m)^[ \t]*[vf][ \t](?:.*\\[ \t]*\n)+", _one_line, data)
     if short := re.search(rb"(?m)^[ \t]*f(?:[ \t]+\S+){0,2}[ \t\r]*$", data):
-        raise ValueError(f"the face {short[0].decode('latin-1').strip()!r} is incomplete")
+        raise BadMesh(f"the face {short[0].decode('latin-1').strip()!r} is incomplete")
     if re.search(rb"(?m)^[ \t]*f[ \t][^#\n]*-", data):
         data = _with_absolute_indices(data)
     if not exact:

@@ -11,6 +11,7 @@ from riskbeam.arrays import Floats
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.scenes.backend import mi, rt
 from riskbeam.scenes.geometry import Geometry, make_mesh
+from riskbeam.scenes.reading.files import loose
 from riskbeam.scenes.reading.materials import Material, reading_warnings, resolve_materials
 from riskbeam.scenes.reading.meshes import read_mesh
 from riskbeam.scenes.reading.polygons import Faces
@@ -154,8 +155,11 @@ def _local_origin(
             "with all its parts in the same coordinates"
         )
     middle, extent = (low + high) / 2, max((high - low).max(), 1.0)
-    step = 10 ** np.floor(np.log10(extent))
-    return np.where(np.abs(middle) > max(extent, NEAR), np.round(middle / step) * step, 0.0)
+    origin = np.round(middle)
+    for digits in range(1, 9):  # the roundest, so that a move by kilometres changes no bit
+        rounder = np.round(middle, -digits)
+        origin = np.where(np.abs(rounder - middle) <= max(extent / 8, 20), rounder, origin)
+    return np.where(np.abs(middle) > max(extent, NEAR), origin + 0.0, 0.0)
 
 
 def _named(
@@ -170,14 +174,14 @@ def _named(
         material = [shape.material, materials[shape.material].name]
         return {shape.name, shape.name.removeprefix("mesh-"), *files, *material} - {""}
 
-    known = [{label.casefold() for label in labels(part.shape)} for part in parts]
+    known = [{loose(label) for label in labels(part.shape)} for part in parts]
     for name in names:
-        if not any(name.casefold() in each for each in known):
+        if not any(loose(name) in each for each in known):
             hint = nearest_hint(name, set().union(*known)) if known else "the scene is empty"
             raise InputError(
                 f"{place}: users.ground {name!r} is no shape's id, mesh or material; {hint}"
             )
-    wanted = {name.casefold() for name in names}
+    wanted = {loose(name) for name in names}
     return [part for part, each in zip(parts, known, strict=True) if each & wanted]
 
 

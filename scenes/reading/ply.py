@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskbeam.arrays import Floats
-from riskbeam.scenes.reading.polygons import Faces, triangulated
+from riskbeam.scenes.reading.polygons import BadMesh, Faces, triangulated
 
 _CORNERS = ("vertex_indices", "vertex_index")
 _PLAIN = re.compile(
@@ -38,11 +38,11 @@ class Header:
         """Refuses counts that the file cannot hold, before anyone sets memory aside for them."""
         end = re.search(rb"end_header[ \t]*(\r\n|\n|\r)?", data[:1_000_000])
         if not end or data.lstrip()[:3].lower() != b"ply":
-            raise ValueError("it has no PLY header")
+            raise BadMesh("it has no PLY header")
         header = cls(data[: end.end()].decode("latin-1"), end.end())
         counts = re.findall(r"(?m)^\s*element\s+\S+\s+(\S+)", header.text)
         if not all(map(str.isdecimal, counts)) or sum(map(int, counts)) > len(data) - header.start:
-            raise ValueError("it is cut short, or its header counts more than it holds")
+            raise BadMesh("it is cut short, or its header counts more than it holds")
         return header
 
     @property
@@ -85,7 +85,7 @@ def read_ply(data: bytes) -> tuple[Floats, Faces]:
     count, properties = elements.get("face", (0, []))
     if not count:
         if elements.keys() & {"tristrips"}:
-            raise ValueError("it holds strips of triangles")
+            raise BadMesh("it holds strips of triangles")
         return np.zeros((0, 3)), np.zeros((0, 3), np.int64)
     name = next((each[-1] for each in properties if each[-1] in _CORNERS), properties[0][-1])
     polygons: Faces | list[tuple[int, ...]]
@@ -96,7 +96,7 @@ def read_ply(data: bytes) -> tuple[Floats, Faces]:
         vertices = np.column_stack([rows["vertex"][axis] for axis in "xyz"])
         polygons = rows["face"][name]
     if len(polygons) != count or not np.isfinite(vertices).all():
-        raise ValueError("it is cut short, or a vertex is no number")
+        raise BadMesh("it is cut short, or a vertex is no number")
     return vertices, triangulated(vertices, polygons)
 
 
@@ -110,13 +110,13 @@ def _by_trimesh(header: Header, data: bytes, name: str) -> tuple[Floats, Faces]:
         head = re.sub(r"property\s+float(32)?\s", "property double ", head)
         rows = [row for row in body.splitlines() if row.strip()]
         if len(rows) != sum(count for count, _ in header.elements.values()):
-            raise ValueError("it has other lines than its header counts")
+            raise BadMesh("it has other lines than its header counts")
         lists = header.elements["face"][1]
         first = next(k for k, each in enumerate(header.elements) if each == "face")
         first = sum(count for count, _ in list(header.elements.values())[:first])
         for row in rows[first : first + header.elements["face"][0]] if len(lists) == 1 else ():
             if int(row.split()[0]) != len(row.split()) - 1:
-                raise ValueError(f"the face {row.decode('latin-1')!r} is incomplete")
+                raise BadMesh(f"the face {row.decode('latin-1')!r} is incomplete")
         body = b"\n".join(rows)
     head = re.sub(r"(?m) (s|u|texture_u|texcoord)$", r" unused_\1", head)
     loaded = load_ply(io.BytesIO(head.encode() + body), fix_texture=False, skip_materials=True)
@@ -141,7 +141,7 @@ def _binary_rows(header: Header, data: bytes) -> Iterator[tuple[str, dict[str, l
         nonlocal at
         layout = f"{order}{count}{_CODES[kind]}"
         if (at := at + struct.calcsize(layout)) > len(data):
-            raise ValueError("it is cut short")
+            raise BadMesh("it is cut short")
         return struct.unpack_from(layout, data, at - struct.calcsize(layout))
 
     for element, (count, properties) in header.elements.items():
@@ -152,4 +152,4 @@ def _binary_rows(header: Header, data: bytes) -> Iterator[tuple[str, dict[str, l
                 columns[words[-1]].append(value)
         yield element, columns
     if data[at:].strip():
-        raise ValueError("it holds more than its header counts")
+        raise BadMesh("it holds more than its header counts")

@@ -11,13 +11,17 @@ MOST_CORNERS = 2000  # of a concave face, whose cutting takes quadratic time or 
 Faces = NDArray[np.int64]
 
 
+class BadMesh(Exception):
+    """Says what is wrong with a mesh, whose file the catcher knows."""
+
+
 def triangulated(vertices: Floats, polygons: Sequence[Sequence[int]] | Faces) -> Faces:
     """A fan for a convex face, as Mitsuba cuts those of an OBJ. A fan would overfill the others."""
     lengths, parts = np.fromiter(map(len, polygons), int), [np.zeros((0, 3), np.int64)]
     for n in np.unique(lengths):
         faces = np.array([polygons[k] for k in np.flatnonzero(lengths == n).tolist()], np.int64)
         if n < 3 or faces.min() < 0 or faces.max() >= len(vertices):
-            raise ValueError("a face has too few corners, or corners that do not exist")
+            raise BadMesh("a face has too few corners, or corners that do not exist")
         corners = vertices[faces] - vertices[faces[:, :1]]
         fan = np.cross(corners[:, 1:-1], corners[:, 2:])
         normal = fan.sum(axis=1)
@@ -30,7 +34,7 @@ def triangulated(vertices: Floats, polygons: Sequence[Sequence[int]] | Faces) ->
 def _ears(corners: Floats, normal: Floats) -> Faces:
     """Cuts off, one by one, a convex corner whose triangle holds no other corner."""
     if len(corners) > MOST_CORNERS:
-        raise ValueError(f"a concave face passes the limit of {MOST_CORNERS:,} corners")
+        raise BadMesh(f"a concave face passes the limit of {MOST_CORNERS:,} corners")
     left, found, k, misses = list(range(len(corners))), [], 0, 0
     while len(left) > 3:
         ear = [left[(k + step) % len(left)] for step in (-1, 0, 1)]
@@ -44,6 +48,6 @@ def _ears(corners: Floats, normal: Floats) -> Faces:
             left.remove(ear[1])
             misses = 0
         elif (misses := misses + 1) > len(left):
-            raise ValueError("a face crosses itself")
+            raise BadMesh("a face crosses itself")
         k = (k + 1) % len(left)
     return np.array([*found, left])

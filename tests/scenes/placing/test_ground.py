@@ -81,6 +81,7 @@ def test_the_floor_can_be_chosen(floor, z):
 
 SOLID = box((-100, -100, -5), (100, 100, 0))
 HOUSE = box((-40, -10, 0), (-20, 10, 15))
+PARTITIONS = [box((x, -9, 0), (x + 1, 9, 14)) for x in range(-39, -21, 2)]
 STEPPED = [box((-100, -100, -9), (0, 100, 0)), box((0, -100, -9), (100, 100, 4))]
 PYRAMID = relief(lambda x, y: 0.4 * (30 - np.maximum(abs(x), abs(y))), 30, 2)
 
@@ -93,6 +94,7 @@ PYRAMID = relief(lambda x, y: 0.4 * (30 - np.maximum(abs(x), abs(y))), 30, 2)
         ([flipped(SOLID), HOUSE], [1.5, None]),
         ([SOLID, box((-40, -10, -3), (-20, 10, 15))], [1.5, None]),
         ([SOLID, box((-100, -100, -20), (100, 100, -5)), HOUSE], [1.5, None]),
+        ([SOLID, HOUSE, *PARTITIONS], [1.5, None]),
         ([*STEPPED, HOUSE], [5.5, None]),
         ([sloping_block(10, 50)], [33.5, 25.5]),
         ([sloping_block(0.2, 4.2)], [3.9, 3.1]),
@@ -102,7 +104,8 @@ PYRAMID = relief(lambda x, y: 0.4 * (30 - np.maximum(abs(x), abs(y))), 30, 2)
         ([plane(100), sheet(0, -50, 20, 50, -8)], [1.5, 1.5]),
     ],
     ids=[
-        "bare", "built on", "inside out", "foundations", "strata", "terraces", "slope",
+        "bare", "built on", "inside out", "foundations", "strata", "rooms in the house", "terraces",
+        "slope",
         "partly thin", "over a plane", "hill", "tunnel", "water table",
     ],
 )  # fmt: skip
@@ -137,11 +140,13 @@ def test_a_hall_is_a_room_unless_the_settings_speak_against_it(meshes, options, 
     [
         [box((6, 2, 0.42), (10, 7, 0.45)), box((7, 2, 0.72), (9, 7, 0.75))],
         [box((7.5, 2, 0), (8.5, 7, 0.45))],
+        [box((6, 2, 0), (10, 7, 0.45))],
+        [flipped(box((6, 2, 0.42), (10, 7, 0.45)))],
         [box((7, 2, 0), (9, 7, 0.75))],
         [box((7, 2, 0), (9, 7, 1.4))],
         [box((7, 2, z), (9, 7, z + 0.02)) for z in (0.2, 0.4, 0.6)],
     ],
-    ids=["desk and bench", "solid bench", "cabinet", "car", "shelves"],
+    ids=["desk and bench", "solid bench", "bed", "inside out", "cabinet", "car", "shelves"],
 )
 def test_nobody_stands_on_furniture(room, furniture):
     xy = np.random.default_rng(0).uniform((5, 1), (11, 8), (200, 2))
@@ -176,3 +181,10 @@ def test_nobody_stands_in_a_pillar_or_a_cupboard():
 def test_users_stand_in_every_corner_of_a_small_room():
     xy = np.random.default_rng(0).uniform(0.3, 2.7, (500, 2))
     assert set(stands(ground_of(box((0, 0, 0), (3, 3, 2.5))), *xy)) == {1.5}
+
+
+def test_users_stand_on_tiles_of_ground_and_on_a_thick_foundation():
+    tiles = [box((x, y, -5), (x + 50, y + 50, 0)) for x in (-50, 0, 50) for y in (-50, 0, 50)]
+    assert stands(ground_of(*tiles, HOUSE, station=(0, 0, 20)), (20, 21)) == [1.5]
+    room = ground_of(box((0, 0, -3), (12, 9, 0)), box((0, 0, 3), (12, 9, 3.2)))
+    assert (room.indoor, stands(room, (5, 4))) == (True, [1.5])
