@@ -164,7 +164,7 @@ class Ground:
         floors = self._survey.level[np.isfinite(self._survey.level)]
         # A floor over most of the scene is one, however thick.
         whole = low.z <= (np.quantile(floors, 1 - ROOFED) if len(floors) else np.inf) + GAP
-        others = Surface(*(each[~whole] for each in low))
+        others = Surface(low.z[~whole], low.facing[~whole], low.triangle[~whole])
         whole[~whole] = ~is_furniture(
             self.geometry, xy[~whole], others, rise[~whole], slab[~whole], self.indoor
         )

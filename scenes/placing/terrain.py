@@ -34,7 +34,7 @@ def lid_is_ground(
     if width >= WIDE and (outer or uneven or width > 25 * gap):
         return not (below and np.median(lid.facing) < 0)  # a ceiling faces down
     rugged = uneven and len(np.unique(lid.triangle)) > 100 and np.median(lid.facing) > 0
-    return above or ((outer > 0 or rugged) and inner == 0 and not below)
+    return bool(above or ((outer > 0 or rugged) and inner == 0 and not below))
 
 
 def lid_is_floor(geometry: Geometry, xy: Points, lid: Surface) -> bool:
