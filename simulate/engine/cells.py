@@ -150,7 +150,14 @@ class Grid:
         note: Callable[[DeviceArray, DeviceArray], None],
     ) -> None:
         """Calls `note(index, touched)` for the wanted cells near each piece of the segment."""
-        widest, (start, end) = self._widest(segment), self.span(segment)
+        dr.if_stmt((), active, lambda: self._visit(segment, note), lambda: ())
+
+    def _visit(
+        self, segment: Segment, note: Callable[[DeviceArray, DeviceArray], None]
+    ) -> tuple[()]:
+        widest = self._widest(segment)
+        start, end = segment.within(self._low, self._high, widest)
+        start, end = dr.if_stmt((), start <= end, lambda: self.span(segment), lambda: (start, end))
 
         def piece(start: DeviceArray) -> tuple[DeviceArray]:
             step = dr.maximum(self._size.x, self._margin(segment, start))
@@ -177,7 +184,8 @@ class Grid:
             dr.while_loop((mi.Vector3i(first),), lambda at: wanted & (at.x <= last.x), one_cell)
             return (start + step,)
 
-        dr.while_loop((start,), lambda start: active & (start <= end), piece)
+        dr.while_loop((start,), lambda start: start <= end, piece)
+        return ()
 
     def _radius(
         self, spread: DeviceArray, reach: DeviceArray, box: tuple[DeviceArray, DeviceArray]

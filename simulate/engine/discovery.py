@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -92,37 +93,45 @@ def shoot(
     The last stretch is followed only as far as it can touch the grid.
     """
 
-    def bounce(active: DeviceArray, ray: Ray) -> tuple[DeviceArray, Ray]:
+    def bounce(_: DeviceArray, ray: Ray) -> tuple[DeviceArray, Ray]:
         goes_on, probe = ray.depth < search.max_depth, mi.Ray3f(ray.origin, ray.direction)
-        matters = mi.Bool(True)
         if grid:
-            start, end = grid.span(ray.segment(mi.Float(dr.inf)))
-            matters, probe.maxt = goes_on | (start <= end), dr.select(goes_on, probe.maxt, end + 1)
-        hit = surfaces.scene.ray_intersect_preliminary(probe, coherent=True, active=matters)
+            probe.maxt = dr.if_stmt((), goes_on, lambda: mi.Float(1e30), lambda: reach(ray, grid))
+        hit = surfaces.scene.ray_intersect_preliminary(probe, coherent=True, active=probe.maxt > 0)
         visit(ray, hit)
-
         active = hit.is_valid() & goes_on
-        normal, plane = surfaces.face(hit.prim_index, active)
-        reflects, spread = mi.Bool(True), ray.spread
-        if search.refraction:  # half of the rays go each way, so each half lies further apart
-            reflects, spread = ((ray.coins >> ray.depth) & 1) == 1, spread * np.sqrt(2).item()
-        pending, planes = reflects, []
-        for known in ray.planes:
-            planes.append(dr.select(pending & (known == NONE), plane, known))
-            pending = pending & (known != NONE)
-        mirrored = ray.direction - 2 * dr.dot(ray.direction, normal) * normal
-        direction = dr.select(reflects, mirrored, ray.direction)
-        return active, replace(
-            ray,
-            origin=rt.utils.offset_p(surfaces.point(hit, active), direction, normal),
-            direction=direction,
-            travelled=ray.travelled + hit.t,
-            spread=spread,
-            depth=ray.depth + 1,
-            planes=planes,
-            digest=dr.select(reflects, mix(ray.digest, plane), ray.digest),
-        )
+        onward = partial(_onward, surfaces, search.refraction, hit)
+        return active, dr.if_stmt((ray,), active, onward, lambda ray: ray)
 
-    start = (dr.full(mi.Bool, True, dr.width(rays.direction)), rays)
+    def reach(ray: Ray, grid: Grid) -> DeviceArray:
+        start, end = grid.span(ray.segment(mi.Float(dr.inf)))
+        return dr.select(start <= end, end + 1, 0)
+
+    # A ray from the source that rises above everything has no hit, and so no plane to note.
+    horizon = opaque(mi.Float, surfaces.horizon(np.array(search.source)))
+    start = ((rays.depth > 0) | (rays.direction.z <= horizon), rays)
     dr.while_loop(start, lambda active, _: active, bounce)
     dr.eval()
+
+
+def _onward(surfaces: Surfaces, refraction: bool, hit: DeviceArray, ray: Ray) -> Ray:
+    normal, plane = surfaces.face(hit.prim_index, True)
+    reflects, spread = mi.Bool(True), ray.spread
+    if refraction:  # half of the rays go each way, so each half lies further apart
+        reflects, spread = ((ray.coins >> ray.depth) & 1) == 1, spread * np.sqrt(2).item()
+    pending, planes = reflects, []
+    for known in ray.planes:
+        planes.append(dr.select(pending & (known == NONE), plane, known))
+        pending = pending & (known != NONE)
+    mirrored = ray.direction - 2 * dr.dot(ray.direction, normal) * normal
+    direction = dr.select(reflects, mirrored, ray.direction)
+    return replace(
+        ray,
+        origin=rt.utils.offset_p(surfaces.point(hit, True), direction, normal),
+        direction=direction,
+        travelled=ray.travelled + hit.t,
+        spread=spread,
+        depth=ray.depth + 1,
+        planes=planes,
+        digest=dr.select(reflects, mix(ray.digest, plane), ray.digest),
+    )

@@ -90,13 +90,14 @@ class FastEngine:
         link, n, sets = self._link(), len(positions), len(materials)
         shape = (n, sets, *link.antennas, *tones.shape)
         channel = np.zeros(shape, np.complex64) if out is None else out
-        count, direct = np.zeros(n, np.int32), np.zeros(n, bool)
+        count, direct, done = np.zeros(n, np.int32), np.zeros(n, bool), 0
         listed, room = [no_paths(link, sets, self._search.max_depth)], PathRoom(n)
         timed = paths or tones.times is not None
         moving = self._world.velocities() if timed else None
         at_ports = 8 * sets * link.pairs * link.elements * (3 * paths + bool(tones.shape))
 
         for batch, parts in self._traced(link, positions, materials, receivers, at_ports):
+            done += len(batch)
             for k, (found, fields) in enumerate(parts):
                 velocity = receivers[batch].velocity
                 doppler = doppler_shifts(link, found, velocity, moving) if timed else None
@@ -108,14 +109,15 @@ class FastEngine:
                 if paths:
                     origin = self._world.origin
                     listed.append(list_paths(link, (found, fields), doppler, batch, sets, origin))
-                    room.take(listed[-1])
+                    room.take(listed[-1], done)
         return Channels(channel, count, direct, sorted_paths(listed) if paths else None)
 
     def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
         link = self._link()
         more = 16 * (len(materials) + len(link.tx_offsets))
         for batch, parts in self._traced(link, positions, materials, AT_REST, more):
-            yield path_batch(link, parts, batch, len(materials))
+            if parts:
+                yield path_batch(link, parts, batch, len(materials))
 
     def _link(self) -> Link:
         return Link(self._world.scene, self._transmitter, self._search.source)
@@ -143,8 +145,7 @@ class FastEngine:
                 fields = evaluate(self._world.surfaces, link, found, materials, orientation)
                 require_finite(fields.gain.numpy()[:-2])
                 parts.append((found, fields))
-            if parts:
-                yield batch, parts
+            yield batch, parts
 
     def _solve(
         self, positions: Singles, ranges: Ranges, at_edges: Ranges, most: float

@@ -36,7 +36,7 @@ class ImpulseRecipe:
 
     def _traced_again(self, result: Channels) -> Paths:
         again = self.again() if self.again else None
-        if not (again and again.paths and np.array_equal(again.channel, result.channel)):
+        if not (again and again.paths and _same(again, result)):
             raise InputError(
                 "cir() cannot trace these paths again, because the scene is gone or changed, or "
                 "the channels were changed; ask for them at once, with paths=True"
@@ -58,3 +58,11 @@ class ImpulseRecipe:
         )
         tau[paths.position, paths.transmitter, slot] = paths.delay
         return a, tau
+
+
+def _same(again: Channels, result: Channels) -> bool:
+    """Where two faces coincide, which of them a ray hits can depend on the rays beside it."""
+    if again.channel.shape != result.channel.shape or (again.path_count != result.path_count).any():
+        return False
+    differs = (again.channel != result.channel).any(axis=tuple(range(1, again.channel.ndim)))
+    return bool(differs.sum() <= len(differs) // 500)

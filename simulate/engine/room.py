@@ -4,11 +4,12 @@ from riskbeam.errors import InputError
 from riskbeam.memory import free_memory
 from riskbeam.simulate.engine.channels import Paths
 
+_SMALL = 1e8  # bytes
 _CURE = "pass fewer positions at a time, or stream them to a file with `riskbeam channels`"
 
 
 def require_room(what: str, size: float) -> None:
-    if size > 1e8 and size > (free := free_memory()):
+    if size > _SMALL and size > (free := free_memory()):
         raise InputError(
             f"{what} would take {size / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB of memory are "
             f"free; {_CURE}"
@@ -21,7 +22,10 @@ class PathRoom:
     def __init__(self, positions: int) -> None:
         self._positions, self._size = positions, 0
 
-    def take(self, paths: Paths) -> None:
-        """Sorting them at the end needs two more copies."""
+    def take(self, paths: Paths, done: int) -> None:
+        """`done` positions are traced. Sorting their paths at the end needs two more copies."""
         self._size += sum(column.nbytes for column in vars(paths).values())
-        require_room(f"the paths of only some of the {self._positions:,} positions", 2 * self._size)
+        likely = 3 * self._size * self._positions / done
+        # The positions so far may be richer in paths than the rest.
+        if max(2 * self._size, likely / 4) > max(_SMALL, free_memory()):
+            require_room(f"the paths of {self._positions:,} positions, by an estimate,", likely)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Numbers
+from riskbeam.arrays import Floats, Numbers
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.simulate.engine.device import NONE, bits, floats, row, with_integers, xyz
@@ -61,6 +61,20 @@ class Surfaces:
         normal = self._plane_normal[planes]
         height = (points * normal).sum(axis=1) - self._plane_offset[planes]
         return points - 2 * height[:, None] * normal
+
+    def horizon(self, point: Floats) -> float:
+        """The sine of an elevation above which nothing is seen from the point."""
+        low, high = self._boxes
+        rise = np.maximum(high[2] - point[2], 0) + SLACK
+        x, y = (np.maximum(np.maximum(low[k] - point[k], point[k] - high[k]), 0) for k in range(2))
+        above = high[2] > point[2] - SLACK
+        return float((rise / np.sqrt(x * x + y * y + rise * rise))[above].max(initial=0)) + 1e-3
+
+    @cached_property
+    def _boxes(self) -> tuple[Numbers, Numbers]:
+        """(3, triangles) each."""
+        a, b, c = np.ascontiguousarray(self.triangles.transpose(1, 2, 0))
+        return np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
 
     def mirror_of(self, plane: DeviceArray) -> Mirror:
         table, used = self._mirrors, plane != NONE

@@ -108,7 +108,7 @@ class Tracer:
         paths: also list each path.
         """
         request = self._request(positions, materials, frequencies, velocity, times, rx_orientation)
-        return self._answer(request, paths, True, partial(self._answer, request, True, True, None))
+        return self._answer(request, paths, True, lambda: self._answer(request, True, True, None))
 
     def _request(
         self, positions: ArrayLike, materials: arguments.Materials | None,

@@ -9,7 +9,7 @@ import sionna.rt as rt
 from riskbeam import InputError
 from riskbeam.simulate import Tracer, trace
 from riskbeam.simulate.agreement import error_db
-from riskbeam.simulate.engine import candidates
+from riskbeam.simulate.engine import candidates, fast, room
 from support import blocks
 
 USERS = np.array([[20, 3, 1.5], [31, -8, 2], [-5, 9, 1.5], [55, 12, 1.5]])
@@ -80,9 +80,9 @@ def test_a_tracer_follows_changes_to_its_scene():
 
 
 def test_cir_needs_no_listed_paths_but_never_answers_for_a_changed_scene(scene):
-    result = trace(scene, USERS, [{}, {"itu_brick": (9, 1)}], **FEW)
+    result = trace(scene, USERS, [{}, {"itu_brick": (9, 1)}], frequencies=[0, 3e6], **FEW)
     a, _ = result.cir(material_set=1)
-    assert error_db(a.sum(axis=4), result.channel[:, 1]).max() < -90
+    assert error_db(a.sum(axis=4), result.channel[:, 1, ..., 0]).max() < -90
     assert np.array_equal(pickle.loads(pickle.dumps(result)).channel, result.channel)
     with pytest.raises(InputError, match="from 0 to 1"):
         result.cir()
@@ -113,3 +113,15 @@ def test_a_perfect_conductor_acts_as_metal(scene):
 def test_the_python_of_a_page_runs(page):
     exec("\n".join(blocks(page, "python")), names := {})
     assert names["a"].any()
+
+
+def test_paths_that_will_not_fit_are_refused_early_with_their_size(scene, monkeypatch):
+    monkeypatch.setattr(room, "free_memory", lambda: 2e6)
+    monkeypatch.setattr(room, "_SMALL", 0)
+    monkeypatch.setattr(fast, "BATCH_BYTES", 1 << 20)
+    with (
+        mock.patch.object(fast, "solve", wraps=fast.solve) as solve,
+        pytest.raises(InputError, match=r"50,000 positions, by an estimate, would take 0.\d GB"),
+    ):
+        trace(scene, USERS[[0] * 50_000], paths=True, **FEW)
+    assert solve.call_count == 1
