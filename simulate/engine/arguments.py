@@ -1,6 +1,5 @@
 """The checks on what a user hands to `trace` and `Tracer`."""
 
-import math
 import numbers
 from collections.abc import Mapping, Sequence
 
@@ -32,6 +31,10 @@ def refuse_others(given: Mapping[str, object], known: Sequence[str]) -> None:
     for name, value in given.items():
         if name in _OTHERWISE:
             raise InputError(f"{name} belongs to Sionna's PathSolver; {_OTHERWISE[name]}")
+        if name in known:
+            raise TypeError(
+                f"{name} belongs to the call, as in Tracer(scene)(positions, {name}=...)"
+            )
         if name not in _FIXED:
             raise TypeError(f"there is no argument {name!r}; {nearest_hint(name, known)}")
         fixed, effect = _FIXED[name]
@@ -142,10 +145,11 @@ def material_sets(scene: "rt.Scene", given: Materials | None) -> MaterialSets:
             if name not in names:
                 hint = nearest_hint(name, names) if names else "the scene has none"
                 raise InputError(f"materials[{k}] names {name!r}, which no object uses; {hint}")
-            if np.shape(pair) != (2,) or not (1 <= pair[0] < math.inf and 0 <= pair[1] < math.inf):
+            value = _numbers(f"materials[{k}][{name!r}]", pair).ravel()
+            if len(value) != 2 or value[0] < 1 or value[1] < 0:
                 raise InputError(
                     f"materials[{k}][{name!r}] is {pair!r}, but must be (permittivity of 1 or "
                     "more, conductivity of 0 or more)"
                 )
-            values[:, k, names.index(name)] = np.minimum(np.array(pair, float), PERFECT)
+            values[:, k, names.index(name)] = np.minimum(value, PERFECT)
     return MaterialSets(*values)

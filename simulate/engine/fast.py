@@ -55,7 +55,7 @@ class FastEngine:
         rays: int | None = None,
     ) -> None:
         """`source` is the transmitter's place in the world, which Sionna holds only in float32."""
-        self._world, self._transmitter = world, transmitter
+        self._world, self._transmitter, self._depth = world, transmitter, effects.max_depth
         x, y, z = world.local(source).tolist()
         self._search = Search(
             (x, y, z),
@@ -91,7 +91,7 @@ class FastEngine:
         shape = (n, sets, *link.antennas, *tones.shape)
         channel = np.zeros(shape, np.complex64) if out is None else out
         count, direct, done = np.zeros(n, np.int32), np.zeros(n, bool), 0
-        listed, room = [no_paths(link, sets, self._search.max_depth)], PathRoom(n)
+        listed, room = [no_paths(link, sets, self._depth)], PathRoom(n)
         timed = paths or tones.times is not None
         moving = self._world.velocities() if timed else None
         at_ports = 8 * sets * link.pairs * link.elements * (3 * paths + bool(tones.shape))
@@ -107,8 +107,8 @@ class FastEngine:
                 count[batch] += more
                 direct[batch] |= straight
                 if paths:
-                    origin = self._world.origin
-                    listed.append(list_paths(link, (found, fields), doppler, batch, sets, origin))
+                    frame = (self._world.origin, self._depth)
+                    listed.append(list_paths(link, (found, fields), doppler, batch, sets, *frame))
                     room.take(listed[-1], done)
         return Channels(channel, count, direct, sorted_paths(listed) if paths else None)
 

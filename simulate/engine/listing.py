@@ -18,8 +18,10 @@ _KIND = rt.constants.InteractionType
 
 
 def list_paths(
-    link: Link, traced: Traced, doppler: DeviceArray, batch: Indices, sets: int, origin: Floats
-) -> Paths:
+    link: Link, traced: Traced, doppler: DeviceArray, batch: Indices, sets: int, origin: Floats,
+    depth: int,
+) -> Paths:  # fmt: skip
+    """`depth` is the one asked for; an empty scene is traced with none."""
     found, fields = traced
     n, delay = found.count, fields.delay.numpy()
     lane, _, interactions, _ = rows_of(found.links, n).T
@@ -47,8 +49,8 @@ def list_paths(
         [_KIND.NONE, _KIND.REFRACTION, _KIND.DIFFRACTION],
         _KIND.SPECULAR,
     )
-    vertices = np.zeros((n, found.depth, 3))
-    vertices[used] = records[used, :3] + origin
+    kinds, vertices = np.pad(kinds, ((0, 0), (0, depth - found.depth))), np.zeros((n, depth, 3))
+    vertices[:, : found.depth][used] = records[used, :3] + origin
     columns = (
         *(batch[lane], gains, delay, *angles, interactions, doppler.numpy()),
         *(np.zeros(n, np.intp), kinds.astype(np.uint32), vertices),

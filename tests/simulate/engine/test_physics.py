@@ -40,7 +40,8 @@ def slab(permittivity, conductivity, cosine, vertical):
 
 def test_free_space_follows_friis():
     users = np.array([[5.0, 0, 1], [30, -40, 2], [-100, 7, 50]])
-    found = trace(with_antennas(rt.load_scene()), users)
+    found = trace(with_antennas(rt.load_scene()), users, diffraction=True, paths=True)
+    assert found.paths.kinds.tolist() == [[0, 0, 0]] * 3
     assert found.channel.ravel() == pytest.approx(
         friis(np.linalg.norm(users - STATION, axis=1)), rel=2e-3
     )
