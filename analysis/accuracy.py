@@ -35,7 +35,7 @@ def accuracy(tables: LossTables, certificate: StoredCertificate) -> Accuracy | N
     risk, reserve = risk_of(certificate.risk), np.array([certificate.reserve])
     policy, most = policy_of(certificate, risk), min(max(TOPS), tables.losses.beams)
     power = tables.split["true_power"]
-    power = power if tables.served is None else power[tables.served]
+    tables = LossTables(tables.losses, "test", everybody=True)
     found: dict[str, list[Floats]] = defaultdict(list)
     for rows in tables.chunks:
         model, heard = tables.model(rows), power[rows].any(axis=1)

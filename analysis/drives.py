@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskbeam.arrays import Floats, Indices, Singles
-from riskbeam.calibration.loss_tables import Losses
+from riskbeam.arrays import Floats, Indices, Mask, Singles
+from riskbeam.calibration.loss_tables import Losses, LossTables
 from riskbeam.calibration.oce.across_groups import Fold, risk_across_groups
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.risks import Risk
@@ -49,10 +49,21 @@ def by_drives(losses: Losses, certificate: StoredCertificate, seed: int) -> ByDr
 
 
 def _as_modelled(losses: Losses, title: str, policy: Policy) -> Fold:
-    tables = losses[title]
+    tables, drive = LossTables(losses, title, everybody=True), _drives(losses, [title])
     found = [list_losses(tables.truth(rows), policy(tables.model(rows))) for rows in tables.chunks]
-    served = slice(None) if tables.served is None else tables.served
-    return Fold(np.concatenate([np.zeros(0), *found]), _drives(losses, [title])[served])
+    served = _served(losses, tables.split["true_power"])
+    return Fold(
+        np.concatenate(found, dtype=float)[served], drive[served], _shares(served, drive)[served]
+    )
+
+
+def _served(losses: Losses, power: Singles) -> Mask:
+    return power.max(axis=1) >= np.float64(losses.least_power or 0)
+
+
+def _shares(served: Mask, drive: Indices) -> Floats:
+    """Served users come more often from the drives that hold many of them."""
+    return np.bincount(drive, served)[drive] / np.bincount(drive)[drive]
 
 
 def _drives(losses: Losses, titles: list[str]) -> Indices:
@@ -75,7 +86,7 @@ def _cross_validated(
     trained = names % 3 == 0
     # The certified policy's own training drives make the first fold.
     turn = np.argsort(np.lexsort((generator.random(len(names)), ~trained)))[drive]
-    loss, served = losses.of(power), power.any(axis=1) | (not losses.least_power)
+    loss, served = losses.of(power), _served(losses, power)
     count, known = len(names), int(trained.sum())
     neighbours = dataset.calibration.shape("model_power")[1]
     folds = min(count, max(FOLDS, math.ceil(count / (count - known))))
@@ -84,7 +95,7 @@ def _cross_validated(
         if len(rows := np.flatnonzero(~training & served)):
             model = (position[training], loss[training])
             lost = _from_neighbours(model, neighbours, policy, position[rows], loss[rows])
-            yield Fold(lost.astype(float), drive[rows])
+            yield Fold(lost.astype(float), drive[rows], _shares(served, drive)[rows])
 
 
 def _from_neighbours(

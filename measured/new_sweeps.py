@@ -1,6 +1,6 @@
 """Which sweeps of a file are complete and have not been counted yet.
 
-A sweep is known by its numbers, so a file may grow, be renamed, or overlap an earlier one.
+Stretches of sweeps are known by their numbers, so a file may grow, move or overlap another.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from riskbeam.tables.text import decode
 
 Keys = NDArray[np.uint64]
 FEW = 0.01  # of the sweeps may repeat by chance, for one sweep's numbers to tell it from all others
+BLOCK = 8  # known sweeps in a row, amid a file
+SURPRISE = 20  # minus the logarithm of a probability that is no longer luck
 
 
 class Growing(NamedTuple):
@@ -59,28 +61,12 @@ def are_distinctive(keys: Keys) -> bool:
     return len(np.unique(keys)) >= (1 - FEW) * len(keys)
 
 
-@dataclass(frozen=True)
-class Marks:
-    """Two keys for each sweep of a file."""
-
-    own: Keys  # of its numbers, and of how often they came before in the file
-    so_far: Keys  # of the file up to it
-    distinctive: bool
-
-    @classmethod
-    def of(cls, sweeps: DriveTest) -> "Marks":
-        keys = sweep_keys(sweeps.position, sweeps.readings, sweeps.beam_numbers)
-        order, count = np.argsort(keys, kind="stable"), np.arange(len(keys), dtype=np.uint64)
-        turn = np.empty_like(keys)
-        turn[order] = count - np.searchsorted(keys[order], keys[order]).astype(np.uint64)
-        return cls(keys + turn, np.cumsum(_mixed(keys + count)), are_distinctive(keys))
-
-    def among(self, seen: Keys) -> Mask:
-        """Where equal sweeps are common, only a file that starts as an earlier one repeats it."""
-        known = np.isin(self.so_far, seen)
-        if self.distinctive:
-            known |= np.isin(self.own, seen)
-        return known
+def in_blocks(known: Mask) -> Mask:
+    """The known sweeps that come in a block, as luck never brings them. A lone match is a new
+    sweep with the same numbers: to drop it would leave the rare, bad ones to count alone."""
+    run = np.cumsum(np.diff(known, prepend=False))
+    length = np.bincount(run)[run]
+    return known & (length >= np.where((run == 1) & known[:1], 2, BLOCK))
 
 
 def edited(known: Mask) -> Mask:
@@ -90,3 +76,55 @@ def edited(known: Mask) -> Mask:
     if len(at) and len(at) >= 0.9 * (at[-1] + 1 - at[0]):
         within[at[0] : at[-1]] = True
     return within & ~known
+
+
+class Seen(NamedTuple):
+    """The keys of the sweeps that have had their turn, and of the files that held them."""
+
+    own: Keys  # of each one's numbers
+    so_far: Keys  # of its file up to it
+    ends: Keys  # for each reading of a file: its last `so_far`, and that with the file's time
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The keys of one file."""
+
+    own: Keys
+    so_far: Keys
+    written: np.uint64  # the file's time
+
+    @classmethod
+    def of(cls, sweeps: DriveTest) -> "Marks":
+        keys = sweep_keys(sweeps.position, sweeps.readings, sweeps.beam_numbers)
+        so_far = np.cumsum(_mixed(keys + np.arange(len(keys), dtype=np.uint64)))
+        return cls(keys, so_far, np.uint64(abs(sweeps.path.stat().st_mtime_ns)))
+
+    def added_to(self, seen: Seen, new: Mask) -> Seen:
+        end = self.so_far[new][-1:]
+        added = (self.own[new], self.so_far[new], np.append(end, end + self.written))
+        return Seen(*(np.append(*each) for each in zip(seen, added, strict=True)))
+
+    def among(self, seen: Seen, distinctive: bool) -> Mask:
+        """Which were read before. `distinctive` is false if equal sweeps are known to be common."""
+        old = np.zeros(len(self.own), bool)
+        if length := self._earlier_file(seen):
+            old[:length] = np.isin(self.so_far[:length], seen.so_far)
+        if distinctive and are_distinctive(seen.own) and are_distinctive(self.own):
+            known = np.isin(self.own, seen.own)
+            old |= known & in_blocks(known | edited(known))
+            old[:1] |= np.isin(self.own[:1], seen.own[-1:])
+        return old
+
+    def _earlier_file(self, seen: Seen) -> int:
+        """The length of an earlier file with which this one starts, where that is not by luck."""
+        ends = np.flatnonzero(np.isin(self.so_far, seen.ends))
+        if not len(ends):
+            return 0
+        length, end = int(ends[-1]) + 1, self.so_far[ends[-1:]]
+        grown = length < len(self.own) and end[0] == seen.ends[-2]
+        earlier, start = np.sort(seen.own), self.own[:length]
+        times = np.searchsorted(earlier, start, "right") - np.searchsorted(earlier, start)
+        surprise = np.log(len(earlier) / np.maximum(times, 1)).sum()
+        untouched = np.isin(end + self.written, seen.ends)[0]
+        return length if untouched or grown or surprise > SURPRISE else 0

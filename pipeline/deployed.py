@@ -19,7 +19,7 @@ from riskbeam.formats.dataset import open_dataset
 from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, DATASET, digest
 from riskbeam.formats.records import Json
 from riskbeam.measured.drive_test import DriveTest
-from riskbeam.measured.new_sweeps import Keys, are_distinctive, sweep_keys
+from riskbeam.measured.new_sweeps import Keys, are_distinctive, in_blocks, sweep_keys
 from riskbeam.progress import Reporter
 from riskbeam.settings import Link, Settings
 
@@ -70,7 +70,7 @@ class Deployed:
             np.where(inside, list_losses(loss.of_power(power), columns), np.float32(0)),
             inside,
             self._served(sweeps, reporter),
-            np.isin(keys, self.own_rows) & are_distinctive(self.own_rows),
+            in_blocks(np.isin(keys, self.own_rows)) & are_distinctive(self.own_rows),
         )
 
     def _with_every_beam(self, sweeps: DriveTest, reporter: Reporter) -> tuple[list[int], Floats]:

@@ -15,7 +15,7 @@ from riskbeam.formats.monitor import FIGURE, FILES, Ledger, Watch, read_watch, w
 from riskbeam.formats.records import Json
 from riskbeam.measured.drive_test import DriveTest
 from riskbeam.measured.independence import doubts
-from riskbeam.measured.new_sweeps import Marks, edited, read_growing
+from riskbeam.measured.new_sweeps import Marks, Seen, are_distinctive, edited, read_growing
 from riskbeam.pipeline.deployed import Deployed, Outcome, open_deployed
 from riskbeam.progress import Reporter
 from riskbeam.settings import Measured
@@ -73,7 +73,7 @@ def _resume(
         measured=deployed.measured,
         beam_map=deployed.digest,
     )
-    empty = (np.zeros(0, kind) for kind in (np.uint64, float, np.intp, np.float32, np.float32))
+    empty = (np.zeros(0, kind) for kind in (*[np.uint64] * 3, float, np.intp, *[np.float32] * 2))
     ledger, stored = Ledger(game.new_purse().capital, *empty), read_watch(folder)
     if stored is None:
         return watch, ledger
@@ -81,8 +81,14 @@ def _resume(
         reporter.say("The beam map has changed, so the watch starts anew")
         return watch, ledger
     if restart:
-        return replace(watch, measured=stored[0].measured), ledger._replace(seen=stored[1].seen)
+        return replace(watch, measured=stored[0].measured), ledger._replace(
+            **_seen(stored[1])._asdict()
+        )
     return stored
+
+
+def _seen(ledger: Ledger) -> Seen:
+    return Seen(ledger.own, ledger.so_far, ledger.ends)
 
 
 def _options(watch: Watch, overrides: list[str], deployed: Deployed) -> Measured:
@@ -135,7 +141,10 @@ def _read_on(
     outcome, marks = deployed.outcome(sweeps, reporter), Marks.of(sweeps)
     if own := int(outcome.certifying.sum()):
         reporter.say(f"Left out: {own:,} rows from which the map was made and certified")
-    old = marks.among(ledger.seen) | outcome.certifying
+    old = marks.among(_seen(ledger), are_distinctive(deployed.own_rows))
+    if old.any():
+        reporter.say(f"Read before, and not counted again: {old.sum():,} rows")
+    old |= outcome.certifying
     new, waiting = _new_and_whole(sweeps, old, finished, reporter)
     drive = None if sweeps.drive is None else np.unique(sweeps.drive[new], return_inverse=True)[1]
     warnings = sweeps.warnings * bool(new.any())
@@ -150,10 +159,10 @@ def _read_on(
         rows_unserved=watch.rows_unserved + int((new & ~outcome.served).sum()),
         rows_outside=watch.rows_outside + int((new & outcome.served & ~outcome.inside).sum()),
     )
-    ledger = ledger._replace(seen=np.concatenate([ledger.seen, marks.own[new], marks.so_far[new]]))
+    ledger = ledger._replace(**marks.added_to(_seen(ledger), new)._asdict())
     unit = np.arange(len(new)) if sweeps.drive is None else sweeps.drive
     counted = new & outcome.served & outcome.inside
-    rows = np.flatnonzero(new & outcome.served & np.isin(unit, unit[counted]))
+    rows = np.flatnonzero(new & np.isin(unit, unit[counted]))
     rows = rows[np.argsort(unit[rows], kind="stable")]
     if not len(rows):
         return watch, ledger
@@ -169,8 +178,8 @@ def _bet(
     rows: Indices,
     sample: Indices,
 ) -> tuple[Watch, Ledger]:
-    """A drive weighs by the share of its served rows that lie in the map, as it was certified."""
-    loss, inside = outcome.loss[rows], outcome.inside[rows]
+    """A drive weighs by the share of its rows that are served and inside, as when certified."""
+    loss, inside = outcome.loss[rows], (outcome.inside & outcome.served)[rows]
     purse, evidence = game.play(Purse(ledger.capital, watch.samples), loss, inside, sample)
     if not watch.alarm and (crossed := evidence >= watch.threshold).any():
         row = sweeps.row_numbers[rows[sample <= crossed.argmax()]].max()

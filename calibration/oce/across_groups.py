@@ -26,6 +26,7 @@ class Fold(NamedTuple):
 
     losses: Floats
     group: Indices
+    share: Floats  # of each row's group that is among these rows: a group weighs by it
 
 
 def risk_across_groups(
@@ -33,19 +34,19 @@ def risk_across_groups(
 ) -> Interval:
     """Of two groups or more. Each resample draws whole groups and takes one fold, so that a
     model's luck counts too. The percentiles widen as Student's t widens a normal interval."""
-    losses, labels = map(np.concatenate, zip(*folds, strict=True))
+    losses, labels, share = map(np.concatenate, zip(*folds, strict=True))
     names, group = np.unique(labels, return_inverse=True)
-    count, weights = len(names), 1 / np.bincount(group)[group]
+    count, weights = len(names), share / np.bincount(group)[group]
     reserves, resampled = _reserves(risk, losses, weights), []
     for fold in folds:
-        tested, own = np.unique(fold.group, return_inverse=True)
+        tested, first, own = np.unique(fold.group, return_index=True, return_inverse=True)
         totals = np.array([np.bincount(own, risk.penalty(fold.losses - t)) for t in reserves])
         costs = np.minimum(reserves[:, None] + totals / np.bincount(own), HIGHEST_COST)
         for _ in range(math.ceil(RESAMPLES / BATCH / len(folds))):
             drawn = generator.multinomial(count, np.full(count, 1 / count), BATCH)
-            drawn = drawn[:, np.searchsorted(names, tested)]
-            drawn = drawn[drawn.any(axis=1)]
-            resampled.append((costs @ drawn.T).min(axis=0) / drawn.sum(axis=1))
+            weight = drawn[:, np.searchsorted(names, tested)] * fold.share[first]
+            weight = weight[weight.any(axis=1)]
+            resampled.append((costs @ weight.T).min(axis=0) / weight.sum(axis=1))
     tail = ndtr(np.sqrt(count / (count - 1)) * stdtrit(count - 1, (1 - level) / 2))
     low, high = np.quantile(np.concatenate(resampled), [tail, 1 - tail])
     estimate = risk.risk(losses, weights)

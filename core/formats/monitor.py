@@ -45,7 +45,9 @@ class Ledger(NamedTuple):
     """What is too long for `monitor.json`."""
 
     capital: Floats
-    seen: Numbers  # keys of the sweeps that have had their turn
+    own: Numbers  # these three are the keys of what has been read
+    so_far: Numbers
+    ends: Numbers
     evidence: Floats  # after each sample
     sizes: Indices  # the rows that counted in each sample
     losses: Singles  # of each of those rows

@@ -80,6 +80,17 @@ def test_equal_sweeps_all_count_where_they_are_common(watch):
     assert watch(second, "next.csv").rows == 200
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("rows_each", [1, 5])
+def test_sweeps_that_recur_by_luck_in_small_files_are_not_dropped(watch, rows_each):
+    generator, counts = np.random.default_rng(0), []
+    for k in range(30):
+        counts.append(watch(GOOD[generator.integers(0, 12, rows_each)], f"{k}.csv").rows)
+    # Until a repeat has shown that they are common, one of the last row passes for an overlap.
+    assert np.diff(counts)[12:].tolist() == [rows_each] * 17
+    assert riskbeam.monitor("map", "20.csv").rows == counts[-1]
+
+
 def test_rows_outside_the_map_are_counted_apart_and_silence_is_the_highest_loss(watch):
     far = BAD + np.array([900, 0, 0, 0, 0, 0])
     found = watch(np.vstack([GOOD, far]))
