@@ -97,7 +97,7 @@ class Marks:
     @classmethod
     def of(cls, sweeps: DriveTest) -> "Marks":
         keys = sweep_keys(sweeps.position, sweeps.readings, sweeps.beam_numbers)
-        so_far = np.cumsum(_mixed(keys + np.arange(len(keys), dtype=np.uint64)))
+        so_far = np.cumsum(_mixed(np.add(keys, np.arange(len(keys), dtype=np.uint64))))
         return cls(keys, so_far, np.uint64(abs(sweeps.path.stat().st_mtime_ns)))
 
     def added_to(self, seen: Seen, new: Mask) -> Seen:

@@ -13,7 +13,7 @@ from riskbeam.progress import Reporter
 from riskbeam.tables.csv_tables import as_fields, to_csv
 from riskbeam.tables.files import table_bytes
 from riskbeam.tables.headers import column_key, column_unit
-from riskbeam.tables.plain import blocks, plain_header, plain_numbers, with_endings
+from riskbeam.tables.plain import blocks, plain_header, plain_numbers, with_commas, with_endings
 from riskbeam.tables.positions import MOST_DEGREES, MOST_METRES, Positions, read_positions
 from riskbeam.tables.table import no_collections
 
@@ -50,7 +50,7 @@ def select_for_table(
     """CSV in UTF-8, in pieces."""
     data, answers = table_bytes(path), _Answers(beam_map)
     quick = decimal != "comma" and len(data) >= QUICK_FROM_BYTES
-    pieces = _select_plain(answers, data) if quick else None
+    pieces = _select_plain(answers, with_commas(data)) if quick else None
     if pieces is None:
         found = read_positions(path, degrees=bool(beam_map.origin), decimal=decimal, data=data)
         for warning in found.warnings:

@@ -15,8 +15,15 @@ _RISKY = {
 }
 
 
+def with_commas(data: bytes) -> bytes:
+    """A table with tabs or semicolons between its cells, and no comma in them, as plain CSV."""
+    marks = [mark for mark in (b"\t", b";") if mark in data[: data.find(b"\n")]]
+    return data.replace(marks[0], b",") if marks and b"," not in data else data
+
+
 def plain_header(data: bytes) -> list[str] | None:
-    found = re.match(rb"(?:\xef\xbb\xbf)?(\w+(?:,\w+)+)\r?\n", data[:100_000])
+    name = rb"\w(?:[\w ()\[\]]*[\w)\]])?"
+    found = re.match(rb"(?:\xef\xbb\xbf)?(%b(?:,%b)+)\r?\n" % (name, name), data[:100_000])
     return found[1].decode().split(",") if found else None
 
 

@@ -143,9 +143,10 @@ def test_the_quick_path_for_plain_tables_changes_no_answer(clean, rows, monkeypa
     monkeypatch.setattr("riskbeam.pipeline.selection.QUICK_FROM_BYTES", 0)
     answers = []
     for title in ("", "A title\n"):  # a title takes the table off the quick path
-        Path("positions.csv").write_text(f"{title}id,x,y\n{rows}\n")
-        answers.append(riskbeam("select", clean[0], "positions.csv")[:2])
-    assert answers[0] == answers[1]
+        for mark in ",;\t":
+            Path("positions.csv").write_text(f"{title}id,x (m),y\n{rows}\n".replace(",", mark))
+            answers.append(riskbeam("select", clean[0], "positions.csv")[:2])
+    assert answers[:3] == answers[3:]
 
 
 def test_select_needs_the_table_alone(clean):
