@@ -5,10 +5,15 @@ Only the command line asks for this. A user's own script gets Sionna as it is.
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 
+_VIEWERS = {
+    "sionna.rt.preview": "Previewer",
+    "sionna.rt.rcs.scattering_model_viewer": "ScatteringModelViewer",
+}
 _wanted = False
 
 
@@ -31,19 +36,26 @@ class _StandIn(ModuleType):
             del sys.modules[self.__name__]
 
 
-def _previewer(*given: object, **named: object) -> object:
-    return import_module("sionna.rt.preview").Previewer(*given, **named)
+def _built_later(module: str, name: str, _: type, *given: object, **named: object) -> object:
+    return getattr(import_module(module), name)(*given, **named)
 
 
 @contextmanager
 def displays_deferred() -> Iterator[None]:
-    preview, pyplot = _StandIn("sionna.rt.preview"), _StandIn("matplotlib.pyplot")
-    vars(preview)["Previewer"] = _previewer
-    vars(pyplot)["Figure"] = object  # only annotations name it
-    for each in (preview, pyplot) if _wanted else ():
+    """Around the import of Sionna."""
+    if not _wanted:
+        yield
+        return
+    stand_ins = [_StandIn(module) for module in ("matplotlib.pyplot", *_VIEWERS)]
+    vars(stand_ins[0])["Figure"] = object  # only annotations name it
+    for each, (module, name) in zip(stand_ins[1:], _VIEWERS.items(), strict=True):
+        vars(each)[name] = type(name, (), {"__new__": partial(_built_later, module, name)})
+    for each in stand_ins:
         sys.modules.setdefault(each.__name__, each)
     try:
         yield
+        with suppress(ImportError):
+            import_module("sionna.rt.rcs")  # the first scene would, and its viewer with it
     finally:
-        preview.leave()
-        pyplot.leave()
+        for each in stand_ins:
+            each.leave()
