@@ -65,18 +65,22 @@ class Geometry:
         return Hits(hit.t.numpy(), triangle.numpy())
 
 
-def aligned(values: ArrayLike, dtype: type, least: int = 0) -> Numbers:
-    """A flat copy, padded with zeros to `least` entries, that starts on a cache line.
+def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Numbers:
+    """An array that starts on a cache line.
 
     Dr.Jit uses NumPy's memory as it lies. For each table that lies otherwise it compiles another
     kernel, and a slower one.
     """
-    given, width = np.asarray(values), np.dtype(dtype).itemsize
-    size = max(given.size, least)
-    room: Numbers = np.empty(size + 64 // width, dtype)
-    flat = room[-room.ctypes.data % 64 // width :][:size]
+    size, width = int(np.prod(shape)), np.dtype(dtype).itemsize
+    room: Numbers = np.zeros(size + 64 // width, dtype)
+    return room[-room.ctypes.data % 64 // width :][:size].reshape(shape)
+
+
+def aligned(values: ArrayLike, dtype: type, least: int = 0) -> Numbers:
+    """A flat copy on a cache line, padded with zeros to `least` entries."""
+    given = np.asarray(values)
+    flat = aligned_zeros((max(given.size, least),), dtype)
     flat[: given.size].reshape(given.shape)[...] = given
-    flat[given.size :] = 0
     return flat
 
 

@@ -20,7 +20,7 @@ from riskbeam.simulate.engine.link import AT_REST, CARRIER, Link, Receivers, Ton
 from riskbeam.simulate.engine.listing import Traced, list_paths, no_paths, path_batch, sorted_paths
 from riskbeam.simulate.engine.room import PathRoom
 from riskbeam.simulate.engine.solving import Found, solve
-from riskbeam.simulate.engine.summing import count_paths, sum_paths
+from riskbeam.simulate.engine.summing import count_paths, sum_in_place, sum_paths
 from riskbeam.simulate.engine.world import World
 
 RAYS = 4_000_000
@@ -101,8 +101,9 @@ class FastEngine:
             for k, (found, fields) in enumerate(parts):
                 velocity = receivers[batch].velocity
                 doppler = doppler_shifts(link, found, velocity, moving) if timed else None
-                for rows, sums in sum_paths(link, found, fields, sets, tones, doppler):
-                    channel[batch[rows]] = sums + channel[batch[rows]] if k else sums
+                if k or not sum_in_place(link, found, fields, tones, doppler, channel, batch):
+                    for rows, sums in sum_paths(link, found, fields, sets, tones, doppler):
+                        channel[batch[rows]] = sums + channel[batch[rows]] if k else sums
                 more, straight = count_paths(found, fields, link.pairs)
                 count[batch] += more
                 direct[batch] |= straight

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Mask, Numbers
+from riskbeam.arrays import Indices, Mask, Numbers
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.simulate.engine.device import (
     NONE,
@@ -16,6 +16,7 @@ from riskbeam.simulate.engine.device import (
     opaque,
     put,
     row,
+    uints,
     vectors,
     xyz,
 )
@@ -83,7 +84,10 @@ def sum_paths(
         rows = range(start, min(start + step, n))
         if gains is None:
             return _at_carrier(found, fields, blocks, layers, rows)
-        return _at_tones(found, fields, blocks, layers, rows, gains, tones, doppler)
+        flat = dr.empty(mi.Float, 2 * len(rows) * layers * blocks.count * blocks.width * padded)
+        places = np.arange(len(rows))
+        _at_tones(found, fields, blocks, layers, rows, gains, tones, doppler, flat, places)
+        return flat
 
     flat = launch(0)
     for start in range(0, n, step):
@@ -94,6 +98,27 @@ def sum_paths(
         values = values[:, :, :, : link.elements, :count]
         values = values.reshape(*values.shape[:4], *tones.shape)
         yield slice(start, start + step), link.antennas_last(values)
+
+
+def sum_in_place(
+    link: Link, found: Found, fields: Fields, tones: Tones, doppler: DeviceArray | None,
+    out: Numbers, batch: Indices,
+) -> bool:  # fmt: skip
+    """Writes a band's sums straight into `out[batch]`, where the kernel's order is that of `out`
+    and Dr.Jit shares its memory. That spares a copy of the largest array. False if it did not."""
+    blocks, count, layers = _Blocks(link), math.prod(tones.shape), out.shape[1] * link.pairs
+    padded = link.elements % blocks.width or count % _blocking(count)[0]
+    reordered = len(link.tx_patterns) > 1 and len(link.rx_offsets) > 1
+    on_cpu = dr.backend_v(mi.Float) == dr.JitBackend.LLVM
+    fits = 1 << 10 < out.size < 1 << 30 and out.flags.c_contiguous and not out.ctypes.data % 64
+    if not (tones.shape and on_cpu and fits) or padded or reordered:
+        return False
+    flat, gains = (
+        mi.Float(out.reshape(-1).view(np.float32)),
+        _port_gains(found, fields, blocks, layers),
+    )
+    _at_tones(found, fields, blocks, layers, range(len(batch)), gains, tones, doppler, flat, batch)
+    return bool(flat.numpy().ctypes.data == out.ctypes.data)
 
 
 def count_paths(found: Found, fields: Fields, pairs: int) -> tuple[NDArray[np.int32], Mask]:
@@ -181,8 +206,10 @@ def _port_gains(found: Found, fields: Fields, blocks: _Blocks, layers: int) -> D
 
 def _at_tones(
     found: Found, fields: Fields, blocks: _Blocks, layers: int, rows: range,
-    gains: DeviceArray, tones: Tones, doppler: DeviceArray | None,
-) -> DeviceArray:  # fmt: skip
+    gains: DeviceArray, tones: Tones, doppler: DeviceArray | None, flat: DeviceArray,
+    places: Indices,
+) -> None:  # fmt: skip
+    """Writes the sums of `rows` at their `places` in `flat`."""
     width, count = _blocking(math.prod(tones.shape))
     table, groups = floats(np.resize(tones.pairs(), (width * count, 2))), layers * blocks.count
     lane = dr.arange(mi.UInt32, len(rows) * groups * count)
@@ -208,12 +235,10 @@ def _at_tones(
     last = dr.gather(mi.UInt32, found.last, position + opaque(mi.UInt32, rows.start))
     state = (last, [[mi.Complex2f(0) for _ in own] for _ in range(blocks.width)])
     _, sums = dr.while_loop(state, lambda path, _: path != NONE, add)
-    flat = dr.empty(mi.Float, 2 * blocks.width * width * dr.width(lane))
+    first = (dr.gather(mi.UInt32, uints(places), position) * n_groups + group) * blocks.width
     for k, port in enumerate(sums):
-        at = (lane - stretch) * blocks.width + k * n_stretches + stretch
-        put(flat, _row(port), at)
+        put(flat, _row(port), (first + k) * n_stretches + stretch)
     dr.eval(flat)
-    return flat
 
 
 def _phasor(turns: DeviceArray) -> DeviceArray:

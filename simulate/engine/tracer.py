@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.scenes.backend import rt
+from riskbeam.scenes.geometry import aligned_zeros
 from riskbeam.simulate.engine import arguments
 from riskbeam.simulate.engine.channels import Channels, MaterialSets
 from riskbeam.simulate.engine.fast import Effects, FastEngine
@@ -138,7 +139,7 @@ class Tracer:
         antennas = (scene.rx_array.num_ant, scene.tx_array.num_ant)
         shape = (len(users), len(self._names), len(request.materials), *antennas, *tones.shape)
         require_room(f"channels of {math.prod(shape):,} values", 8 * math.prod(shape))
-        channel, results = np.zeros(shape, np.complex64), []
+        channel, results = aligned_zeros(shape, np.complex64), []
         for k, engine in enumerate(self._engines(users)):
             if ahead:
                 engine.prepare(users, ahead=True)

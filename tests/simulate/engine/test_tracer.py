@@ -125,3 +125,13 @@ def test_paths_that_will_not_fit_are_refused_early_with_their_size(scene, monkey
     ):
         trace(scene, USERS[[0] * 50_000], paths=True, **FEW)
     assert solve.call_count == 1
+
+
+def test_a_band_summed_in_place_equals_one_summed_in_pieces(scene, monkeypatch):
+    monkeypatch.setattr(fast, "BATCH_BYTES", 1 << 18)
+    users = np.random.default_rng(0).uniform((-30, -15, 1), (55, 14, 2), (300, 3))
+    tracer, band = Tracer(scene, **FEW), np.arange(17) * 1e6
+    pieces = tracer(users, [{}, {"itu_brick": (9, 1)}], frequencies=band).channel
+    with mock.patch.object(fast, "sum_paths") as in_pieces:
+        whole = tracer(users, [{}, {"itu_brick": (9, 1)}], frequencies=band[:16]).channel
+    assert not in_pieces.called and whole.all() and np.array_equal(whole, pieces[..., :16])
