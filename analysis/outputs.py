@@ -62,10 +62,15 @@ def redraw_size(stated: int | None, available: int) -> int:
     return stated or (TEST_SIZE if available > TEST_SIZE else max(1, available // 2))
 
 
-def line_of_sight_files(var_form: VarForm = "conditional") -> dict[str, bytes]:
-    from riskbeam.analysis.line_of_sight import results_as_files
+def line_of_sight_files() -> dict[str, bytes]:
+    from riskbeam.formats.kept import kept_files
 
-    return results_as_files(var_form)
+    def make() -> dict[str, bytes]:
+        from riskbeam.analysis.line_of_sight import results_as_files
+
+        return results_as_files("conditional")
+
+    return kept_files("line_of_sight", make)
 
 
 def analysis_is_current(folder: ResultFolder, title: str, settings: "Settings") -> bool:
