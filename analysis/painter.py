@@ -97,8 +97,10 @@ def serve() -> None:
 
     gc.disable()  # it lives for seconds
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    import riskbeam.analysis.figures  # noqa: F401
+    from riskbeam.analysis import figures, maps  # noqa: F401
+    from riskbeam.drawing import warm_up
 
+    warm_up()
     while True:
         pickle.dump(pickle.load(sys.stdin.buffer)(), answers)
         answers.flush()

@@ -1,5 +1,6 @@
 """From a dataset and its certificate to the summary, the figures and the report."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from riskbeam.analysis.accuracy import accuracy, drive_drawings
@@ -47,14 +48,17 @@ def write_analysis(
     losses, seed, sets = Losses(dataset, settings), settings.seed, settings.analysis.redraws
     tables = losses["test"]
     evaluation = evaluate(tables, settings, certificate, reporter)
-    redraws, planned_for, mapped = redraw(evaluation, settings.analysis, seed), None, None
+    planned_for, beam_map, measured = None, None, certificate.truth == "measured"
     if certificate.bound == PLANNED:
         training = Training(losses, settings.beam_map.neighbours)
         planned_for = training.rehearsal(evaluation.terms, seed).planned_for
-    beam_map, measured = None, certificate.truth == "measured"
     if certificate.beam_map and tables.located:
         beam_map = open_beam_map(folder.path, allow_uncertified=True)
-        mapped = map_test(evaluation, evaluate_map(tables, beam_map))
+    with ThreadPoolExecutor(1) as aside:  # redrawing alone keeps only one core busy
+        drawing_again = aside.submit(redraw, evaluation, settings.analysis, seed)
+        mapped = beam_map and map_test(evaluation, evaluate_map(tables, beam_map))
+        study = study_guarantee(evaluation, certificate.n, sets, seed, reporter, planned_for)
+    redraws = drawing_again.result()
     summary = Summary(
         certified=certificate.certified,
         redraws=sets,
@@ -62,7 +66,7 @@ def write_analysis(
         target=certificate.target,
         policies=policy_tests(evaluation, redraws),
         beam_map=mapped,
-        guarantee=study_guarantee(evaluation, certificate.n, sets, seed, reporter, planned_for),
+        guarantee=study,
         dataset_fingerprint=certificate.dataset_fingerprint,
         by_size=risk_by_size(evaluation) if certificate.most > 1 else None,
         by_drives=by_drives(losses, certificate, seed),

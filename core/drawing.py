@@ -51,3 +51,8 @@ def save_figure(
 ) -> None:
     for file, content in figure_bytes(name, partial(draw, *data)).items():
         folder.write(file, content)
+
+
+def warm_up() -> None:
+    """Loads the fonts and the writers of both formats."""
+    figure_bytes("", lambda: Figure((1, 1)).text(0, 0, "0").get_figure(root=True))

@@ -14,6 +14,7 @@ SAME = 1e-12  # coverages that differ by less are equal
 # The model's samples are not all outcomes. Granting the rest this much probability lets a high
 # enough price choose the top of the loss range, which covers everything.
 UNSEEN = 1e-9
+CROWDED = 100  # values in one bucket, beyond which sorting by insertion is slow
 
 
 @dataclass(frozen=True)
@@ -83,9 +84,8 @@ def _staircase(loss: Numbers, weight: Numbers, steps: Numbers) -> int:
             for a in range(actions):
                 worst[a] = max(worst[a], loss[s, a])
     flat = loss.ravel()
-    useful = np.flatnonzero(flat <= worst.min())  # at that level, one action covers all
     covered, count = np.zeros(actions), 0
-    for index in useful[np.argsort(flat[useful])]:
+    for index in _rising(flat, worst.min()):  # at that level, one action covers all
         s, a = divmod(index, actions)
         covered[a] += weight[s]
         gain = covered[a] - (steps[count - 1, 1] if count else 0.0)
@@ -98,6 +98,33 @@ def _staircase(loss: Numbers, weight: Numbers, steps: Numbers) -> int:
             count += 1
     steps[: count + 1, 3] = 0.0
     return count
+
+
+@compiled
+def _rising(values: Numbers, top: float) -> Numbers:
+    """The indices of the values up to `top`, lowest first. Buckets spare most comparisons."""
+    chosen, n, low = np.empty(len(values), np.intp), 0, top
+    for index in range(len(values)):
+        chosen[n], low = index, min(low, values[index])
+        n += values[index] <= top
+    scale = n / (top - low) if 1e-200 < top - low < 1e200 else 0.0
+    bucket, ends = np.empty(n, np.intp), np.zeros(n + 2, np.intp)
+    for k in range(n):
+        bucket[k] = int((values[chosen[k]] - low) * scale) if scale else 0
+        ends[bucket[k] + 1] += 1
+    if ends.max() > CROWDED:
+        return chosen[:n][np.argsort(values[chosen[:n]])]
+    ends, order = np.cumsum(ends), np.empty(n, np.intp)
+    for k in range(n):
+        order[ends[bucket[k]]] = chosen[k]
+        ends[bucket[k]] += 1
+    for k in range(1, n):
+        index, at = order[k], k
+        while at and values[order[at - 1]] > values[index]:
+            order[at] = order[at - 1]
+            at -= 1
+        order[at] = index
+    return order
 
 
 @compiled

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from riskbeam.calibration import calibrate_var, optimize_var
+from riskbeam.calibration.oce.frontier import _rising
 
 
 def options(loss, weight):
@@ -95,3 +96,13 @@ def test_the_marginal_form_gives_up_on_the_dear_x():
     loss = [[[0.1], [0.2]], [[0.1], [0.9]]]
     assert optimize_var(loss, alpha=0.25, form="marginal").levels.tolist() == [0.2, 0.1]
     assert optimize_var(loss, alpha=0.25).levels.tolist() == [0.2, 0.9]
+
+
+@pytest.mark.parametrize("scale", [0, 1e-320, 1e-30, 1, 1e300])
+@pytest.mark.parametrize("power", [1, 3, 41])  # high ones crowd the values at 0
+def test_levels_rise_as_numpy_sorts_them(scale, power):
+    values = scale * np.random.default_rng(0).uniform(-1, 1, 700).round(3) ** power
+    for top in (values.min(), np.median(values), values.max()):
+        order = _rising(values, top)
+        assert sorted(order) == list(np.flatnonzero(values <= top))
+        assert np.array_equal(values[order], np.sort(values[values <= top]))
