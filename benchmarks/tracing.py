@@ -39,15 +39,22 @@ def munich() -> object:
     return scene
 
 
-def stock_seconds(batches: Floats, frequencies: Floats, **options: object) -> float:
-    """For one call of the stock solver on one of the batches of positions, in the median."""
-    from riskbeam.scenes.backend import rt
+def stock_seconds(
+    batches: Floats, frequencies: Floats, plain: bool = False, **options: object
+) -> float:
+    """For one call of the stock solver on one of the batches of positions, in the median.
+
+    A `plain` position, a list of numbers, has a kernel compiled for it, unless an earlier run
+    left that in the cache. An opaque one has not, so it is the stronger and the steadier baseline.
+    """
+    from riskbeam.scenes.backend import mi, rt
+    from riskbeam.simulate.engine.device import opaque
 
     scene, solver, left = munich(), rt.PathSolver(), batches.tolist()
 
     def call() -> None:
         for k, position in enumerate(left.pop()):
-            scene.add(rt.Receiver(f"user{k}", position))
+            scene.add(rt.Receiver(f"user{k}", position if plain else opaque(mi.Point3f, position)))
         paths = solver(scene, max_depth=3, refraction=False, **options)
         paths.cfr(frequencies.tolist(), normalize_delays=False, out_type="numpy")
         for name in list(scene.receivers):
@@ -126,11 +133,15 @@ def diffraction() -> None:
 
 
 def stock() -> None:
-    """The `sionna` engine, as `make dataset` runs it."""
+    """The solver as a script would call it, and the `sionna` engine as `make dataset` runs it."""
     import psutil
 
     from diffraction import cell
 
+    rate, batches = stock_rate(), users(32 * 16).reshape(16, 32, 3)
+    batches += np.random.default_rng().uniform(0, 0.01, 3)  # where no earlier run has been
+    plain = 32 / stock_seconds(batches, BAND[32:33], plain=True, samples_per_src=100_000)
+    show("with plain, new positions", f"{plain:.0f} positions/s, {plain / rate:.0%} of that")
     slow, positions = cell([8.5, 21, 27], 62, "tracing.engine=sionna"), users(1600)
     taken = seconds(lambda: slow.engine(positions[:8], slow.true_materials))
     show("the sionna engine, 4 receivers a call, 1e6 rays", f"{8 / taken:.1f} positions/s")

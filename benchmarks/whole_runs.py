@@ -22,7 +22,9 @@ def runs() -> None:
                 shutil.rmtree(out, ignore_errors=True)
             caches = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), home)
             Path(home).mkdir(exist_ok=True)
-            return process(*COMMAND, "run", "--out", out, *more, **caches, PYTHONPATH=paths[version])
+            return process(
+                *COMMAND, "run", "--out", out, *more, **caches, PYTHONPATH=paths[version]
+            )
 
         for label, repeats in (("the first time", 1), ("with kernels cached", 3)):
             found = [(run("then"), run("now")) for _ in range(repeats)]

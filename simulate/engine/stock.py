@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskbeam.arrays import Numbers
-from riskbeam.scenes.backend import rt
+from riskbeam.scenes.backend import mi, rt
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, scene_materials
+from riskbeam.simulate.engine.device import opaque
 
 RAYS = 1_000_000
 DIFFUSE_RAYS = 100_000  # every ray then makes paths of its own
@@ -107,5 +108,6 @@ class StockEngine:
         for name in list(scene.receivers):
             scene.remove(name)
         for k, position in enumerate((positions - self._origin).tolist()):
-            scene.add(rt.Receiver(f"user-{k}", position, color=(0.5, 0.5, 0.5)))
+            place = opaque(mi.Point3f, position)  # or each would get a kernel, cached on disk
+            scene.add(rt.Receiver(f"user-{k}", place, color=(0.5, 0.5, 0.5)))
         return self._solver(scene, **self._options)
