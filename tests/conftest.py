@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,6 +10,7 @@ import riskbeam.simulate
 from riskbeam.settings.toml_files import parse_value
 from support import CELL, succeeds, write_town
 
+gc.set_threshold(100_000)  # as the command line does
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 

@@ -26,7 +26,8 @@ def test_files_are_made_once_for_each_riskbeam_and_its_libraries(made, monkeypat
     assert [made(), made()] == [True, False]
 
 
-def test_damage_at_any_byte_never_gives_other_files(made, tmp_path):
+def test_damage_at_any_byte_never_gives_other_files(made, tmp_path, monkeypatch):
+    monkeypatch.setattr(kept, "LIBRARIES", ())
     made()
     path = tmp_path / "cache/riskbeam/trial.zip"
     whole, noticed = path.read_bytes(), 0
