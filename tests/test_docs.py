@@ -20,7 +20,7 @@ from support import ROOT, SMALL, blocks, commands, record, succeeds, sweep_csv, 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/measured.md"])
+@pytest.mark.parametrize("page", ["docs/api.md", "docs/measured.md"])
 def test_the_python_and_the_commands_of_a_page_run(page, munich):
     shutil.copytree(munich, "results/munich")
     Path("positions.csv").write_text("x,y\n50,95\n")
@@ -29,7 +29,19 @@ def test_the_python_and_the_commands_of_a_page_run(page, munich):
     exec("\n".join(blocks(page, "python")), {})
     for arguments in commands(page):
         succeeds(*arguments, *["--set", "analysis.redraws=3"] * (arguments[0] != "select"))
-    assert blocks(page, "python") or page == "README.md"
+    assert blocks(page, "python")
+
+
+def test_the_readmes_three_lines_run(town, monkeypatch, capsys):
+    """On the small town. `.ci/run` runs the README as it is written."""
+    run = riskbeam.run
+    monkeypatch.setattr(riskbeam, "run", lambda _, **named: run(town, **named, figures=False))
+    exec(*blocks("README.md", "python"), {})
+    stored = record("results/trial/certificate.json")
+    assert stored["risk"]["alpha"] == 0.1
+    assert capsys.readouterr().out.split()[:2] == [
+        str(stored[k]) for k in ("upper_bound", "certified")
+    ]
 
 
 def test_the_page_on_the_monitor_runs(munich):
@@ -60,7 +72,7 @@ def test_the_walk_from_an_export_to_a_certificate_works(town):
     assert "glass" in succeeds("scene", "own.toml").out
 
 
-@pytest.mark.parametrize("page", ["docs/commands.md", "docs/results.md"])
+@pytest.mark.parametrize("page", ["docs/cell.md", "docs/commands.md", "docs/results.md"])
 def test_the_long_commands_of_a_page_are_valid(page):
     assert commands(page)
     for name, *arguments in commands(page):
@@ -80,6 +92,7 @@ def test_every_setting_and_public_name_is_in_the_manual():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
+    assert all((page.parent / k).exists() for k in re.findall('src="(.*?)"', page.read_text()))
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.exists()
