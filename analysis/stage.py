@@ -56,7 +56,7 @@ def write_analysis(
         beam_map = open_beam_map(folder.path, allow_uncertified=True)
     with ThreadPoolExecutor(1) as aside:  # redrawing alone keeps only one core busy
         drawing_again = aside.submit(redraw, evaluation, settings.analysis, seed)
-        mapped = beam_map and map_test(evaluation, evaluate_map(tables, beam_map))
+        mapped = map_test(evaluation, evaluate_map(tables, beam_map)) if beam_map else None
         study = study_guarantee(evaluation, certificate.n, sets, seed, reporter, planned_for)
     redraws = drawing_again.result()
     summary = Summary(

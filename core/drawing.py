@@ -55,4 +55,10 @@ def save_figure(
 
 def warm_up() -> None:
     """Loads the fonts and the writers of both formats."""
-    figure_bytes("", lambda: Figure((1, 1)).text(0, 0, "0").get_figure(root=True))
+
+    def digit() -> Figure:
+        figure = Figure((1, 1))
+        figure.text(0, 0, "0")
+        return figure
+
+    figure_bytes("", digit)
