@@ -92,7 +92,7 @@ def _from_text(path: Path) -> Numbers:
         [cell.strip() for cell in row]
         for row in csv.reader(lines, delimiter=mark, skipinitialspace=True)
     ]
-    table = _without_labels(table) if table else table
+    table = _without_labels(table, path) if table else table
     beams = []
     for k, row in enumerate(table):
         while not row[-1]:
@@ -109,12 +109,25 @@ def _from_text(path: Path) -> Numbers:
     return np.array(beams, complex)
 
 
-def _without_labels(table: list[list[str]]) -> list[list[str]]:
-    first, counting = table[0], [str(k) for k in range(len(table[0]))]
-    if first == ["", *counting[:-1]]:  # pandas' header and index
+def _without_labels(table: list[list[str]], path: Path) -> list[list[str]]:
+    first = table[0]
+    if not first[0] and _counts(first[1:]):  # a header and an index, as pandas writes them
         return [row[1:] for row in table[1:]]
-    numbered = first == counting and len(first) > 2 and len(table) > 1
+    numbered = _counts(first) and len(first) > 1 and len(table) > 1
+    if numbered and len(first) == 2:
+        raise InputError(
+            f"beams.file {path}: its first line may be a header or a beam; delete it, or write "
+            "its weights as 1+0j"
+        )
     return table[1:] if numbered or all(_number(cell) is None for cell in first) else table
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether they number the antennas, from 0 or from 1."""
+    numbers = [_number(cell) for cell in cells if cell]
+    if any(re.search("[ijIJ]", cell) for cell in cells):
+        return False
+    return any(numbers == [*range(start, start + len(numbers))] for start in (0, 1))
 
 
 def _number(cell: str) -> complex | None:

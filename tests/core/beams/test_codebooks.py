@@ -35,6 +35,8 @@ SAVED = {
     "savetxt.txt": lambda path: np.savetxt(path, BEAMS),
     "pandas.csv": lambda path: pd.DataFrame(BEAMS).to_csv(path),
     "no_index.csv": lambda path: pd.DataFrame(BEAMS).to_csv(path, index=False),
+    "from_one.csv": lambda path: pd.DataFrame(BEAMS, None, range(1, 9)).to_csv(path, index=False),
+    "index_too.csv": lambda path: pd.DataFrame(BEAMS, range(1, 6), np.arange(1.0, 9)).to_csv(path),
     "named.csv": lambda path: pd.DataFrame(BEAMS).add_prefix("antenna").to_csv(path, index=False),
     "writematrix.csv": lambda path: path.write_text(as_text(plain, end=",\r\n\r\n"), "utf-8-sig"),
     "german.csv": lambda path: path.write_text(as_text(plain, ";").replace(".", ","), "utf-16"),
