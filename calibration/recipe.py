@@ -1,7 +1,7 @@
 """What a certificate is made from, and whether the stored one is current. Quick to import."""
 
 from riskbeam import __version__
-from riskbeam.formats.certificate import read_certificate
+from riskbeam.formats.certificate import Reading, read_certificate
 from riskbeam.formats.dataset import Dataset
 from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, ResultFolder
 from riskbeam.formats.staleness import FILE, Recipe, changes, file_digest
@@ -32,3 +32,14 @@ def certificate_recipe(dataset: Dataset, settings: Settings) -> Recipe:
         "the version of riskbeam": __version__,
         f"{FILE}the dataset": dataset.fingerprint,
     }
+
+
+def reading_of(dataset: Dataset, settings: Settings) -> Reading | None:
+    """None where the defaults and the map's codebook say it all."""
+    measured = settings.measured.model_dump(mode="json", exclude_defaults=True)
+    numbers = dataset.attribute("beam_numbers")
+    if not (numbers or "true_channel" in dataset.calibration):
+        numbers = range(dataset.calibration.shape("true_power")[1])
+    if not (measured or numbers or settings.scene.origin):
+        return None
+    return Reading(measured, tuple(numbers) if numbers else None, settings.scene.origin)

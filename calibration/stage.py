@@ -13,7 +13,7 @@ from riskbeam.calibration.oce.guarantee_terms import Terms
 from riskbeam.calibration.oce.shortlists import Outcomes
 from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.calibration.oce.var import Events, coverage_events, price_policy
-from riskbeam.calibration.recipe import certificate_recipe
+from riskbeam.calibration.recipe import certificate_recipe, reading_of
 from riskbeam.calibration.risk_terms import risk_parameters, terms_of
 from riskbeam.calibration.served import require_served, served_share
 from riskbeam.calibration.training import Training
@@ -65,6 +65,7 @@ def write_certificate(
         needed_in_all=_needed_in_all(certificate, dataset, settings.measured.split[1]),
         served=served,
         choice=choice if served or choice.most > 1 or choice.loss != "capacity_gap" else None,
+        reading=reading_of(dataset, settings),
     )
     # In this order, a kill never leaves a certificate beside a map that it does not describe.
     folder.remove(CERTIFICATE, BEAM_MAP)

@@ -16,6 +16,7 @@ from riskbeam.streams import stream
 
 MOST_MODEL_BYTES = 4_000_000_000
 TITLES = ("training", "calibration", "test")  # in the order of measured.split
+_KEPT = {"seed", "measured", "risk", "beams", "beam_map"}  # a target means nothing without its loss
 
 
 def write_drive_dataset(path: Path, drive_test: DriveTest, settings: Settings) -> None:
@@ -43,7 +44,7 @@ def write_drive_dataset(path: Path, drive_test: DriveTest, settings: Settings) -
         }
         splits[title] = measured_split(drive_test, chosen) | modelled
     attributes = {
-        "settings": settings.model_dump(mode="json", include={"seed", "measured", "risk"}),
+        "settings": settings.model_dump(mode="json", include=_KEPT),
         "recipes": [drive_test.recipe(settings)],
         "source": drive_test.path.name,
         "origin": origin,

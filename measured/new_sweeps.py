@@ -66,7 +66,30 @@ def in_blocks(known: Mask) -> Mask:
     sweep with the same numbers: to drop it would leave the rare, bad ones to count alone."""
     run = np.cumsum(np.diff(known, prepend=False))
     length = np.bincount(run)[run]
-    return known & (length >= np.where((run == 1) & known[:1], 2, BLOCK))
+    at_an_end = ((run == 1) & known[:1]) | (run == run[-1:])
+    return known & (length >= np.where(at_an_end, 2, BLOCK))
+
+
+def copied(keys: Keys, earlier: Keys) -> Mask:
+    """The blocks of known sweeps that luck cannot bring even where some sweeps repeat: they hold
+    many that came only once, both here and `earlier`."""
+    known, lone = np.isin(keys, earlier), _lone(earlier)
+    if not known.any():
+        return known
+    luck = 1 - len(lone) / (len(earlier) + 1)  # that a new sweep is known, after Good and Turing
+    run = np.cumsum(np.diff(known | edited(known), prepend=False))
+    witnesses = np.bincount(run, np.isin(keys, np.intersect1d(lone, _lone(keys))))[run]
+    return known & (witnesses >= BLOCK) & (-np.log(luck) * witnesses > SURPRISE)
+
+
+def _lone(keys: Keys) -> Keys:
+    distinct, times = np.unique(keys, return_counts=True)
+    return distinct[times == 1]
+
+
+def _running(keys: Keys) -> Keys:
+    """A key of the sweeps up to each, in their order."""
+    return np.cumsum(_mixed(np.add(keys, np.arange(len(keys), dtype=np.uint64))))
 
 
 def edited(known: Mask) -> Mask:
@@ -84,6 +107,7 @@ class Seen(NamedTuple):
     own: Keys  # of each one's numbers
     so_far: Keys  # of its file up to it
     ends: Keys  # for each reading of a file: its last `so_far`, and that with the file's time
+    tails: Keys  # for each reading of a file: the key of all its sweeps, from the last one up
 
 
 @dataclass(frozen=True)
@@ -93,38 +117,65 @@ class Marks:
     own: Keys
     so_far: Keys
     written: np.uint64  # the file's time
+    path: Path
 
     @classmethod
     def of(cls, sweeps: DriveTest) -> "Marks":
         keys = sweep_keys(sweeps.position, sweeps.readings, sweeps.beam_numbers)
-        so_far = np.cumsum(_mixed(np.add(keys, np.arange(len(keys), dtype=np.uint64))))
-        return cls(keys, so_far, np.uint64(abs(sweeps.path.stat().st_mtime_ns)))
+        return cls(
+            keys, _running(keys), np.uint64(abs(sweeps.path.stat().st_mtime_ns)), sweeps.path
+        )
+
+    @property
+    def last(self) -> tuple[str, str]:
+        return f"{self.own[-1]:x}", f"{self.so_far[-1]:x}"
+
+    def hold(self, own: str, so_far: str) -> bool:
+        """Whether the `last` sweep of an earlier reading is in this file."""
+        once = np.count_nonzero(self.own == np.uint64(int(own, 16))) == 1
+        return bool(once or np.uint64(int(so_far, 16)) in self.so_far)
 
     def added_to(self, seen: Seen, new: Mask) -> Seen:
         end = self.so_far[new][-1:]
-        added = (self.own[new], self.so_far[new], np.append(end, end + self.written))
+        tail = _running(self.own[::-1])[-1:][: len(end)]
+        added = (self.own[new], self.so_far[new], np.append(end, end + self.written), tail)
         return Seen(*(np.append(*each) for each in zip(seen, added, strict=True)))
 
-    def among(self, seen: Seen, distinctive: bool) -> Mask:
-        """Which were read before. `distinctive` is false if equal sweeps are known to be common."""
-        old = np.zeros(len(self.own), bool)
-        if length := self._earlier_file(seen):
-            old[:length] = np.isin(self.so_far[:length], seen.so_far)
+    def among(self, seen: Seen, distinctive: bool) -> tuple[Mask, Mask]:
+        """Which were read before, and which others may have been. `distinctive` is false if equal
+        sweeps are known to be common."""
+        old, known = copied(self.own, seen.own), np.isin(self.own, seen.own)
+        if length := self._starts_with_earlier(seen):
+            old[:length] |= np.isin(self.so_far[:length], seen.so_far)
+        elif length := self._ends_with_earlier(seen):
+            old[-length:] |= known[-length:]
         if distinctive and are_distinctive(seen.own) and are_distinctive(self.own):
-            known = np.isin(self.own, seen.own)
             old |= known & in_blocks(known | edited(known))
             old[:1] |= np.isin(self.own[:1], seen.own[-1:])
-        return old
+        return old, known & ~old & (not length)
 
-    def _earlier_file(self, seen: Seen) -> int:
+    def _starts_with_earlier(self, seen: Seen) -> int:
         """The length of an earlier file with which this one starts, where that is not by luck."""
         ends = np.flatnonzero(np.isin(self.so_far, seen.ends))
         if not len(ends):
             return 0
         length, end = int(ends[-1]) + 1, self.so_far[ends[-1:]]
         grown = length < len(self.own) and end[0] == seen.ends[-2]
-        earlier, start = np.sort(seen.own), self.own[:length]
-        times = np.searchsorted(earlier, start, "right") - np.searchsorted(earlier, start)
-        surprise = np.log(len(earlier) / np.maximum(times, 1)).sum()
         untouched = np.isin(end + self.written, seen.ends)[0]
-        return length if untouched or grown or surprise > SURPRISE else 0
+        return length if untouched or grown or _beyond_luck(self.own[:length], seen.own) else 0
+
+    def _ends_with_earlier(self, seen: Seen) -> int:
+        """Likewise, for a log that has its newest rows on top."""
+        upward = _running(self.own[::-1])
+        ends = np.flatnonzero(np.isin(upward, seen.tails))
+        if not len(ends):
+            return 0
+        length = int(ends[-1]) + 1
+        grown = length < len(self.own) and upward[length - 1] == seen.tails[-1]
+        return length if grown or _beyond_luck(self.own[-length:], seen.own) else 0
+
+
+def _beyond_luck(keys: Keys, earlier: Keys) -> bool:
+    earlier = np.sort(earlier)
+    times = np.searchsorted(earlier, keys, "right") - np.searchsorted(earlier, keys)
+    return bool(np.log(len(earlier) / np.maximum(times, 1)).sum() > SURPRISE)

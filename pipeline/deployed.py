@@ -12,16 +12,23 @@ from riskbeam.beams.degrees import to_metres
 from riskbeam.beams.lookup import NO_BEAM, BeamMap
 from riskbeam.beams.losses import Loss
 from riskbeam.calibration.oce.shortlists import list_losses
+from riskbeam.calibration.recipe import reading_of
 from riskbeam.errors import InputError
 from riskbeam.formats.beam_map import open_beam_map
-from riskbeam.formats.certificate import MapCertificate, StoredCertificate, read_certificate
-from riskbeam.formats.dataset import open_dataset
+from riskbeam.formats.certificate import (
+    MapCertificate,
+    Reading,
+    StoredCertificate,
+    read_certificate,
+)
+from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, DATASET, digest
 from riskbeam.formats.records import Json
 from riskbeam.measured.drive_test import DriveTest
-from riskbeam.measured.new_sweeps import Keys, are_distinctive, in_blocks, sweep_keys
+from riskbeam.measured.new_sweeps import Keys, are_distinctive, copied, in_blocks, sweep_keys
 from riskbeam.progress import Reporter
 from riskbeam.settings import Link, Settings
+from riskbeam.settings.toml_files import validated
 
 
 class Outcome(NamedTuple):
@@ -65,12 +72,13 @@ class Deployed:
         loss = Loss(kind, self.stored.recipe["beams.snr"], self.stored.highest_loss)
         power, inside = power.astype(np.float32), lists[:, 0] != NO_BEAM
         keys = sweep_keys(position, power, numbers)
+        own = in_blocks(np.isin(keys, self.own_rows)) & are_distinctive(self.own_rows)
         return Outcome(
             position,
             np.where(inside, list_losses(loss.of_power(power), columns), np.float32(0)),
             inside,
             self._served(sweeps, reporter),
-            in_blocks(np.isin(keys, self.own_rows)) & are_distinctive(self.own_rows),
+            own | copied(keys, self.own_rows),
         )
 
     def _with_every_beam(self, sweeps: DriveTest, reporter: Reporter) -> tuple[list[int], Floats]:
@@ -112,8 +120,8 @@ class Deployed:
         return heard
 
 
-def open_deployed(folder: Path, allow_uncertified: bool) -> Deployed:
-    """It needs the map and the certificate; the dataset adds what it knows."""
+def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> Deployed:
+    """It needs the map and the certificate; the dataset tells which rows made them."""
     if not folder.is_dir():
         raise InputError(f"{folder} is no folder; name the one with {BEAM_MAP} and {CERTIFICATE}")
     beam_map = open_beam_map(folder, allow_uncertified=allow_uncertified)
@@ -124,27 +132,34 @@ def open_deployed(folder: Path, allow_uncertified: bool) -> Deployed:
             f"{folder / CERTIFICATE} is not the certificate of the {BEAM_MAP} beside it; "
             "copy both from one run"
         )
-    book, rows, origin = beam_map._codebook, [np.zeros(0, np.uint64)], None
-    measured, numbers = Settings().measured.model_dump(mode="json"), book and [*range(len(book))]
-    if (folder / DATASET).is_file():
+    reading, rows = stored.reading, [np.zeros(0, np.uint64)]
+    if stored.truth == "measured" and (folder / DATASET).is_file():
         with open_dataset(folder) as dataset:
-            measured |= dataset.settings.get("measured", {})
-            origin = dataset.settings.get("scene", {}).get("origin")
-            numbers = dataset.attribute("beam_numbers", numbers)
-            if stored.truth == "measured":
-                splits = (dataset.calibration, dataset.test, dataset.training)
-                rows += [
-                    sweep_keys(split["estimated_position"], split["true_power"], numbers or [])
-                    for split in splits
-                    if split and "true_power" in split
-                ]
+            if dataset.fingerprint == stored.dataset_fingerprint:
+                reading = reading or reading_of(dataset, validated(dataset.settings, dataset.path))
+                rows += _own_rows(dataset)
+    if not reading and not beam_map._codebook:
+        reporter.warn(
+            f"{folder / CERTIFICATE} does not say how its sweeps were read and numbered, so the "
+            "losses may be wrong; run the command that made it again, and copy it anew"
+        )
+    reading, book = reading or Reading({}, None, None), beam_map._codebook
     return Deployed(
         beam_map,
         digest(folder / BEAM_MAP),
         stored,
         certificate,
-        measured,
-        numbers or None,
+        Settings().measured.model_dump(mode="json") | reading.measured,
+        [*(reading.beam_numbers or range(len(book or ())))] or None,
         np.concatenate(rows),
-        origin and tuple(origin),
+        reading.scene_origin,
     )
+
+
+def _own_rows(dataset: Dataset) -> list[Keys]:
+    numbers = dataset.attribute("beam_numbers", [])
+    return [
+        sweep_keys(split["estimated_position"], split["true_power"], numbers)
+        for split in (dataset.calibration, dataset.test, dataset.training)
+        if split and "true_power" in split
+    ]

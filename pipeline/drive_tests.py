@@ -14,8 +14,9 @@ from riskbeam.formats.dataset import open_dataset
 from riskbeam.formats.folder import DATASET, ResultFolder
 from riskbeam.formats.staleness import Recipe, file_digest, put_dataset, why_make_dataset
 from riskbeam.measured.drive_test import DriveTest, read_drive_test
+from riskbeam.pipeline.idle_settings import refuse_idle
 from riskbeam.pipeline.results import Results, results_folder
-from riskbeam.pipeline.stages import as_traced, finish, refuse_beams, refuse_idle
+from riskbeam.pipeline.stages import as_traced, finish, refuse_beams
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, bundled, open_experiment
 from riskbeam.settings import Settings

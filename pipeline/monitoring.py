@@ -11,15 +11,13 @@ from riskbeam.calibration.oce.watching import Game, Purse
 from riskbeam.calibration.risk_terms import risk_of
 from riskbeam.errors import InputError
 from riskbeam.formats.folder import ResultFolder
-from riskbeam.formats.monitor import FIGURE, FILES, Ledger, Watch, read_watch, write_watch
-from riskbeam.formats.records import Json
+from riskbeam.formats.monitor import FIGURE, FILES, Ledger, Waiting, Watch, read_watch, write_watch
 from riskbeam.measured.drive_test import DriveTest
 from riskbeam.measured.independence import doubts
 from riskbeam.measured.new_sweeps import Marks, Seen, are_distinctive, edited, read_growing
 from riskbeam.pipeline.deployed import Deployed, Outcome, open_deployed
+from riskbeam.pipeline.watch_settings import with_settings
 from riskbeam.progress import Reporter
-from riskbeam.settings import Measured
-from riskbeam.settings.toml_files import overridden, validated
 
 FEWEST_TO_JUDGE = 30  # new rows, below which their independence cannot be judged
 _FOR_ALARMS = ("the certificate may be too hopeful", "an alarm may be false")
@@ -35,7 +33,7 @@ def watch_map(
     restart: bool = False,
     allow_uncertified: bool = False,
 ) -> Watch:
-    deployed = open_deployed(directory, allow_uncertified)
+    deployed = open_deployed(directory, allow_uncertified, reporter)
     game = Game(risk_of(deployed.certificate.risk), deployed.limit, deployed.stored.highest_loss)
     if wording.says_nothing(game.limit, deployed.stored) or not game.can_be_won():
         raise InputError(
@@ -45,12 +43,13 @@ def watch_map(
     with ResultFolder(directory).held() as folder:
         watch, ledger = _resume(folder, deployed, game, restart, reporter)
         folder.require_free(*FILES)
-        options = _options(watch, overrides, deployed)
+        watch, options = with_settings(watch, overrides, deployed, reporter)
         sweeps, unended = read_growing(path, options, deployed.degrees, finished)
         before, watch = watch.rows, replace(watch, rows_waiting=int(unended))
-        watch = replace(watch, measured=options.model_dump(mode="json"))
         if sweeps:
             watch, ledger = _read_on(watch, ledger, sweeps, deployed, game, finished, reporter)
+        else:
+            watch = _with_waiting(watch, None, reporter)
         watch = write_watch(folder, watch, ledger)
         if not watch.rows:
             folder.remove(*FILES[1:])
@@ -73,39 +72,38 @@ def _resume(
         measured=deployed.measured,
         beam_map=deployed.digest,
     )
-    empty = (np.zeros(0, kind) for kind in (*[np.uint64] * 3, float, np.intp, *[np.float32] * 2))
+    empty = (np.zeros(0, kind) for kind in (*[np.uint64] * 4, float, np.intp, *[np.float32] * 2))
     ledger, stored = Ledger(game.new_purse().capital, *empty), read_watch(folder)
     if stored is None:
+        if deployed.stored.truth == "measured" and not len(deployed.own_rows):
+            reporter.say("Without the map's dataset.h5, the rows that made it would count as new")
         return watch, ledger
     if stored[0].beam_map != deployed.digest:
         reporter.say("The beam map has changed, so the watch starts anew")
         return watch, ledger
     if restart:
-        return replace(watch, measured=stored[0].measured), ledger._replace(
-            **_seen(stored[1])._asdict()
-        )
+        watch = replace(watch, measured=stored[0].measured, given=stored[0].given)
+        return watch, ledger._replace(**_seen(stored[1])._asdict())
     return stored
 
 
 def _seen(ledger: Ledger) -> Seen:
-    return Seen(ledger.own, ledger.so_far, ledger.ends)
+    return Seen(ledger.own, ledger.so_far, ledger.ends, ledger.tails)
 
 
-def _options(watch: Watch, overrides: list[str], deployed: Deployed) -> Measured:
-    if others := overridden({}, overrides).keys() - {"measured"}:
-        raise InputError(
-            f"--set {min(others)} has no effect on the monitor, which takes it from the "
-            "certificate; only the settings under measured apply"
+def _with_waiting(watch: Watch, marks: Marks | None, reporter: Reporter) -> Watch:
+    """`rows_waiting` comes as this file's. Those of other files wait until they are read again."""
+    others = [each for each in watch.waiting if not (marks and marks.hold(each.own, each.so_far))]
+    if rows := sum(each.rows for each in others):
+        files = list(dict.fromkeys(each.file for each in others))
+        reporter.warn(
+            f"{rows:,} rows that ended {', '.join(files[-3:])}{' and others' * (len(files) > 3)} "
+            "when last read have not counted, as their line, sweep or drive might go on; monitor "
+            "each file that is whole with --finished"
         )
-    tree: Json = {"measured": watch.measured}
-    options = validated(overridden(tree, overrides), "--set").measured
-    stored = deployed.stored
-    if (stored.grouped or (stored.n < stored.rows and not stored.served)) and not options.group:
-        raise InputError(
-            "the certificate counts each drive as one sample, so the monitor must too; name the "
-            "column that tells them apart with --set measured.group=COLUMN"
-        )
-    return options
+    if marks and watch.rows_waiting:
+        others.append(Waiting(str(marks.path), watch.rows_waiting, *marks.last))
+    return replace(watch, waiting=tuple(others), rows_waiting=watch.rows_waiting + rows)
 
 
 def _new_and_whole(
@@ -141,13 +139,18 @@ def _read_on(
     outcome, marks = deployed.outcome(sweeps, reporter), Marks.of(sweeps)
     if own := int(outcome.certifying.sum()):
         reporter.say(f"Left out: {own:,} rows from which the map was made and certified")
-    old = marks.among(_seen(ledger), are_distinctive(deployed.own_rows))
+    old, doubtful = marks.among(_seen(ledger), are_distinctive(deployed.own_rows))
     if old.any():
         reporter.say(f"Read before, and not counted again: {old.sum():,} rows")
     old |= outcome.certifying
     new, waiting = _new_and_whole(sweeps, old, finished, reporter)
     drive = None if sweeps.drive is None else np.unique(sweeps.drive[new], return_inverse=True)[1]
     warnings = sweeps.warnings * bool(new.any())
+    if again := int((new & doubtful).sum()):
+        warnings.append(
+            f"{sweeps.path}: {again:,} rows count as new although they equal earlier ones, which "
+            "luck could explain; if they are copies, an alarm may be false: keep one growing file"
+        )
     if new.sum() >= FEWEST_TO_JUDGE:
         found = doubts(outcome.position[new], sweeps.power[new], drive)
         warnings += [each.replace(*_FOR_ALARMS) for each in found]
@@ -159,6 +162,7 @@ def _read_on(
         rows_unserved=watch.rows_unserved + int((new & ~outcome.served).sum()),
         rows_outside=watch.rows_outside + int((new & outcome.served & ~outcome.inside).sum()),
     )
+    watch = _with_waiting(watch, marks, reporter)
     ledger = ledger._replace(**marks.added_to(_seen(ledger), new)._asdict())
     unit = np.arange(len(new)) if sweeps.drive is None else sweeps.drive
     counted = new & outcome.served & outcome.inside

@@ -3,7 +3,6 @@
 Each stage is imported when it is needed: calibration and figures never load Sionna.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,24 +11,22 @@ from riskbeam.analysis.painter import Painter
 from riskbeam.beams.cells import require_cells_fit
 from riskbeam.beams.codebooks import codebook
 from riskbeam.beams.limits import require_list_fits, require_model_fits
-from riskbeam.calibration.recipe import why_calibrate
+from riskbeam.calibration.recipe import reading_of, why_calibrate
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import StoredCertificate, read_certificate
 from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
 from riskbeam.formats.staleness import why_make_dataset
 from riskbeam.formats.summary import read_summary
+from riskbeam.pipeline.idle_settings import idle_settings
 from riskbeam.pipeline.reruns import Request
 from riskbeam.pipeline.results import Results, results_folder, results_in
 from riskbeam.pipeline.starting import Cluster
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment, open_experiment
 from riskbeam.settings import TRACED, Beams, Settings
-from riskbeam.settings.toml_files import overridden, validated
+from riskbeam.settings.toml_files import validated
 from riskbeam.simulate.rechecking import why_outdated
-
-# What a dataset of powers has fixed.
-_IN_THE_POWERS = ("link.bandwidth_hz", "beams.count", "beams.rows", "beams.downward", "beams.file")
 
 
 def run_dataset(
@@ -142,51 +139,8 @@ def _with_former_engine(experiment: Experiment) -> Experiment | None:
 def as_traced(settings: Settings, dataset: Dataset) -> Settings:
     """With the site as it was proposed and traced."""
     stored = {name: dataset.settings[name] for name in TRACED}
+    stored["scene"] = stored["scene"] | {"origin": settings.scene.origin}  # it traces nothing
     return validated(settings.model_dump() | stored, dataset.path)
-
-
-def run_on_file(
-    path: Path, request: Request, painter: Painter | None, reporter: Reporter
-) -> Results:
-    """For a dataset from anywhere. Its own settings count, then SCENE's, then --set."""
-    scene, overrides = request.scene, request.overrides
-    refuse_idle(overrides, ("base_station", "users"), "with --dataset")
-    with open_dataset(path) as dataset:
-        tree = dict(dataset.settings)
-        if scene:
-            chosen = open_experiment(scene).settings.model_dump(exclude_unset=True)
-            tree |= {name: value for name, value in chosen.items() if name not in TRACED}
-        settings = validated(overridden(tree, overrides), path)
-        _refuse_other_powers(dataset, settings)
-        if "true_channel" in dataset.calibration:
-            station, antennas = settings.base_station, dataset.calibration.shape("true_channel")[1]
-            if "antennas" not in station.model_fields_set:
-                row = {"antennas": max(1, antennas // station.rows)}
-                settings = settings.changed(base_station=row)
-        name = dataset.path.resolve().parent.name if dataset.path.name == DATASET else path.stem
-        with results_folder(request.out, name).held() as folder:
-            return finish(folder, name, dataset, settings, painter, reporter)
-
-
-def _refuse_other_powers(dataset: Dataset, settings: Settings) -> None:
-    if "true_power" not in dataset.calibration and settings.link.bandwidth_hz:
-        raise InputError(
-            f"{dataset.path} holds channels at the carrier alone, so link.bandwidth_hz cannot "
-            "apply; leave it out, or trace the scene with it"
-        )
-    if dataset.radio_map:
-        then, now = validated(dataset.settings, dataset.path).flat(), settings.flat()
-        for key in (key for key in _IN_THE_POWERS if then[key] != now[key]):
-            raise InputError(
-                f"{dataset.path} holds the powers of its own beams and band, so {key} cannot "
-                "change; leave it out, or trace the scene with it"
-            )
-
-
-def refuse_idle(overrides: Sequence[str], used: tuple[str, ...], where: str) -> None:
-    for name in overridden({}, overrides):
-        if name in TRACED and name not in ("seed", *used):
-            raise InputError(f"--set {name} has no effect {where}: nothing is traced; leave it out")
 
 
 def ensure_certificate(
@@ -195,7 +149,12 @@ def ensure_certificate(
     reason = why_calibrate(folder, dataset, settings)
     if reason is None:
         reporter.say(f"The certificate {folder.path / CERTIFICATE} is up to date")
-        return read_certificate(folder.path / CERTIFICATE)
+        stored = read_certificate(folder.path / CERTIFICATE)
+        if stored.reading != (reading := reading_of(dataset, settings)):
+            reporter.say("It now notes how the monitor reads new sweeps")
+            stored = replace(stored, reading=reading)
+            folder.write_json(CERTIFICATE, stored.as_json())
+        return stored
     reporter.say(f"Making the certificate: {reason}")
     from riskbeam.calibration.stage import write_certificate
 
@@ -215,10 +174,13 @@ def finish(
     reporter: Reporter,
 ) -> Results:
     """Without a painter, it ends at the certificate."""
-    earlier = (folder.path / CERTIFICATE).read_bytes() if folder.wrote(CERTIFICATE) else None
+    for warning in idle_settings(dataset, settings):
+        reporter.warn(warning)
+    earlier = read_certificate(folder.path / CERTIFICATE) if folder.wrote(CERTIFICATE) else None
     certificate, summary = ensure_certificate(folder, dataset, settings, reporter), None
     if painter is None:
-        if earlier != (folder.path / CERTIFICATE).read_bytes() and folder.wrote(REPORT):
+        same = earlier and replace(earlier, reading=certificate.reading) == certificate
+        if not same and folder.wrote(REPORT):
             reporter.warn("the figures and the report show the earlier certificate; run `figures`")
     elif outputs.analysis_is_current(folder, title, settings):
         reporter.say(f"The figures and the report {folder.path / REPORT} are up to date")

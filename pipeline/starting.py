@@ -47,8 +47,8 @@ def run_stages(
     with Painter() if whole else nullcontext() as painter:
         if painter and not file and not line_of_sight_is_current(request.folder):
             painter.add(line_of_sight_files)  # it needs nothing of the run, so it starts at once
-        from riskbeam.pipeline import stages
+        from riskbeam.pipeline import given_dataset, stages
 
         if file:
-            return stages.run_on_file(file, request, painter, reporter)
+            return given_dataset.run_on_file(file, request, painter, reporter)
         return stages.run_experiment(request, cluster, painter, reporter)

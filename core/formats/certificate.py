@@ -77,6 +77,15 @@ class Choice:
     highest_loss: float
 
 
+@dataclass(frozen=True)
+class Reading:
+    """How a table of new sweeps is read. It shapes no bound."""
+
+    measured: Json  # those settings that are off their defaults
+    beam_numbers: tuple[int, ...] | None  # of a dataset of powers that has no codebook
+    scene_origin: tuple[float, float] | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class StoredCertificate(Verdict):
     dataset_fingerprint: str
@@ -91,6 +100,7 @@ class StoredCertificate(Verdict):
     needed_in_all: int | None = optional(None)  # rows or drives to measure, for all three splits
     served: Served | None = optional(None)
     choice: Choice | None = optional(None)  # None: one beam, by the capacity gap, for everybody
+    reading: Reading | None = optional(None)
 
     @property
     def most(self) -> int:

@@ -19,6 +19,16 @@ MONITOR, FIGURE = "monitor.json", "monitor"
 FILES = (MONITOR, *figure_files(FIGURE))
 
 
+@dataclass(frozen=True)
+class Waiting:
+    """The last rows of a file: a line, a sweep or a drive that may go on."""
+
+    file: str
+    rows: int
+    own: str  # the keys of the file's last whole sweep, in hexadecimal
+    so_far: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Watch:
     """While the map's risk is within `limit`, `evidence` ever reaches `threshold` with
@@ -35,8 +45,10 @@ class Watch:
     samples: int = 0  # those rows, or their drives
     rows_outside: int = 0
     rows_unserved: int = 0
-    rows_waiting: int = 0  # of the last file: a sweep or a drive that may go on
+    rows_waiting: int = 0  # in all files
+    waiting: tuple[Waiting, ...] = field(default=(), repr=False)
     measured: Json = field(repr=False)  # the settings with which the sweeps are read
+    given: Json = field(default_factory=dict, repr=False)  # the certificate's, when last read
     beam_map: str = field(repr=False)  # its SHA-256
     state: str = field(default="", repr=False, compare=False)  # the SHA-256 of the stored `Ledger`
 
@@ -45,9 +57,10 @@ class Ledger(NamedTuple):
     """What is too long for `monitor.json`."""
 
     capital: Floats
-    own: Numbers  # these three are the keys of what has been read
+    own: Numbers  # these four are the keys of what has been read
     so_far: Numbers
     ends: Numbers
+    tails: Numbers
     evidence: Floats  # after each sample
     sizes: Indices  # the rows that counted in each sample
     losses: Singles  # of each of those rows
@@ -80,7 +93,8 @@ def read_watch(folder: ResultFolder) -> tuple[Watch, Ledger] | None:
         data = (folder.private / f"monitor-{watch.state[:16]}.npz").read_bytes()
         if hashlib.sha256(data).hexdigest() == watch.state:
             with np.load(io.BytesIO(data)) as stored:
-                return watch, Ledger(*(stored[name] for name in Ledger._fields))
+                arrays = {"tails": np.zeros(0, np.uint64), **stored}
+                return watch, Ledger(*(arrays[name] for name in Ledger._fields))
     except (OSError, KeyError, ValueError, zipfile.BadZipFile):
         pass
     raise InputError(

@@ -144,4 +144,69 @@ def test_a_stored_watch_is_read_on(watch):
     shutil.copytree(ROOT / "tests/stored/monitor1", "stored")
     Path("new.csv").write_text(sweep_csv(ALL[:40]))
     assert record("stored/monitor.json")["rows"] == 30
-    assert riskbeam.monitor("stored", "new.csv").rows == 40
+    with pytest.warns(UserWarning, match="does not say how its sweeps were read"):
+        assert riskbeam.monitor("stored", "new.csv").rows == 40
+
+
+def test_the_two_json_files_are_watched_as_the_whole_folder_is(watch):
+    from_one = "x,y,beam_1,beam_2,beam_3,beam_4"
+    weak = GOOD[:100] - np.array([0, 0, 40, 40, 40, 40])
+    certify_sweeps(sweep_csv(OWN).encode(), Path("map"), measured={"least_power": -80})
+    Path("map/dataset.h5").unlink()
+    with pytest.warns(UserWarning, match="numbers its beams from 1"):
+        assert not watch(GOOD, header=from_one).alarm
+    assert watch(weak, "weak.csv").alarm
+
+
+def test_a_later_origin_and_level_reach_the_monitor_without_a_new_calibration(watch):
+    stored = shutil.copytree(ROOT / "tests/stored/cell_v2", "cell")
+    rerun = ["calibrate", "cell/experiment.toml", "--out", "cell", "--set"]
+    Path("cell/certificate.json").unlink(), Path("cell/beam_map.json").unlink()
+    succeeds(*rerun, "scene.origin=[0.1,0] measured.unit=dBm")
+    with riskbeam.open_dataset(stored) as dataset:
+        xy, power = dataset.test["estimated_position"][:20, :2], dataset.test["true_power"][:20]
+    degrees = xy[:, ::-1] / [110_574.28, 111_319.49]  # metres in a degree, at the equator
+    dbm = 10 * np.log10(power.clip(1e-14)) + 90
+    header = "lat,lon," + ",".join(f"beam_{k}" for k in range(power.shape[1]))
+    Path("new.csv").write_text(sweep_csv(np.hstack([degrees, dbm]), header))
+    with pytest.warns(UserWarning, match="most rows lie outside"):
+        assert riskbeam.monitor("cell", "new.csv", allow_uncertified=True).rows == 0
+    level = np.median(dbm.max(axis=1))
+    changed = f"scene.origin=[0,0] measured.unit=dBm measured.least_power={level}"
+    assert "Making" not in succeeds(*rerun, changed).out
+    said = command("monitor", "cell", "new.csv", "--allow-uncertified").err
+    assert "measured.least_power, scene.origin holds for new rows only" in " ".join(said.split())
+    Path("cell/monitor.json").unlink()
+    found = riskbeam.monitor("cell", "new.csv", allow_uncertified=True)
+    assert (found.rows, found.rows_unserved, found.rows_outside) == (10, 10, 0)
+
+
+@pytest.mark.parametrize("step", [1, 5])
+def test_a_log_with_its_newest_rows_on_top_counts_each_once(watch, step):
+    counts = [watch(GOOD[: step * k][::-1]).rows for k in range(1, 8)]
+    assert counts == [step * k for k in range(1, 8)]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_overlaps_are_recognized_although_a_parked_car_repeats_rows(watch):
+    parked = np.vstack([GOOD[:300], np.repeat(GOOD[300:301], 60, axis=0), GOOD[301:]])
+    assert watch(parked[:500]).rows == 500
+    assert watch(parked[200:600], "overlapping.csv").rows == 600
+    certify_sweeps(sweep_csv(np.vstack([OWN, parked])).encode(), Path("map"))
+    assert watch(np.vstack([parked, sweep_rows(50, seed=4)])).rows == 50
+
+
+def test_rows_that_may_be_copies_are_announced(watch):
+    watch(GOOD[:100])
+    with pytest.warns(UserWarning, match="3 rows count as new although they equal earlier"):
+        assert watch(GOOD[[100, 5, 6, 7, 101]], "next.csv").rows == 105
+
+
+def test_a_drive_that_ended_an_earlier_file_is_not_forgotten(watch):
+    by_drive = {"header": HEADER + ",drive", "settings": {"measured.group": "drive"}}
+    days = [np.column_stack([GOOD[20 * k : 20 * k + 20], np.full(20, k)]) for k in range(2)]
+    assert watch(days[0], "monday.csv", **by_drive).rows_waiting == 20
+    with pytest.warns(UserWarning, match="20 rows that ended monday.csv .* --finished"):
+        assert watch(days[1], "tuesday.csv", **by_drive).rows_waiting == 40
+    found = watch(np.vstack(days), "week.csv", finished=True, **by_drive)
+    assert (found.rows, found.samples, found.rows_waiting) == (40, 2, 0)

@@ -1,0 +1,101 @@
+"""A run on a dataset from anywhere: nothing is traced."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from riskbeam.analysis.painter import Painter
+from riskbeam.calibration.recipe import certificate_recipe
+from riskbeam.errors import InputError
+from riskbeam.formats.certificate import read_certificate
+from riskbeam.formats.dataset import Dataset, open_dataset
+from riskbeam.formats.folder import CERTIFICATE, DATASET
+from riskbeam.formats.records import Json
+from riskbeam.formats.staleness import changes
+from riskbeam.pipeline.idle_settings import CODEBOOK, refuse_idle
+from riskbeam.pipeline.reruns import Request
+from riskbeam.pipeline.results import Results, results_folder
+from riskbeam.pipeline.stages import finish
+from riskbeam.progress import Reporter
+from riskbeam.scenes.catalog import open_experiment
+from riskbeam.settings import TRACED, Settings
+from riskbeam.settings.toml_files import overridden, validated
+
+_IN_THE_POWERS = ("link.bandwidth_hz", *CODEBOOK)
+
+
+def run_on_file(
+    path: Path, request: Request, painter: Painter | None, reporter: Reporter
+) -> Results:
+    """Its own settings count, then SCENE's, then --set."""
+    refuse_idle(request.overrides, ("base_station", "users"), "with --dataset")
+    with open_dataset(path) as dataset:
+        settings = _settings(dataset, request, reporter)
+        _refuse_other_powers(dataset, settings)
+        if "true_channel" in dataset.calibration:
+            station, antennas = settings.base_station, dataset.calibration.shape("true_channel")[1]
+            if "antennas" not in station.model_fields_set:
+                row = {"antennas": max(1, antennas // station.rows)}
+                settings = settings.changed(base_station=row)
+        name = dataset.path.resolve().parent.name if dataset.path.name == DATASET else path.stem
+        with results_folder(request.out, name).held() as folder:
+            return finish(folder, name, dataset, settings, painter, reporter)
+
+
+def _settings(dataset: Dataset, request: Request, reporter: Reporter) -> Settings:
+    chosen: Json = {}
+    origin = None
+    if request.scene:
+        given = open_experiment(request.scene).settings
+        stated, origin = given.model_dump(exclude_unset=True), given.scene.origin
+        chosen = {name: value for name, value in stated.items() if name not in TRACED}
+    tree = overridden(dataset.settings | chosen, request.overrides)
+    if origin:
+        tree["scene"] = tree.get("scene", {}) | {"origin": origin}
+    settings = validated(tree, dataset.path)
+    if dataset.truth == "measured":
+        own = validated(dataset.settings, dataset.path).measured
+        if "measured" in overridden(chosen, request.overrides) and settings.measured != own:
+            reporter.warn(
+                "the settings under measured have no effect with --dataset, whose table is read "
+                "already; give them to `riskbeam measured`"
+            )
+        settings = settings.model_copy(update={"measured": own})
+    typed = overridden({}, request.overrides)
+    keys = {f"{name}.{key}" for name, part in typed.items() if name != "seed" for key in part}
+    if other := _unlike_its_certificate(dataset, settings, {*chosen, *keys}):
+        reporter.warn(
+            f"{dataset.path} brings the settings with which it was made, not those of the "
+            f"certificate beside it: {other}. Give those that you want with SCENE or --set"
+        )
+    return settings
+
+
+def _unlike_its_certificate(
+    dataset: Dataset, settings: Settings, chosen: Collection[str]
+) -> str | None:
+    """Apart from the keys and sections that were `chosen`."""
+    with suppress(InputError):
+        beside = read_certificate(dataset.path.with_name(CERTIFICATE))
+        if beside.dataset_fingerprint == dataset.fingerprint:
+            keys = settings.flat("risk", "link", "beams", "beam_map")
+            left = [key for key in keys if key not in chosen and key.split(".")[0] not in chosen]
+            usual = Settings().flat()
+            recipes = (usual | beside.recipe, usual | certificate_recipe(dataset, settings))
+            return changes(*({key: each[key] for key in left} for each in recipes))
+    return None
+
+
+def _refuse_other_powers(dataset: Dataset, settings: Settings) -> None:
+    if "true_power" not in dataset.calibration and settings.link.bandwidth_hz:
+        raise InputError(
+            f"{dataset.path} holds channels at the carrier alone, so link.bandwidth_hz cannot "
+            "apply; leave it out, or trace the scene with it"
+        )
+    if dataset.radio_map:
+        then, now = validated(dataset.settings, dataset.path).flat(), settings.flat()
+        for key in (key for key in _IN_THE_POWERS if then[key] != now[key]):
+            raise InputError(
+                f"{dataset.path} holds the powers of its own beams and band, so {key} cannot "
+                "change; leave it out, or trace the scene with it"
+            )
