@@ -1,5 +1,6 @@
 """`riskbeam channels`: a scene and positions to `channels.h5`, its maps, and DeepMIMO's files."""
 
+import json
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -43,7 +44,7 @@ def run_channels(
         folder.require_free(CHANNELS, *figures, *exported)
         site = load_site(experiment, users=False)
         experiment.refuse_any(site.problems)
-        for warning in site.warnings:
+        for warning in (warned := list(site.warnings)):
             reporter.warn(warning)
         if site.proposed:
             save_proposal(folder, experiment, site.settings, reporter)
@@ -58,12 +59,15 @@ def run_channels(
                 reporter.say(_station(site.settings))
                 job = ChannelJob(site.model, site.settings, frequencies, paths, places.landmarks)
                 on = (cluster.workers, cluster.scheduler)
-                write_channels(folder, site, job, places, recipe, on, reporter)
-                if not paths and folder.wrote(deepmimo.scenario_files(experiment.name)[-1]):
-                    reporter.warn("the DeepMIMO scenario is from the earlier run; add --deepmimo")
+                warned += write_channels(folder, site, job, places, recipe, on, reporter)
             else:
                 reporter.say(f"The channels in {folder.path / CHANNELS} are up to date")
+        if not paths and folder.wrote(deepmimo.scenario_files(experiment.name)[-1]):
+            reporter.warn("the DeepMIMO scenario is from an earlier run; add --deepmimo")
         with open_channels(folder.path) as file:
+            for warning in json.loads(file.attrs["warnings"]):
+                if warning not in warned:
+                    reporter.warn(warning)
             raster = raster_of(file, places.box, request.grid_spacing)
             low, high, heights = site.plan(around=places.box)
             draw_maps(folder, raster, np.array([low, high]), heights, site.settings)

@@ -27,6 +27,16 @@ def orientation_problems(geometry: Geometry, settings: Settings) -> list[str]:
     ]
 
 
+def bandwidth_problems(settings: Settings) -> list[str]:
+    band, carrier = settings.link.bandwidth_hz, settings.scene.frequency_hz
+    if band <= carrier:
+        return []
+    return [
+        f"link.bandwidth_hz is {band:g} Hz, more than the carrier of {carrier:g} Hz; check its "
+        "unit, and scene.frequency_hz"
+    ]
+
+
 def antenna_problems(settings: Settings) -> list[str]:
     pattern, known = (
         settings.base_station.pattern,

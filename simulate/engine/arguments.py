@@ -1,7 +1,7 @@
 """The checks on what a user hands to `trace` and `Tracer`."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -125,6 +125,15 @@ def transmitter_names(scene: "rt.Scene", given: str | Sequence[str] | None) -> l
     return [str(name) for name in names]
 
 
+def transmitter_place(transmitter: "rt.Transmitter") -> Floats:
+    """Sionna takes NaN for any of these."""
+    place, *_ = (
+        _numbers(f"the {part} of the transmitter {transmitter.name}", getattr(transmitter, part))
+        for part in ("position", "orientation", "velocity")
+    )
+    return place.ravel()
+
+
 def is_several(transmitter: object) -> bool:
     return hasattr(transmitter, "__len__") and not isinstance(transmitter, str)
 
@@ -134,6 +143,7 @@ def material_sets(scene: "rt.Scene", given: Materials | None) -> MaterialSets:
         return MaterialSets.of(scene)
     if (
         isinstance(given, Mapping)
+        or not isinstance(given, Sized)
         or not len(given)
         or not all(isinstance(s, Mapping) for s in given)
     ):

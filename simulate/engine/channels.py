@@ -12,6 +12,7 @@ from riskbeam.errors import InputError
 from riskbeam.scenes.backend import rt
 
 PERFECT = 1e12  # a conductivity or permittivity; no higher one acts otherwise, but it overflows
+_AS_IN_SIONNA = {"normalize_delays": False, "out_type": "numpy"}
 
 
 @dataclass(frozen=True)
@@ -78,13 +79,19 @@ class Channels:
         default=None, repr=False, compare=False
     )
 
-    def cir(self, material_set: int | None = None) -> Impulses:
+    def cir(self, material_set: int | None = None, **others: object) -> Impulses:
         """`a, tau`, as from Sionna's `Paths.cir(normalize_delays=False, out_type="numpy")`.
 
         `a` is (n, rx antennas, transmitters, tx antennas, paths, times) and `tau` is
         (n, transmitters, paths), with -1 where there is no path. Of several material sets, say
         which one. Without `paths=True`, the positions are traced again for this.
         """
+        for name, value in others.items():
+            if name not in _AS_IN_SIONNA or value != _AS_IN_SIONNA[name]:
+                raise InputError(
+                    f"cir() does not take {name}={value!r}. It gives NumPy arrays with the true "
+                    "delays, at the instants that were traced: trace(..., times=[...])"
+                )
         if self._impulses is None:
             raise InputError("cir() needs a result as trace or a Tracer returned it")
         return self._impulses(self, material_set)

@@ -101,6 +101,8 @@ class FastEngine:
             for k, (found, fields) in enumerate(parts):
                 velocity = receivers[batch].velocity
                 doppler = doppler_shifts(link, found, velocity, moving) if timed else None
+                if doppler is not None:
+                    tones.require_resolved(doppler.numpy())
                 if k or not sum_in_place(link, found, fields, tones, doppler, channel, batch):
                     for rows, sums in sum_paths(link, found, fields, sets, tones, doppler):
                         channel[batch[rows]] = sums + channel[batch[rows]] if k else sums

@@ -1,5 +1,6 @@
 """Listed paths as Sionna's padded impulse responses."""
 
+import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -17,7 +18,7 @@ class ImpulseRecipe:
 
     frequency: float
     times: Floats | None
-    again: Callable[[], Channels] | None  # the same call, with paths
+    again: Callable[[bool], Channels] | None  # the same call, with or without paths
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A scene cannot be pickled, and a result can."""
@@ -27,21 +28,24 @@ class ImpulseRecipe:
         paths = result.paths or self._traced_again(result)
         gain = paths.gain if paths.gain.ndim == 4 else paths.gain[:, None]
         chosen = 0 if material_set is None and gain.shape[1] == 1 else material_set
-        if chosen is None or chosen not in range(gain.shape[1]):
+        if not isinstance(chosen, numbers.Integral) or chosen not in range(gain.shape[1]):
             raise InputError(
                 f"material_set is {material_set!r}, but must be from 0 to {gain.shape[1] - 1}"
             )
         n, senders = (*result.path_count.shape, 1)[:2]
-        return self._padded(replace(paths, gain=gain[:, chosen]), n, senders)
+        return self._padded(replace(paths, gain=gain[:, int(chosen)]), n, senders)
 
     def _traced_again(self, result: Channels) -> Paths:
-        again = self.again() if self.again else None
-        if not (again and again.paths and _same(again, result)):
-            raise InputError(
-                "cir() cannot trace these paths again, because the scene is gone or changed, or "
-                "the channels were changed; ask for them at once, with paths=True"
-            )
-        return again.paths
+        if self.again:
+            listed = self.again(True)
+            # Listing makes smaller batches, and where two faces coincide, which of them a ray
+            # hits depends on the rays beside it. Then only the very same call can tell.
+            if listed.paths and (_same(listed, result) or _same(self.again(False), result)):
+                return listed.paths
+        raise InputError(
+            "cir() cannot trace these paths again, because the scene is gone or changed, or "
+            "the channels were changed; ask for them at once, with paths=True"
+        )
 
     def _padded(self, paths: Paths, n: int, senders: int) -> Impulses:
         link = paths.position * senders + paths.transmitter
@@ -61,8 +65,4 @@ class ImpulseRecipe:
 
 
 def _same(again: Channels, result: Channels) -> bool:
-    """Where two faces coincide, which of them a ray hits can depend on the rays beside it."""
-    if again.channel.shape != result.channel.shape or (again.path_count != result.path_count).any():
-        return False
-    differs = (again.channel != result.channel).any(axis=tuple(range(1, again.channel.ndim)))
-    return bool(differs.sum() <= len(differs) // 500)
+    return np.array_equal(again.channel, result.channel)

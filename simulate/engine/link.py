@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.errors import InputError
 from riskbeam.scenes.backend import dr, mi, rt
 from riskbeam.simulate.engine.cells import Triple
 from riskbeam.simulate.engine.channels import scene_materials
 from riskbeam.simulate.engine.device import opaque
+
+MOST_TURNS = 1e5  # of a path's phase; float32 resolves 0.05 radians there
 
 
 class Link:
@@ -65,6 +68,16 @@ class Tones:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(each) for each in (self.times, self.frequencies) if each is not None)
+
+    def require_resolved(self, doppler: Numbers) -> None:
+        if not np.isfinite(doppler).all():
+            raise InputError("a Doppler shift is not a finite number; check the velocities")
+        latest = 0.0 if self.times is None else np.abs(self.times).max()
+        if (turns := latest * float(np.abs(doppler).max())) > MOST_TURNS:
+            raise InputError(
+                f"times reach {latest:g} s, when a path has turned {turns:,.0f} times and its "
+                "phase is lost to rounding; count them from when the users are at these positions"
+            )
 
     def pairs(self) -> Floats:
         """(tones, 2): every instant with every frequency."""

@@ -49,6 +49,7 @@ class Tracer:
         `PathSolver`, with its defaults.
     rays: how many search for paths; 4 million by default.
     origin: where the scene's own (0, 0, 0) lies among the positions, such as on a map.
+        Transmitters stay in the scene's frame.
     """
 
     def __init__(
@@ -109,7 +110,7 @@ class Tracer:
         paths: also list each path.
         """
         request = self._request(positions, materials, frequencies, velocity, times, rx_orientation)
-        return self._answer(request, paths, True, lambda: self._answer(request, True, True, None))
+        return self._answer(request, paths, True, partial(self._answer, request, ahead=True))
 
     def _request(
         self, positions: ArrayLike, materials: arguments.Materials | None,
@@ -133,8 +134,9 @@ class Tracer:
         return _Request(users, sets, materials is not None, receivers, tones)
 
     def _answer(
-        self, request: _Request, paths: bool, ahead: bool, again: Callable[[], Channels] | None
-    ) -> Channels:
+        self, request: _Request, paths: bool, ahead: bool,
+        again: Callable[[bool], Channels] | None = None,
+    ) -> Channels:  # fmt: skip
         scene, users, tones = self._scene, request.positions, request.tones
         antennas = (scene.rx_array.num_ant, scene.tx_array.num_ant)
         shape = (len(users), len(self._names), len(request.materials), *antennas, *tones.shape)
@@ -170,16 +172,22 @@ class Tracer:
         """One for each transmitter: the one from before, unless something has moved."""
         scene = self._scene
         senders = [scene.transmitters[k] for k in arguments.transmitter_names(scene, self._names)]
-        places = [each.position.numpy().ravel().astype(float) for each in senders]
+        places = [arguments.transmitter_place(each) for each in senders]
         if not (self._world and self._world.is_current()):
             self._world, self._known = World.of(scene, self._origin), {}
             _warn_of_rounding(self._world)
         world = self._world
-        if np.abs(world.local(users)).max(initial=0) > FARTHEST:
+        if _is_far(world, users):
             raise InputError(
                 f"positions must be within {FARTHEST / 1000:g} km of the scene, which lies around "
                 f"{world.origin.tolist()}; give them in its coordinates"
             )
+        for each, place in zip(senders, places, strict=True):
+            if _is_far(world, place + self._origin) and not _is_far(world, place):
+                raise InputError(
+                    f"the transmitter {each.name} seems to be placed on the map, but belongs in "
+                    "the scene's own frame; subtract origin from its position"
+                )
         keys = [(each, *place) for each, place in zip(senders, places, strict=True)]
         self._known = {
             key: self._known.get(key)
@@ -227,8 +235,12 @@ def trace(
     request = first._request(positions, materials, frequencies, velocity, times, rx_orientation)
     # A new tracer for `cir`, so that a result does not keep the search's tables alive.
     return first._answer(
-        request, paths, False, lambda: tracer()._answer(request, True, False, None)
+        request, paths, False, lambda listed: tracer()._answer(request, listed, False)
     )
+
+
+def _is_far(world: World, positions: Floats) -> bool:
+    return bool(np.abs(world.local(positions)).max(initial=0) > FARTHEST)
 
 
 def _warn_of_rounding(world: World) -> None:

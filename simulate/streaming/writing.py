@@ -39,8 +39,9 @@ def write_channels(
     recipe: Recipe,
     cluster: tuple[int | None, str | None],
     reporter: Reporter,
-) -> None:
-    """`cluster` is a number of local workers, or a scheduler's address."""
+) -> list[str]:
+    """`cluster` is a number of local workers, or a scheduler's address. Returns the warnings
+    that it gave."""
     arrays, versions = job.arrays(places.count), library_versions()
     layout = {"/": {name: (each.shape, each.dtype) for name, each in arrays.items()}}
     partial = PartialFile(folder, [recipe, versions], layout, "take fewer positions or subcarriers")
@@ -48,8 +49,8 @@ def write_channels(
     for path in partial.others():
         reporter.say(f"Unfinished work for other settings is kept in {path}")
     rows = job.sampler(site.ground)
+    check, warnings = None, []
     if not begun:
-        check, warnings = None, []
         if site.settings.tracing.engine == "fast":
             step = math.ceil(len(places.landmarks) / 256)
             check = check_against_stock(rows.radio, places.landmarks[::step])
@@ -81,6 +82,7 @@ def write_channels(
         partial.write_behind(((task.chunk, values) for task, values in traced), advance)
     folder.put(CHANNELS, partial.path)
     partial.forget()
+    return warnings
 
 
 def _chunk_length(job: ChannelJob) -> int:

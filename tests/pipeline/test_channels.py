@@ -109,6 +109,17 @@ def test_a_run_that_is_cut_off_goes_on_and_a_changed_file_is_never_replaced(town
     assert stored("cut", "mine") == [[1]]
 
 
+def test_a_rerun_repeats_the_warnings_that_still_hold(town, undrawn):
+    grid = ["channels", town, "--spacing", "5", "--set", "tracing.rays=1000"]
+    succeeds(*grid[:4], "--deepmimo")
+    with mock.patch("riskbeam.simulate.streaming.writing.check_warnings", lambda _: ["Doubtful"]):
+        first = succeeds(*grid)
+    again = succeeds(*grid)
+    assert "up to date" in again.out
+    assert first.err.count("Doubtful") == again.err.count("Doubtful") == 1
+    assert "from an earlier run" in again.err
+
+
 def test_a_table_without_z_stands_on_the_ground_in_metres_or_degrees(town, undrawn):
     Path("a.csv").write_text("Latitude;Longitude\n48,0001;11,0\n48,0;11,0002\n")
     assert "scene.origin" in refused("channels", town, "--positions", "a.csv")
@@ -132,6 +143,7 @@ def test_free_space_needs_only_a_station_and_positions(undrawn):
         ("--spacing nan", "positive number"),
         ("--spacing 1e-4", "past the limit"),
         ("--subcarriers 8", "link.bandwidth_hz"),
+        ("--set link.bandwidth_hz=20GHz", "more than the carrier"),
         ("--deepmimo --set tracing.engine=sionna", "needs the fast engine"),
         ("--positions a.csv", "row 3.*no ground under it"),
         (

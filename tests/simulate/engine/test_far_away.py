@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import sionna.rt as rt
 
+from riskbeam import InputError
 from riskbeam.simulate import trace
 from riskbeam.simulate.agreement import error_db
 from support import TOWN, plane, quad, write_scene
@@ -77,3 +78,11 @@ def test_importing_drjit_first_works_or_the_message_begins_with_the_order():
     command = [sys.executable, "-c", "import drjit, riskbeam.scenes.backend"]
     run = subprocess.run(command, env=plain, capture_output=True, text=True)
     assert not run.returncode or "InputError: Import riskbeam.simulate before sionna" in run.stderr
+
+
+def test_a_transmitter_on_the_map_is_refused_but_a_satellite_is_not(tmp_path):
+    origin = np.array([691_000, 5e6, 0])
+    with pytest.raises(InputError, match="subtract origin"):
+        trace(scene_of(TOWN, origin + 14, tmp_path), USERS + origin, origin=origin)
+    above = trace(scene_of([GROUND], (0, 0, 5e5), tmp_path), origin + 2, origin=origin, max_depth=0)
+    assert abs(above.channel.item()) == pytest.approx(299_792_458 / 3.5e9 / (4 * np.pi * 5e5), 1e-3)

@@ -91,6 +91,50 @@ def test_cir_needs_no_listed_paths_but_never_answers_for_a_changed_scene(scene):
         result.cir(0)
 
 
+def test_cir_notices_a_change_that_touches_one_position_in_a_thousand(scene):
+    users = np.vstack([USERS[:1], np.tile([-40, 1, 90], (999, 1))])
+    result = trace(scene, users, max_depth=1, **FEW)
+    assert np.array_equal(result.cir()[1], result.cir(normalize_delays=False, out_type="numpy")[1])
+    for arguments in ({"normalize_delays": True}, {"num_time_steps": 4}, {"material_set": 0.0}):
+        with pytest.raises(InputError, match=next(iter(arguments))):
+            result.cir(**arguments)
+    brick = next(each for each in scene.objects.values() if "brick" in each.radio_material.name)
+    brick.radio_material.thickness = 0.03
+    now = trace(scene, users, max_depth=1, **FEW).channel
+    assert (now != result.channel).any(axis=(1, 2)).sum() == 1
+    with pytest.raises(InputError, match="paths=True"):
+        result.cir()
+
+
+def test_cir_answers_where_coinciding_faces_make_batches_differ(monkeypatch):
+    monkeypatch.setattr(fast, "BATCH_BYTES", 1 << 18)
+    scene = rt.load_scene(rt.scene.simple_street_canyon)
+    scene.tx_array = scene.rx_array = rt.PlanarArray(
+        num_rows=1, num_cols=1, pattern="iso", polarization="V"
+    )
+    scene.add(rt.Transmitter("station", [-40, 0, 12]))
+    indoors = np.random.default_rng(0).uniform((-14, -35, 1.5), (15, -9, 1.5), (300, 3))
+    tracer = Tracer(scene, **FEW)
+    assert np.array_equal(tracer(indoors).cir()[0], tracer(indoors, paths=True).cir()[0])
+
+
+def test_times_whose_phase_is_lost_to_rounding_are_refused(scene):
+    tracer = Tracer(scene, max_depth=0)
+    found = tracer(USERS, velocity=[30, 0, 0], times=[0, 10], paths=True)
+    turned = np.exp(2j * np.pi * found.paths.doppler.astype(float) * 10)[:, None, None]
+    assert error_db(found.channel[..., 1], found.channel[..., 0] * turned).max() < -50
+    with pytest.raises(InputError, match="times reach 3600 s"):
+        tracer(USERS, velocity=[30, 0, 0], times=[3600])
+    assert np.array_equal(tracer(USERS, times=[3600]).channel, tracer(USERS, times=[0]).channel)
+
+
+@pytest.mark.parametrize("part", ["position", "orientation", "velocity"])
+def test_a_transmitter_with_no_number_is_refused(scene, part):
+    setattr(scene.transmitters["station"], part, [np.nan, 0, 9])
+    with pytest.raises(InputError, match=f"{part} of the transmitter station must be finite"):
+        trace(scene, USERS, **FEW)
+
+
 @pytest.mark.parametrize("count", [1, 2, 3, 4])
 def test_sionnas_own_points_are_positions(scene, count):
     tracer, users = Tracer(scene, max_depth=0), USERS[:count]
