@@ -65,4 +65,5 @@ class ImpulseRecipe:
 
 
 def _same(again: Channels, result: Channels) -> bool:
-    return np.array_equal(again.channel, result.channel)
+    counted = np.array_equal(again.path_count, result.path_count)
+    return counted and np.array_equal(again.channel, result.channel)

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from unittest import mock
 
 import mitsuba as mi
@@ -98,6 +99,8 @@ def test_cir_notices_a_change_that_touches_one_position_in_a_thousand(scene):
     for arguments in ({"normalize_delays": True}, {"num_time_steps": 4}, {"material_set": 0.0}):
         with pytest.raises(InputError, match=next(iter(arguments))):
             result.cir(**arguments)
+    with pytest.raises(InputError, match="paths=True"):
+        replace(result, path_count=result.path_count + 1).cir()
     brick = next(each for each in scene.objects.values() if "brick" in each.radio_material.name)
     brick.radio_material.thickness = 0.03
     now = trace(scene, users, max_depth=1, **FEW).channel
