@@ -4,6 +4,7 @@ Stretches of sweeps are known by their numbers, so a file may grow, move or over
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -126,6 +127,11 @@ class Marks:
             keys, _running(keys), np.uint64(abs(sweeps.path.stat().st_mtime_ns)), sweeps.path
         )
 
+    @cached_property
+    def _upward(self) -> Keys:
+        """As `so_far`, from the last sweep up."""
+        return _running(self.own[::-1])
+
     @property
     def last(self) -> tuple[str, str]:
         return f"{self.own[-1]:x}", f"{self.so_far[-1]:x}"
@@ -137,7 +143,7 @@ class Marks:
 
     def added_to(self, seen: Seen, new: Mask) -> Seen:
         end = self.so_far[new][-1:]
-        tail = _running(self.own[::-1])[-1:][: len(end)]
+        tail = self._upward[-1:][: len(end)]
         added = (self.own[new], self.so_far[new], np.append(end, end + self.written), tail)
         return Seen(*(np.append(*each) for each in zip(seen, added, strict=True)))
 
@@ -166,12 +172,11 @@ class Marks:
 
     def _ends_with_earlier(self, seen: Seen) -> int:
         """Likewise, for a log that has its newest rows on top."""
-        upward = _running(self.own[::-1])
-        ends = np.flatnonzero(np.isin(upward, seen.tails))
+        ends = np.flatnonzero(np.isin(self._upward, seen.tails))
         if not len(ends):
             return 0
         length = int(ends[-1]) + 1
-        grown = length < len(self.own) and upward[length - 1] == seen.tails[-1]
+        grown = length < len(self.own) and self._upward[length - 1] == seen.tails[-1]
         return length if grown or _beyond_luck(self.own[-length:], seen.own) else 0
 
 

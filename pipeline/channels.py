@@ -44,7 +44,8 @@ def run_channels(
         folder.require_free(CHANNELS, *figures, *exported)
         site = load_site(experiment, users=False)
         experiment.refuse_any(site.problems)
-        for warning in (warned := list(site.warnings)):
+        warned = list(site.warnings)
+        for warning in warned:
             reporter.warn(warning)
         if site.proposed:
             save_proposal(folder, experiment, site.settings, reporter)

@@ -52,16 +52,15 @@ def _settings(dataset: Dataset, request: Request, reporter: Reporter) -> Setting
     tree = overridden(dataset.settings | chosen, request.overrides)
     if origin:
         tree["scene"] = tree.get("scene", {}) | {"origin": origin}
-    settings = validated(tree, dataset.path)
+    settings, typed = validated(tree, dataset.path), overridden({}, request.overrides)
     if dataset.truth == "measured":
         own = validated(dataset.settings, dataset.path).measured
-        if "measured" in overridden(chosen, request.overrides) and settings.measured != own:
+        if "measured" in chosen | typed and settings.measured != own:
             reporter.warn(
                 "the settings under measured have no effect with --dataset, whose table is read "
                 "already; give them to `riskbeam measured`"
             )
         settings = settings.model_copy(update={"measured": own})
-    typed = overridden({}, request.overrides)
     keys = {f"{name}.{key}" for name, part in typed.items() if name != "seed" for key in part}
     if other := _unlike_its_certificate(dataset, settings, {*chosen, *keys}):
         reporter.warn(

@@ -131,9 +131,8 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
         if users and not area and settings.region:
             problems += checks.area_problems(ground, settings.region, settings.users.height)
         problems += checks.error_problems(ground, settings) if users and not problems else []
-    problems += band_problems(model.materials, model.frequency) + checks.bandwidth_problems(
-        settings
-    )
+    problems += band_problems(model.materials, model.frequency)
+    problems += checks.bandwidth_problems(settings)
     problems += checks.antenna_problems(settings) + checks.effect_problems(
         model.materials, settings
     )
