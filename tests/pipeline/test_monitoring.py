@@ -96,7 +96,8 @@ def test_rows_outside_the_map_are_counted_apart_and_silence_is_the_highest_loss(
     found = watch(np.vstack([GOOD, far]))
     assert (found.alarm, found.rows, found.rows_outside) == (False, 600, 100)
     silent = np.hstack([BAD[:, :2], np.full((100, 4), -999)])
-    assert watch(silent, "silent.csv", settings={"measured.not_heard": -999}).alarm
+    with pytest.warns(UserWarning, match="not_heard holds for new rows only"):
+        assert watch(silent, "silent.csv", settings={"measured.not_heard": -999}).alarm
 
 
 def test_a_drive_is_one_sample_and_waits_for_its_end(watch):
@@ -158,6 +159,7 @@ def test_the_two_json_files_are_watched_as_the_whole_folder_is(watch):
     assert watch(weak, "weak.csv").alarm
 
 
+@pytest.mark.filterwarnings("ignore:The value -50")
 def test_a_later_origin_and_level_reach_the_monitor_without_a_new_calibration(watch):
     stored = shutil.copytree(ROOT / "tests/stored/cell_v2", "cell")
     rerun = ["calibrate", "cell/experiment.toml", "--out", "cell", "--set"]
