@@ -28,32 +28,38 @@ def error_db(channel: Numbers, reference: Numbers) -> Floats:
 
 
 def check_against_stock(radio: Radio, candidates: Numbers) -> Check:
-    """A quick stock run misses weak paths itself, so a thorough one must confirm a large error."""
     traced = radio.fast(candidates, radio.true_materials)
+    met = radio.fast.overlap
+    overlap = {"overlap": met.warning(radio.material_names)} if met else {}
     chosen = np.argsort(traced.path_count == 0, kind="stable")[:POSITIONS]  # silence is too easy
     if radio.settings.tracing.diffraction:
-        return _check_path_by_path(radio, candidates[chosen])
+        return _check_path_by_path(radio, candidates[chosen]) | overlap
+    paths = int(traced.path_count[chosen].sum())
+    return _check_sums(radio, candidates[chosen], traced.channel[chosen], paths) | overlap
+
+
+def _check_sums(radio: Radio, users: Numbers, channel: Numbers, count: int) -> Check:
+    """A quick stock run misses weak paths itself, so a thorough one must confirm a large error."""
     for rays, together in ((100_000, POSITIONS), (4_000_000, 1)):
         stock = radio.stock(rays=rays, receivers=together)
         calls = (
-            stock.paths(candidates[chosen[k : k + together]], radio.true_materials)
-            for k in range(0, len(chosen), together)
+            stock.paths(users[k : k + together], radio.true_materials)
+            for k in range(0, len(users), together)
         )
         listed = [each for paths in calls for each in _by_receiver(paths)]
         errors, errors_once = (
-            error_db(traced.channel[chosen], np.array([each[k].sum(axis=-1) for each in listed]))
-            for k in range(2)
+            error_db(channel, np.array([each[k].sum(axis=-1) for each in listed])) for k in range(2)
         )
         if errors_once.max() <= LARGE_DB and np.median(errors_once) <= USUAL_DB:
             break
     counts, counts_once = (sum(each[k].shape[-1] for each in listed) for k in range(2))
     return {
-        "positions": len(chosen),
+        "positions": len(users),
         "stock_rays": rays,
         "median_error_db": round(float(np.median(errors)), 1),
         "worst_error_db": round(float(errors.max()), 1),
         "worst_error_without_repeats_db": round(float(errors_once.max()), 1),
-        "paths": int(traced.path_count[chosen].sum()),
+        "paths": count,
         "stock_paths": counts,
         "stock_repeats": counts - counts_once,
     }
@@ -94,13 +100,18 @@ def _by_receiver(paths: "rt.Paths") -> Iterator[tuple[Numbers, Numbers]]:
 
 
 def check_warnings(check: Check) -> list[str]:
+    if "overlap" in check:
+        return [check["overlap"], *_differences(check, "Mend the faces that coincide first")]
+    return _differences(check, 'Raise tracing.rays, or set tracing.engine = "sionna"')
+
+
+def _differences(check: Check, cure: str) -> list[str]:
     if "found_power" in check:
         if check["found_power"] >= ENOUGH_POWER and check["median_error_db"] <= LARGE_DB:
             return []
         return [
             f"The fast engine finds {check['found_power']:.0%} of the power in the stock solver's "
-            f"paths, and their gains differ by {check['median_error_db']:.0f} dB. Raise "
-            'tracing.rays, or set tracing.engine = "sionna"'
+            f"paths, and their gains differ by {check['median_error_db']:.0f} dB. {cure}"
         ]
     if check["worst_error_db"] <= LARGE_DB:
         return []
@@ -116,4 +127,4 @@ def check_warnings(check: Check) -> list[str]:
     counts = f"{check['paths']} paths against its {check['stock_paths']}"
     if check["paths"] > check["stock_paths"]:
         return [f"{differs}. It finds more ({counts}): the stock solver drops some paths"]
-    return [f'{differs} ({counts}). Raise tracing.rays, or set tracing.engine = "sionna"']
+    return [f"{differs} ({counts}). {cure}"]

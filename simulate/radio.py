@@ -1,7 +1,7 @@
 """From a scene and settings to an engine."""
 
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,6 @@ from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import Engine, MaterialSets
 from riskbeam.simulate.engine.fast import Effects, FastEngine
 from riskbeam.simulate.engine.stock import RECEIVERS, StockEngine
-from riskbeam.simulate.engine.tracer import Tracer
 from riskbeam.simulate.engine.world import World
 
 
@@ -42,6 +41,7 @@ class Radio:
         self.transmitter = rt.Transmitter("station", in_scene, orientation)
         self.scene.add(self.transmitter)
         self.true_materials = MaterialSets.of(self.scene)
+        self.material_names = [each.name for each in model.materials]
 
     @cached_property
     def engine(self) -> Engine:
@@ -51,11 +51,6 @@ class Radio:
     def fast(self) -> FastEngine:
         world = World(self.scene, self._origin, self.ground.geometry)
         return FastEngine(world, self.transmitter, self._source, self._effects, self._rays)
-
-    @cached_property
-    def tracer(self) -> Tracer:
-        """The fast engine as a user has it, with the experiment's settings."""
-        return Tracer(self.scene, rays=self._rays, origin=self._origin, **asdict(self._effects))
 
     @property
     def _effects(self) -> Effects:

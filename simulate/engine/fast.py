@@ -18,6 +18,7 @@ from riskbeam.simulate.engine.edge_solving import sift, solve_pairs
 from riskbeam.simulate.engine.fields import doppler_shifts, evaluate
 from riskbeam.simulate.engine.link import AT_REST, CARRIER, Link, Receivers, Tones
 from riskbeam.simulate.engine.listing import Traced, list_paths, no_paths, path_batch, sorted_paths
+from riskbeam.simulate.engine.overlaps import Overlap
 from riskbeam.simulate.engine.room import PathRoom
 from riskbeam.simulate.engine.solving import Found, solve
 from riskbeam.simulate.engine.summing import count_paths, sum_in_place, sum_paths
@@ -70,6 +71,7 @@ class FastEngine:
             options = (effects.edge_diffraction, effects.diffraction_lit_region)
             self._edges = EdgeCandidates(world, self._search, *options)
         self.rays_cast = 0  # while solving
+        self.overlap: Overlap | None = None  # the first that its paths have met
 
     def prepare(self, positions: Numbers, ahead: bool = False) -> None:
         """With `ahead`, a search also serves later positions in the neighbourhood."""
@@ -136,6 +138,9 @@ class FastEngine:
         per_path = 52 + 16 * self._search.max_depth + 8 * len(materials) * link.pairs + more
         cost = np.diff(ranges)[:, 0] * per_path + np.diff(at_edges)[:, 0] * (per_path // SIFTED)
         waiting = list(_batches(self._neighbours_together(local, ranges[:, 0]), cost))[::-1]
+        values = np.vstack(
+            [materials.permittivity, materials.conductivity, link.thickness, link.specular_share]
+        )
         while waiting:
             batch = waiting.pop()
             most = 2 * BATCH_BYTES / per_path if len(batch) > 1 else np.inf
@@ -148,6 +153,8 @@ class FastEngine:
                 fields = evaluate(self._world.surfaces, link, found, materials, orientation)
                 require_finite(fields.gain.numpy()[:-2])
                 parts.append((found, fields))
+            layers = len(materials) * link.pairs
+            self.overlap = self.overlap or self._world.overlaps.met_by(parts, values, layers)
             yield batch, parts
 
     def _solve(

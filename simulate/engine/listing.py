@@ -32,10 +32,9 @@ def list_paths(
     # Sionna's gains leave out the delay's phase; take it out as it was put in.
     steering = _phasors(phase.reshape(n, 1, 1, -1))
     gain = (
-        _gains(traced, sets * link.pairs).T
-        * carrier_phase(link.frequency[0], delay).conj()[:, None]
+        gains(traced, sets * link.pairs).T * carrier_phase(link.frequency[0], delay).conj()[:, None]
     )
-    gains = link.antennas_last(gain.reshape(n, sets, link.pairs, 1) * steering)
+    at_ports = link.antennas_last(gain.reshape(n, sets, link.pairs, 1) * steering)
     angles = [
         angle
         for vector in (departure, arrival)
@@ -52,7 +51,7 @@ def list_paths(
     kinds, vertices = np.pad(kinds, ((0, 0), (0, depth - found.depth))), np.zeros((n, depth, 3))
     vertices[:, : found.depth][used] = records[used, :3] + origin
     columns = (
-        *(batch[lane], gains, delay, *angles, interactions, doppler.numpy()),
+        *(batch[lane], at_ports, delay, *angles, interactions, doppler.numpy()),
         *(np.zeros(n, np.intp), kinds.astype(np.uint32), vertices),
     )
     carries = (gain != 0).any(axis=1)
@@ -78,7 +77,7 @@ def sorted_paths(parts: list[Paths]) -> Paths:
 
 def path_batch(link: Link, parts: list[Traced], batch: Indices, sets: int) -> PathBatch:
     links = np.concatenate([rows_of(found.links, found.count) for found, _ in parts])
-    gain = np.concatenate([_gains(each, sets) for each in parts], axis=1)
+    gain = np.concatenate([gains(each, sets) for each in parts], axis=1)
     delay = np.concatenate([fields.delay.numpy() for _, fields in parts])
     departure = np.concatenate([rows_of(fields.departure, found.count) for found, fields in parts])
     lane = links[:, 0].astype(np.min_scalar_type(len(batch)))  # which sorts by radix
@@ -94,7 +93,8 @@ def path_batch(link: Link, parts: list[Traced], batch: Indices, sets: int) -> Pa
     )
 
 
-def _gains(traced: Traced, layers: int) -> Numbers:
+def gains(traced: Traced, layers: int) -> Numbers:
+    """(layers, paths), for each material set and pair of polarizations."""
     found, fields = traced
     return fields.gain.numpy()[: 2 * found.count * layers].view(np.complex64).reshape(layers, -1)
 

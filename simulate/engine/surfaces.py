@@ -51,7 +51,7 @@ class Surfaces:
         self.largest_plane = int(np.bincount(plane, geometry.area, minlength=1).argmax())
         self._plane_normal = geometry.normal[largest]
         self._plane_offset = (self._plane_normal * centre[largest]).sum(axis=1)
-        self._plane = plane
+        self.plane = plane  # of each triangle
         self._faces = floats(with_integers(geometry.normal, plane))
         material = np.repeat(geometry.material[:, None], 3, axis=1)
         self._corners = floats(with_integers(geometry.triangles, material))
@@ -83,9 +83,9 @@ class Surfaces:
 
     @cached_property
     def _mirrors(self) -> DeviceArray:
-        order = self._plane.argsort()
+        order = self.plane.argsort()
         corners = self.triangles[order].reshape(-1, 3)
-        starts = 3 * np.flatnonzero(np.diff(self._plane[order].astype(int), prepend=-1))
+        starts = 3 * np.flatnonzero(np.diff(self.plane[order].astype(int), prepend=-1))
         table = np.zeros((len(starts), 3, 4))
         table[:, 0] = np.column_stack([self._plane_normal, self._plane_offset])
         table[:, 1, :3] = np.minimum.reduceat(corners, starts) - SLACK

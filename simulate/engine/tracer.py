@@ -15,7 +15,7 @@ from riskbeam.errors import InputError
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import aligned_zeros
 from riskbeam.simulate.engine import arguments
-from riskbeam.simulate.engine.channels import Channels, MaterialSets
+from riskbeam.simulate.engine.channels import Channels, MaterialSets, scene_materials
 from riskbeam.simulate.engine.fast import Effects, FastEngine
 from riskbeam.simulate.engine.impulses import ImpulseRecipe
 from riskbeam.simulate.engine.link import Receivers, Tones
@@ -145,11 +145,15 @@ class Tracer:
         for k, engine in enumerate(self._engines(users)):
             if ahead:
                 engine.prepare(users, ahead=True)
+            known = engine.overlap
             traced = engine(
                 users, request.materials, paths=paths, receivers=request.receivers, tones=tones,
                 out=channel[:, k],
             )  # fmt: skip
             results.append(traced)
+            if engine.overlap and not known and again:  # `cir` only repeats a call
+                names = [each.name for each in scene_materials(scene)]
+                warnings.warn(engine.overlap.warning(names), stacklevel=3)
 
         senders = slice(None) if self._several else 0
         sets = slice(None) if request.has_sets else 0

@@ -10,6 +10,7 @@ from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.scenes.geometry import Geometry, mesh_arrays
 from riskbeam.simulate.engine.channels import scene_materials
 from riskbeam.simulate.engine.device import NONE, vectors
+from riskbeam.simulate.engine.overlaps import Overlaps
 from riskbeam.simulate.engine.surfaces import Surfaces
 
 NEAR = 2048.0  # metres from its origin, within which a scene is traced where it lies
@@ -38,6 +39,7 @@ class World:
             triangles, owner = self._triangles()
             geometry = Geometry(triangles, material[owner], self.origin)
         self.geometry, self.surfaces = geometry, Surfaces(geometry)
+        self.overlaps = Overlaps(geometry, self.surfaces.plane)
 
     @classmethod
     def of(cls, scene: "rt.Scene", scene_origin: Floats) -> "World":

@@ -61,6 +61,7 @@ def test_a_tracer_searches_once_and_gives_what_trace_gives(scene):
     assert np.array_equal(channel, trace(scene, later, **FEW).channel)
 
 
+@pytest.mark.filterwarnings("ignore:Faces of")
 def test_a_tracer_follows_changes_to_its_scene():
     scene = rt.load_scene(rt.scene.simple_street_canyon, merge_shapes=False)
     scene.tx_array = scene.rx_array = rt.PlanarArray(
@@ -118,7 +119,8 @@ def test_cir_answers_where_coinciding_faces_make_batches_differ(monkeypatch):
     scene.add(rt.Transmitter("station", [-40, 0, 12]))
     indoors = np.random.default_rng(0).uniform((-14, -35, 1.5), (15, -9, 1.5), (300, 3))
     tracer = Tracer(scene, **FEW)
-    assert np.array_equal(tracer(indoors).cir()[0], tracer(indoors, paths=True).cir()[0])
+    with pytest.warns(UserWarning, match="coincide"):
+        assert np.array_equal(tracer(indoors).cir()[0], tracer(indoors, paths=True).cir()[0])
 
 
 def test_times_whose_phase_is_lost_to_rounding_are_refused(scene):
