@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from riskbeam import InputError, open_dataset
@@ -9,8 +10,10 @@ SITE = "base_station.position=[0,0,9] users.x=[10,20] users.y=[10,20]"
 @pytest.fixture
 def scene(tmp_path):
     def write(*names, declared=""):
-        write_mesh(tmp_path / "ground.ply", plane(50))
-        shapes = [shape("ground.ply", name) for name in names]
+        vertices, faces = plane(50)
+        for k in range(len(names)):
+            write_mesh(tmp_path / f"ground{k}.ply", (vertices + np.array([100 * k, 0, 0]), faces))
+        shapes = [shape(f"ground{k}.ply", name) for k, name in enumerate(names)]
         return write_xml(
             tmp_path / "scene.xml", declared, *shapes, materials=() if declared else names
         )

@@ -89,6 +89,7 @@ def test_listed_paths_are_the_stock_solvers(scene):
     assert found.gain[mine, 0] == pytest.approx(gains, rel=3e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Faces of")
 def test_a_channel_depends_on_its_position_alone_and_the_scene_is_left_as_it_was(scene):
     crowd = np.vstack(
         [USERS, np.random.default_rng(0).uniform((-90, -90, 1), (90, 90, 3), (3000, 3))]
