@@ -15,7 +15,7 @@ from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch,
 from riskbeam.simulate.engine.cones import EdgeCandidates
 from riskbeam.simulate.engine.discovery import Search
 from riskbeam.simulate.engine.edge_solving import sift, solve_pairs
-from riskbeam.simulate.engine.fields import doppler_shifts, evaluate
+from riskbeam.simulate.engine.fields import doppler_shifts, evaluate, slab_values
 from riskbeam.simulate.engine.link import AT_REST, CARRIER, Link, Receivers, Tones
 from riskbeam.simulate.engine.listing import Traced, list_paths, no_paths, path_batch, sorted_paths
 from riskbeam.simulate.engine.overlaps import Overlap
@@ -122,7 +122,7 @@ class FastEngine:
         more = 16 * (len(materials) + len(link.tx_offsets))
         for batch, parts in self._traced(link, positions, materials, AT_REST, more):
             if parts:
-                yield path_batch(link, parts, batch, len(materials))
+                yield path_batch(link, parts, batch)
 
     def _link(self) -> Link:
         return Link(self._world.scene, self._transmitter, self._search.source)
@@ -138,9 +138,7 @@ class FastEngine:
         per_path = 52 + 16 * self._search.max_depth + 8 * len(materials) * link.pairs + more
         cost = np.diff(ranges)[:, 0] * per_path + np.diff(at_edges)[:, 0] * (per_path // SIFTED)
         waiting = list(_batches(self._neighbours_together(local, ranges[:, 0]), cost))[::-1]
-        values = np.vstack(
-            [materials.permittivity, materials.conductivity, link.thickness, link.specular_share]
-        )
+        values = slab_values(link, materials)
         while waiting:
             batch = waiting.pop()
             most = 2 * BATCH_BYTES / per_path if len(batch) > 1 else np.inf
@@ -153,8 +151,7 @@ class FastEngine:
                 fields = evaluate(self._world.surfaces, link, found, materials, orientation)
                 require_finite(fields.gain.numpy()[:-2])
                 parts.append((found, fields))
-            layers = len(materials) * link.pairs
-            self.overlap = self.overlap or self._world.overlaps.met_by(parts, values, layers)
+            self.overlap = self.overlap or self._world.overlaps.met_by(parts, values)
             yield batch, parts
 
     def _solve(

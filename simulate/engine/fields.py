@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.constants import speed_of_light
 
-from riskbeam.arrays import Floats
+from riskbeam.arrays import Floats, Numbers
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.simulate.engine.channels import MaterialSets
 from riskbeam.simulate.engine.device import bits, floats, opaque, row, tagged, vectors, xyz
@@ -107,7 +107,7 @@ def evaluate(
     )
     spreading = mi.Complex2f(cosine, sine) * (link.wavelength / (4 * dr.pi * course.spread))
 
-    slabs = _slab_table(link, materials)
+    slabs = floats(slab_values(link, materials))
     paths, kinds = opaque(mi.UInt32, found.count), opaque(mi.UInt32, len(link.thickness))
     gain = dr.empty(mi.Float, 2 * found.count * len(materials) * link.pairs + 2)
 
@@ -134,9 +134,10 @@ def evaluate(
     return Fields(gain, tables[0], tables[1], tables[-1], delay)
 
 
-def _slab_table(link: Link, materials: MaterialSets) -> DeviceArray:
+def slab_values(link: Link, materials: MaterialSets) -> Numbers:
+    """(sets, materials, 4): all that a material does to a path depends on these."""
     columns = (materials.permittivity, materials.conductivity, link.thickness, link.specular_share)
-    return floats(np.stack(np.broadcast_arrays(*columns), axis=-1))
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def _jones(

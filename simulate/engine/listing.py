@@ -31,9 +31,7 @@ def list_paths(
     phase = (facing @ link.rx_offsets.T)[:, :, None] + (departure @ link.tx_offsets.T)[:, None, :]
     # Sionna's gains leave out the delay's phase; take it out as it was put in.
     steering = _phasors(phase.reshape(n, 1, 1, -1))
-    gain = (
-        gains(traced, sets * link.pairs).T * carrier_phase(link.frequency[0], delay).conj()[:, None]
-    )
+    gain = gains(traced).T * carrier_phase(link.frequency[0], delay).conj()[:, None]
     at_ports = link.antennas_last(gain.reshape(n, sets, link.pairs, 1) * steering)
     angles = [
         angle
@@ -75,9 +73,9 @@ def sorted_paths(parts: list[Paths]) -> Paths:
     return Paths(*(whole(field.name)[order] for field in dataclass_fields(Paths)))
 
 
-def path_batch(link: Link, parts: list[Traced], batch: Indices, sets: int) -> PathBatch:
+def path_batch(link: Link, parts: list[Traced], batch: Indices) -> PathBatch:
     links = np.concatenate([rows_of(found.links, found.count) for found, _ in parts])
-    gain = np.concatenate([gains(each, sets) for each in parts], axis=1)
+    gain = np.concatenate([gains(each) for each in parts], axis=1)
     delay = np.concatenate([fields.delay.numpy() for _, fields in parts])
     departure = np.concatenate([rows_of(fields.departure, found.count) for found, fields in parts])
     lane = links[:, 0].astype(np.min_scalar_type(len(batch)))  # which sorts by radix
@@ -93,10 +91,10 @@ def path_batch(link: Link, parts: list[Traced], batch: Indices, sets: int) -> Pa
     )
 
 
-def gains(traced: Traced, layers: int) -> Numbers:
+def gains(traced: Traced) -> Numbers:
     """(layers, paths), for each material set and pair of polarizations."""
     found, fields = traced
-    return fields.gain.numpy()[: 2 * found.count * layers].view(np.complex64).reshape(layers, -1)
+    return fields.gain.numpy()[:-2].view(np.complex64).reshape(-1, found.count)
 
 
 def _phasors(phase: Numbers) -> Numbers:

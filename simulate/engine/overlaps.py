@@ -43,19 +43,19 @@ class Overlaps:
         self._suspect = np.isin(plane, plane[one[plane] != geometry.material])
         self._flags = uints(self._suspect) if self._suspect.any() else None
 
-    def met_by(self, parts: list[Traced], values: Numbers, layers: int) -> Overlap | None:
+    def met_by(self, parts: list[Traced], values: Numbers) -> Overlap | None:
         """The one that takes the largest share of a position's power, if that is noticeable.
 
-        `values` has a column for each material. Where two are equal, the choice does not matter.
+        `values` are from `slab_values`. Where two materials have the same, either will do.
         """
-        if self._flags is None or not parts:
+        if self._flags is None or not any(found.depth for found, _ in parts):
             return None
         columns = zip(*(self._ties(found, values) for found, _ in parts), strict=True)
         paths, points, pairs = map(list, columns)
         if not any(map(len, paths)):
             return None
         lane = np.concatenate([rows_of(found.links, found.count)[:, 0] for found, _ in parts])
-        power = np.concatenate([(np.abs(gains(each, layers)) ** 2.0).sum(0) for each in parts])
+        power = np.concatenate([(np.abs(gains(each)) ** 2.0).sum(0) for each in parts])
         starts = np.cumsum([0, *(found.count for found, _ in parts)])
         path = np.concatenate([each + start for each, start in zip(paths, starts, strict=False)])
         share = power[path] / np.maximum(np.bincount(lane, power)[lane[path]], 1e-300)
@@ -74,13 +74,11 @@ class Overlaps:
         point = records[:, :3] + inward + geometry.origin
         own = geometry.material[triangle].astype(np.intp)
         other = self._rivals(point, geometry.normal[triangle], own)
-        differ = (values[:, own] != values[:, other]).any(axis=0)
-        return rows[differ] // max(found.depth, 1), point[differ], np.c_[own, other][differ]
+        differ = (values[:, own] != values[:, other]).any(axis=(0, 2))
+        return rows[differ] // found.depth, point[differ], np.c_[own, other][differ]
 
     def _suspects(self, found: Found) -> Indices:
         """The rows of `found.vertices` that lie in a plane of several materials."""
-        if not found.depth:
-            return np.zeros(0, np.intp)
         at = dr.arange(mi.UInt32, found.count * found.depth)
         used = at % found.depth < dr.gather(mi.UInt32, found.links, 4 * (at // found.depth) + 2)
         tag = bits(dr.gather(mi.Float, found.vertices, 4 * at + 3, used))
