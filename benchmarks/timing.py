@@ -11,6 +11,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from riskbeam.scenes.llvm import prefer_packaged_llvm
+
 COMMAND = [sys.executable, "-m", "riskbeam.cli"]
 RELEASED = "cc7cf7d"
 
@@ -44,6 +46,7 @@ def show(work: str, result: str) -> None:
 
 def unpack_release(folder: Path) -> Path:
     """The released commit, as a folder for PYTHONPATH. It runs on the same libraries."""
+    prefer_packaged_llvm()  # it inherits this choice; by itself it finds only the wheel
     packed = subprocess.check_output(["git", "archive", RELEASED], cwd=Path(__file__).parents[1])
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         archive.extractall(folder / "source", filter="data")
