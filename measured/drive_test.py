@@ -1,6 +1,5 @@
 """A drive test: measured beam sweeps, read from a table."""
 
-import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.errors import InputError
-from riskbeam.formats.staleness import FILE, Recipe
+from riskbeam.formats.staleness import FILE, Recipe, digest_of_numbers
 from riskbeam.measured.beam_columns import Long, find_beams
 from riskbeam.measured.labels import drive_column, read_drives
 from riskbeam.measured.long_tables import lay_out
@@ -19,6 +18,7 @@ from riskbeam.tables.numbers import Gaps, Notation, read_numbers
 from riskbeam.tables.positions import Axes, find_axes, in_standard_units, position_header
 from riskbeam.tables.table import Table
 
+TABLE = f"{FILE}the table"
 _DECIMAL_OPTION = "--set measured.decimal=comma or =point"
 _WORD_CURE = ', or set measured.not_heard="WORD" if it stands for a beam that was not heard'
 
@@ -38,13 +38,10 @@ class DriveTest:
     lists_heard_only: bool  # a beam that the table lacks was not heard
     rows_left: int  # of a last sweep that may go on
     warnings: list[str]
+    digest: str  # of the values, not the file's bytes: another spelling changes nothing
 
     def recipe(self, settings: Settings) -> Recipe:
-        """The values, not the file's bytes: another spelling of the table changes nothing."""
-        digest = hashlib.sha256(repr((self.degrees, self.beam_numbers)).encode())
-        for values in (self.position, self.power, self.drive):
-            digest.update(b"" if values is None else np.ascontiguousarray(values).data)
-        return settings.shaping("seed", "measured") | {f"{FILE}the table": digest.hexdigest()}
+        return settings.shaping("seed", "measured") | {TABLE: self.digest}
 
 
 def read_drive_test(path: Path, options: Measured) -> DriveTest:
@@ -93,20 +90,24 @@ def as_drive_test(
 
     headers = [table.headers[k] for k in columns]
     powers = linear_powers(Readings(table.path, headers, values, declared, error), options)
+    position, drive = position[last], None if drive is None else drive[last]
     return DriveTest(
         path=table.path,
-        position=position[last],
+        position=position,
         degrees=axes.degrees,
         power=powers.power,
         readings=values,
         unit=powers.unit,
         least_power=options.least_power,
         beam_numbers=numbers,
-        drive=None if drive is None else drive[last],
+        drive=drive,
         row_numbers=table.row_numbers[last],
         lists_heard_only=isinstance(beams, Long) and options.blank_is_silent,
         rows_left=left,
         warnings=warnings + powers.warnings,
+        digest=digest_of_numbers(
+            [axes.degrees, powers.decibels], numbers, position, powers.levels, drive
+        ),
     )
 
 

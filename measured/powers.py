@@ -25,6 +25,8 @@ class Readings(NamedTuple):
 
 class Powers(NamedTuple):
     power: Floats  # (sweeps, beams), linear, relative to the best of each sweep
+    levels: Floats  # the readings that those were made of; NaN where nothing was heard
+    decibels: bool
     unit: str | None  # as the headers or the settings state it
     warnings: list[str]
 
@@ -65,14 +67,14 @@ def linear_powers(readings: Readings, options: Measured) -> Powers:
         raise _unit_in_doubt(readings.path)
     if options.least_power is not None:
         values[np.fmax.reduce(values, axis=1) < options.least_power] = np.nan
-    power = _relative(values, decibels)
+    power = relative_powers(values, decibels)
     flat = int((power == 1).all(axis=1).sum())
     if flat > len(power) / 100 and power.shape[1] > 2:
         warnings.append(
             f"Rows with the same power on every beam, and so loss 0: {flat:,}. If nothing was "
             "heard there, declare that value with measured.not_heard"
         )
-    return Powers(power, stated, warnings)
+    return Powers(power, values, decibels, stated, warnings)
 
 
 def _refuse(readings: Readings, bad: Mask, cause: str) -> None:
@@ -82,7 +84,7 @@ def _refuse(readings: Readings, bad: Mask, cause: str) -> None:
         raise readings.error(int(sweep), int(beam), cause.format(value))
 
 
-def _relative(values: Floats, decibels: bool) -> Floats:
+def relative_powers(values: Floats, decibels: bool) -> Floats:
     values = np.where(np.isnan(values), -np.inf if decibels else 0, values)
     best = values.max(axis=1, keepdims=True)
     if decibels:

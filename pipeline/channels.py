@@ -13,7 +13,7 @@ from riskbeam.beams.degrees import to_metres
 from riskbeam.errors import InputError
 from riskbeam.formats.channel_file import CHANNELS, open_channels
 from riskbeam.formats.folder import ResultFolder, figure_files
-from riskbeam.formats.staleness import FILE, Recipe
+from riskbeam.formats.staleness import FILE, Recipe, digest_of_numbers
 from riskbeam.pipeline.channel_request import ChannelRequest, ChannelResults
 from riskbeam.pipeline.results import results_folder
 from riskbeam.pipeline.starting import Cluster
@@ -24,7 +24,7 @@ from riskbeam.settings import Settings
 from riskbeam.simulate.streaming import deepmimo
 from riskbeam.simulate.streaming.places import Places, RowError, as_listed, on_a_grid
 from riskbeam.simulate.streaming.rows import ChannelJob
-from riskbeam.simulate.streaming.writing import why_trace, write_channels
+from riskbeam.simulate.streaming.writing import POSITIONS, why_trace, write_channels
 
 MUCH_DROPPED = 1e-4  # of a position's power: an error of -40 dB
 
@@ -53,9 +53,10 @@ def run_channels(
                 facing = {"azimuth_deg": site.settings.azimuth_deg}  # only the station is wanted
                 alone = site.settings.changed(base_station=facing, users={"x": None, "y": None})
                 site = replace(site, settings=alone)
-        with closing(_places(folder, experiment, site, request, reporter)) as places:
-            recipe = _recipe(experiment, site.settings, places, frequencies, paths)
-            if reason := why_trace(folder, recipe):
+        places, digest = _places(folder, experiment, site, request, reporter)
+        with closing(places):
+            recipe = _recipe(experiment, site.settings, digest, frequencies, paths)
+            if reason := why_trace(folder, recipe, places):
                 reporter.say(f"Tracing the channels at {places.count:,} positions: {reason}")
                 reporter.say(_station(site.settings))
                 job = ChannelJob(site.model, site.settings, frequencies, paths, places.landmarks)
@@ -100,13 +101,16 @@ def _places(
     site: Site,
     request: ChannelRequest,
     reporter: Reporter,
-) -> Places:
+) -> tuple[Places, str]:
+    """With a digest of what they were made from."""
     height, on_the_ground = site.settings.users.height, True
     if spacing := request.grid_spacing:
         blocks = on_a_grid(site.ground, site.settings.region, spacing, height)
+        digest = digest_of_numbers(spacing, height)
     else:
-        given, error = _listed(request, site.settings, reporter)
+        read, given, error = _listed(request, site.settings, reporter)
         blocks, on_the_ground = as_listed(site.ground, given, height, error), given.shape[1] == 2
+        digest = digest_of_numbers(read, height if on_the_ground else None)
     places = Places(blocks, site.ground, folder.private)
     if not places.count:
         places.close()
@@ -121,14 +125,16 @@ def _places(
             f"{places.blocked:,} of the {places.count:,} positions lie in a building, in furniture "
             f"or under the ground. They are traced there, and marked `blocked` in {CHANNELS}"
         )
-    return places
+    return places, digest
 
 
 def _listed(
     request: ChannelRequest, settings: Settings, reporter: Reporter
-) -> tuple[Floats, RowError]:
+) -> tuple[Floats, Floats, RowError]:
+    """As they were read, and in metres."""
     if not isinstance(request.positions, Path):
-        return request.points(), lambda row, cause: InputError(f"positions[{row}] {cause}")
+        points = request.points()
+        return points, points, lambda row, cause: InputError(f"positions[{row}] {cause}")
     from riskbeam.tables.positions import read_positions
 
     found = read_positions(request.positions, with_z=True, decimal=request.decimal)
@@ -144,16 +150,20 @@ def _listed(
                 "to say where the scene's x = y = 0 lies"
             )
         values = np.column_stack([to_metres(values, settings.scene.origin), values[:, 2:]])
-    return values, lambda row, cause: found.table.error(row, found.axes.columns[0], cause)
+    return (
+        found.values,
+        values,
+        lambda row, cause: found.table.error(row, found.axes.columns[0], cause),
+    )
 
 
 def _recipe(
-    experiment: Experiment, settings: Settings, places: Places, tones: Floats | None, paths: int
+    experiment: Experiment, settings: Settings, positions: str, tones: Floats | None, paths: int
 ) -> Recipe:
     shaping = ("scene.", "materials", "base_station.", "tracing.", FILE)
     return {k: v for k, v in experiment.recipe(settings).items() if k.startswith(shaping)} | {
         FILE + "the codebook": None,
-        FILE + "the list of positions": places.digest,
+        POSITIONS: positions,
         "base_station.azimuth_deg": settings.azimuth_deg,
         "link.bandwidth_hz": settings.link.bandwidth_hz,
         "--subcarriers": None if tones is None else len(tones),

@@ -71,7 +71,7 @@ class Deployed:
         kind = self.stored.choice.loss if self.stored.choice else "capacity_gap"
         loss = Loss(kind, self.stored.recipe["beams.snr"], self.stored.highest_loss)
         power, inside = power.astype(np.float32), lists[:, 0] != NO_BEAM
-        keys = sweep_keys(position, power, numbers)
+        keys = _rounded_keys(position, power, numbers)
         own = in_blocks(np.isin(keys, self.own_rows)) & are_distinctive(self.own_rows)
         return Outcome(
             position,
@@ -156,10 +156,15 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
     )
 
 
+def _rounded_keys(position: Floats, power: Singles, numbers: list[int]) -> Keys:
+    """A dataset holds computed metres and powers. Rounded, they are alike on every processor."""
+    return sweep_keys(position.round(5), power, numbers)
+
+
 def _own_rows(dataset: Dataset) -> list[Keys]:
     numbers = dataset.attribute("beam_numbers", [])
     return [
-        sweep_keys(split["estimated_position"], split["true_power"], numbers)
+        _rounded_keys(split["estimated_position"], split["true_power"], numbers)
         for split in (dataset.calibration, dataset.test, dataset.training)
         if split and "true_power" in split
     ]

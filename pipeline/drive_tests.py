@@ -14,6 +14,7 @@ from riskbeam.formats.dataset import open_dataset
 from riskbeam.formats.folder import DATASET, ResultFolder
 from riskbeam.formats.staleness import Recipe, file_digest, put_dataset, why_make_dataset
 from riskbeam.measured.drive_test import DriveTest, read_drive_test
+from riskbeam.measured.earlier_datasets import table_as_read
 from riskbeam.pipeline.idle_settings import refuse_idle
 from riskbeam.pipeline.results import Results, results_folder
 from riskbeam.pipeline.stages import as_traced, finish, refuse_beams
@@ -41,7 +42,9 @@ def run_measured(
     require_list_fits(settings.beams.shortlist, len(drive_test.beam_numbers))
     source = _traced(drive_test, experiment, reporter) if experiment else _own(drive_test, settings)
     with Painter() as painter, results_folder(out, path.stem).held() as folder:
-        reason = why_make_dataset(folder, source.recipe)
+        reason = why_make_dataset(
+            folder, source.recipe, partial(table_as_read, drive_test=drive_test)
+        )
         if not (reason or experiment):
             reason = _new_warnings(folder, drive_test, settings)
         if reason:

@@ -1,17 +1,35 @@
 """What a result was made from, so that a later run can tell whether it is stale, and why."""
 
+import hashlib
 import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from riskbeam.formats.folder import DATASET, ResultFolder, digest, foreign_file
 from riskbeam.progress import Reporter
 from riskbeam.settings.toml_files import toml_value
 
+if TYPE_CHECKING:
+    from riskbeam.formats.dataset import Dataset
+
 Recipe = dict[str, Any]  # settings by dotted key, and digests by FILE + name
 FILE = "file:"
+AS_READ = "read:"  # starts a digest of numbers; those of earlier releases were of computed ones
+
+
+def digest_of_numbers(*read: ArrayLike | None) -> str:
+    """Only of numbers as they were read. The last bit of a power or a sine that was worked out
+    depends on the processor, so a folder would go stale by being moved."""
+    digest = hashlib.sha256()
+    for each in read:
+        values = np.nan_to_num(np.array(() if each is None else each, "<f8") + 0.0, nan=np.inf)
+        digest.update(repr(values.shape).encode() + values.tobytes())
+    return AS_READ + digest.hexdigest()
 
 
 def changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
@@ -39,7 +57,9 @@ def file_digest(name: str, path: str | None) -> Recipe:
     return {FILE + name: digest(Path(path))}
 
 
-def why_make_dataset(folder: ResultFolder, recipe: Recipe) -> str | None:
+def why_make_dataset(
+    folder: ResultFolder, recipe: Recipe, amended: Callable[["Dataset"], Recipe] = lambda _: {}
+) -> str | None:
     """None if the folder's dataset is current. Refuses to replace what riskbeam did not make."""
     from riskbeam.formats.dataset import open_dataset
 
@@ -52,6 +72,7 @@ def why_make_dataset(folder: ResultFolder, recipe: Recipe) -> str | None:
         recipes = dataset.attribute("recipes")
         if not recipes:
             raise foreign_file(path)
+        recipes = [each | amended(dataset) for each in recipes]
         reason = min((changes(each, recipe) for each in recipes), key=lambda text: len(text or ""))
         if reason and not folder.lists(DATASET) and dataset.has_additions():
             raise foreign_file(path)

@@ -1,11 +1,11 @@
 """The positions to trace, from a table or a grid. They wait on disk, so that any number fits."""
 
-import hashlib
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from riskbeam.arrays import Floats, Mask
@@ -16,6 +16,7 @@ from riskbeam.settings import Rectangle, Region
 from riskbeam.simulate.engine.cells import cell_size
 
 BLOCK = 16384
+ROUNDING = (1e-6, 1e-6, 2e-4)  # metres in x, y and z; a ray finds the ground in float32
 MOST_GRID_POINTS = 200_000_000
 Block = tuple[Floats, Mask]  # (n, 3) positions, and whether each is in a building or the ground
 RowError = Callable[[int, str], InputError]  # from a row, and a cause with its cure
@@ -24,7 +25,7 @@ RowError = Callable[[int, str], InputError]  # from a row, and a cause with its 
 class Places:
     def __init__(self, blocks: Iterable[Block], ground: Ground, folder: Path) -> None:
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-        geometry, digest = ground.geometry, hashlib.sha256()
+        geometry = ground.geometry
         size = cell_size(float((geometry.high - geometry.low).max()))
         self.count = self.blocked = 0
         self.box = np.array([[np.inf] * 2, [-np.inf] * 2])
@@ -32,19 +33,31 @@ class Places:
         for positions, blocked in blocks:
             rows = np.ascontiguousarray(np.column_stack([positions, blocked]))
             self._file.write(rows.data)
-            digest.update(rows.data)
             self.count, self.blocked = self.count + len(rows), self.blocked + int(blocked.sum())
             self.box[0] = np.minimum(self.box[0], positions[:, :2].min(axis=0, initial=np.inf))
             self.box[1] = np.maximum(self.box[1], positions[:, :2].max(axis=0, initial=-np.inf))
             both = np.vstack([self.landmarks, positions])
             cells = np.floor((both - geometry.origin) / size) @ [2.0**34, 2.0**17, 1]
             self.landmarks = both[np.unique(cells, return_index=True)[1]]
-        self.digest = digest.hexdigest()
 
     def read(self, start: int, stop: int) -> Block:
         self._file.seek(32 * start)
         rows = np.frombuffer(self._file.read(32 * (stop - start))).reshape(-1, 4)
         return rows[:, :3].copy(), rows[:, 3] > 0
+
+    def are_in(self, file: h5py.File) -> bool:
+        """Whether a file has these places, but for another processor's rounding."""
+        if len(file["position"]) != self.count:
+            return False
+        for start in range(0, self.count, BLOCK):
+            (positions, blocked), rows = (
+                self.read(start, start + BLOCK),
+                slice(start, start + BLOCK),
+            )
+            moved = np.abs(file["position"][rows] - positions) > ROUNDING
+            if moved.any() or (file["blocked"][rows] != blocked).any():
+                return False
+        return True
 
     def close(self) -> None:
         self._file.close()

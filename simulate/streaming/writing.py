@@ -10,7 +10,7 @@ import numpy as np
 from riskbeam.errors import InputError
 from riskbeam.formats.channel_file import CHANNELS, create_channel_frame, open_channels
 from riskbeam.formats.folder import ResultFolder
-from riskbeam.formats.staleness import Recipe, changes
+from riskbeam.formats.staleness import AS_READ, FILE, Recipe, changes
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.site import Site
 from riskbeam.simulate.agreement import check_against_stock, check_warnings
@@ -20,15 +20,21 @@ from riskbeam.simulate.stage import CHUNK_BYTES, MOST_SAMPLE_BYTES, STOCK_CHUNK,
 from riskbeam.simulate.streaming.places import Places
 from riskbeam.simulate.streaming.rows import ChannelJob, Task
 
+POSITIONS = f"{FILE}the list of positions"
 MOST_ROWS = 8192  # of a chunk
 
 
-def why_trace(folder: ResultFolder, recipe: Recipe) -> str | None:
+def why_trace(folder: ResultFolder, recipe: Recipe, places: Places) -> str | None:
     """None if the folder's file is current."""
     if not folder.wrote(CHANNELS):
         return "there are none yet"
     with open_channels(folder.path) as file:
-        return changes(json.loads(file.attrs["recipe"]), recipe)
+        stored = json.loads(file.attrs["recipe"])
+        if not places.are_in(file):
+            stored[POSITIONS] = "others"
+        elif not stored[POSITIONS].startswith(AS_READ):
+            stored[POSITIONS] = recipe[POSITIONS]
+    return changes(stored, recipe)
 
 
 def write_channels(
@@ -44,7 +50,8 @@ def write_channels(
     that it gave."""
     arrays, versions = job.arrays(places.count), library_versions()
     layout = {"/": {name: (each.shape, each.dtype) for name, each in arrays.items()}}
-    partial = PartialFile(folder, [recipe, versions], layout, "take fewer positions or subcarriers")
+    identity = [recipe, versions, site.settings.flat("users"), site.settings.scene.origin]
+    partial = PartialFile(folder, identity, layout, "take fewer positions or subcarriers")
     begun, todo = partial.left_to_do(_chunk_length(job))
     for path in partial.others():
         reporter.say(f"Unfinished work for other settings is kept in {path}")
