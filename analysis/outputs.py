@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import StoredCertificate
-from riskbeam.formats.folder import CERTIFICATE, REPORT, SUMMARY, ResultFolder, digest, figure_files
 from riskbeam.formats.records import Json
 from riskbeam.formats.stamps import code_stamp
 from riskbeam.formats.summary import PolicyTest
+from riskbeam.store.folder import CERTIFICATE, REPORT, SUMMARY, ResultFolder, digest, figure_files
 
 if TYPE_CHECKING:
     from riskbeam.settings import Settings
@@ -63,10 +63,10 @@ def redraw_size(stated: int | None, available: int) -> int:
 
 
 def line_of_sight_files() -> dict[str, bytes]:
-    from riskbeam.formats.kept import kept_files
+    from riskbeam.store.cache import kept_files
 
     def make() -> dict[str, bytes]:
-        from riskbeam.analysis.line_of_sight import results_as_files
+        from riskbeam.analysis.studies.line_of_sight import results_as_files
 
         return results_as_files("conditional")
 

@@ -98,7 +98,7 @@ def serve() -> None:
     gc.disable()  # it lives for seconds
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     from riskbeam.analysis import figures, maps  # noqa: F401
-    from riskbeam.drawing import warm_up
+    from riskbeam.plotting.style import warm_up
 
     warm_up()
     while True:

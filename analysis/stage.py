@@ -3,11 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from riskbeam.analysis.accuracy import accuracy, drive_drawings
-from riskbeam.analysis.drawings import place_drawings, risk_drawings
-from riskbeam.analysis.drives import by_drives
-from riskbeam.analysis.evaluation import evaluate, evaluate_map
-from riskbeam.analysis.guarantee import study_guarantee
+from riskbeam.analysis.figures.drawings import place_drawings, risk_drawings
 from riskbeam.analysis.outputs import (
     FILES,
     REDRAWS,
@@ -16,19 +12,23 @@ from riskbeam.analysis.outputs import (
     note_analysis,
 )
 from riskbeam.analysis.painter import Painter
-from riskbeam.analysis.redraws import map_test, policy_tests, redraw, risk_by_size
-from riskbeam.analysis.report import report_html
-from riskbeam.calibration.loss_tables import Losses
-from riskbeam.calibration.oce.guarantee_terms import PLANNED
-from riskbeam.calibration.training import Training
-from riskbeam.drawing import figure_bytes
+from riskbeam.analysis.report.page import report_html
+from riskbeam.analysis.studies.accuracy import accuracy, drive_drawings
+from riskbeam.analysis.studies.drives import by_drives
+from riskbeam.analysis.studies.evaluation import evaluate, evaluate_map
+from riskbeam.analysis.studies.guarantee import study_guarantee
+from riskbeam.analysis.studies.redraws import map_test, policy_tests, redraw, risk_by_size
+from riskbeam.calibration.losses.tables import Losses
+from riskbeam.calibration.losses.training import Training
+from riskbeam.calibration.oce.risk_control import PLANNED
 from riskbeam.formats.beam_map import open_beam_map
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.dataset import Dataset
-from riskbeam.formats.folder import REPORT, SUMMARY, ResultFolder
 from riskbeam.formats.summary import Summary
+from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
+from riskbeam.store.folder import REPORT, SUMMARY, ResultFolder
 from riskbeam.tables.csv_tables import to_csv
 
 

@@ -12,7 +12,7 @@ from riskbeam.scenes.catalog import open_experiment
 from riskbeam.scenes.site import load_site
 from riskbeam.simulate import trace
 from riskbeam.simulate.engine.matching import Match, Routes, match
-from riskbeam.simulate.radio import Radio
+from riskbeam.simulate.gains import Radio
 
 SITES = (([8.5, 21, 27], 62, 36), ([45, 90, 10], -100, 32), ([100, 140, 30], -135, 32))
 SEEDS = (1, 2, 3)

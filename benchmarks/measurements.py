@@ -21,7 +21,7 @@ import riskbeam
 from riskbeam.arrays import Floats, Indices
 from riskbeam.beams.losses import Loss
 from riskbeam.calibration import CVaR
-from riskbeam.calibration.oce.watching import Game
+from riskbeam.calibration.oce.bounds.sequential import Game
 from timing import RELEASED, show, unpack_release
 
 RISK, DELTA, LOSS = CVaR(0.2), 0.05, Loss("capacity_gap")
@@ -137,15 +137,15 @@ def drives(runs: int = 200) -> None:
     """How often the interval holds the certified policy's risk on 4,000 new drives."""
     from scipy.spatial import KDTree
 
-    from riskbeam.analysis.drives import by_drives, policy_of
-    from riskbeam.calibration.loss_tables import Losses
+    from riskbeam.analysis.studies.drives import by_drives, policy_of
+    from riskbeam.calibration.losses.tables import Losses
     from riskbeam.calibration.oce.inputs import Model
     from riskbeam.calibration.stage import write_certificate
-    from riskbeam.formats.folder import ResultFolder
     from riskbeam.measured.drive_dataset import write_drive_dataset
-    from riskbeam.measured.drive_test import read_drive_test
+    from riskbeam.measured.reading.drive_test import read_drive_test
     from riskbeam.progress import Reporter
     from riskbeam.settings import Settings
+    from riskbeam.store.folder import ResultFolder
 
     # The usual reserves and so the usual policy, with no time spent on why a target was missed.
     settings = Settings().changed(

@@ -8,7 +8,7 @@ from scipy.constants import speed_of_light
 
 from riskbeam.simulate.agreement import error_db
 from riskbeam.simulate.engine.channels import MaterialSets
-from riskbeam.simulate.radio import Radio
+from riskbeam.simulate.gains import Radio
 
 Floats = NDArray[np.float64]
 ROUNDING = 1e-3  # metres by which a vertex in float32 may be off

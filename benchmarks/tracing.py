@@ -76,7 +76,7 @@ def stock_rate(area: Area = SQUARE, frequencies: Floats = BAND[32:33]) -> float:
 
 def tracing() -> None:
     from riskbeam.scenes.backend import dr, mi
-    from riskbeam.simulate.engine.fans import sphere_directions
+    from riskbeam.simulate.engine.specular.fans import sphere_directions
 
     for name, n, area in (("the default area", 100_000, SQUARE), ("500 m x 500 m", 10**6, CITY)):
         rate, positions = stock_rate(area), users(n, area)

@@ -8,8 +8,14 @@ from riskbeam.lazy import lazy_names
 if TYPE_CHECKING:
     from riskbeam.calibration.oce.calibrating import calibrate, calibrate_shortlist
     from riskbeam.calibration.oce.certificate import Certificate, ShortlistCertificate
-    from riskbeam.calibration.oce.optimum import Optimum, optimize
-    from riskbeam.calibration.oce.risks import (
+    from riskbeam.calibration.oce.policies.optimum import Optimum, optimize
+    from riskbeam.calibration.oce.policies.var import (
+        VarDecisions,
+        VarPolicy,
+        calibrate_var,
+        optimize_var,
+    )
+    from riskbeam.calibration.oce.risks.measures import (
         CVaR,
         Entropic,
         MeanVariance,
@@ -17,7 +23,6 @@ if TYPE_CHECKING:
         Risk,
         SmoothCVaR,
     )
-    from riskbeam.calibration.oce.var import VarDecisions, VarPolicy, calibrate_var, optimize_var
 
 __all__ = [
     "CVaR",
@@ -44,8 +49,8 @@ __getattr__ = lazy_names(
     {
         "oce.calibrating": ["calibrate", "calibrate_shortlist"],
         "oce.certificate": ["Certificate", "ShortlistCertificate"],
-        "oce.optimum": ["Optimum", "optimize"],
-        "oce.risks": ["CVaR", "Entropic", "MeanVariance", "Penalty", "Risk", "SmoothCVaR"],
-        "oce.var": ["VarDecisions", "VarPolicy", "calibrate_var", "optimize_var"],
+        "oce.policies.optimum": ["Optimum", "optimize"],
+        "oce.risks.measures": ["CVaR", "Entropic", "MeanVariance", "Penalty", "Risk", "SmoothCVaR"],
+        "oce.policies.var": ["VarDecisions", "VarPolicy", "calibrate_var", "optimize_var"],
     },
 )

@@ -6,18 +6,18 @@ import numpy as np
 
 from riskbeam.arrays import Indices, Numbers
 from riskbeam.beams.lookup import NO_BEAM, BeamMap, Cells
-from riskbeam.calibration.loss_tables import LossTables
+from riskbeam.calibration.losses.tables import LossTables
+from riskbeam.calibration.losses.training import Training
 from riskbeam.calibration.oce.certificate import (
     Candidates,
     Certificate,
     bound_candidates,
     certificate_of,
 )
-from riskbeam.calibration.oce.guarantee_terms import Terms, fair_groups
 from riskbeam.calibration.oce.inputs import group_numbers
-from riskbeam.calibration.oce.shortlists import Outcomes, Ranking
+from riskbeam.calibration.oce.policies.shortlists import Outcomes, Ranking
+from riskbeam.calibration.oce.risk_control import Terms, fair_groups
 from riskbeam.calibration.oce.threads import chunks, in_threads
-from riskbeam.calibration.training import Training
 from riskbeam.streams import stream
 
 

@@ -3,9 +3,9 @@
 from riskbeam import __version__
 from riskbeam.formats.certificate import Reading, read_certificate
 from riskbeam.formats.dataset import Dataset
-from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, ResultFolder
-from riskbeam.formats.staleness import FILE, Recipe, changes, file_digest
 from riskbeam.settings import Settings
+from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, ResultFolder
+from riskbeam.store.staleness import FILE, Recipe, changes, file_digest
 
 
 def why_calibrate(folder: ResultFolder, dataset: Dataset, settings: Settings) -> str | None:

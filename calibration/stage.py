@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from riskbeam.beams.cells import cells_near, cells_over
 from riskbeam.beams.lookup import Cells
-from riskbeam.calibration.loss_tables import Losses, LossTables
+from riskbeam.beams.pixels import cells_near, cells_over
+from riskbeam.calibration.losses.served import require_served, served_share
+from riskbeam.calibration.losses.tables import Losses, LossTables
+from riskbeam.calibration.losses.training import Training
 from riskbeam.calibration.map_policy import CertifiedMap, certified_map
 from riskbeam.calibration.oce.certificate import Certificate, bound_candidates, certificate_of
-from riskbeam.calibration.oce.guarantee_terms import Terms
-from riskbeam.calibration.oce.shortlists import Outcomes
+from riskbeam.calibration.oce.policies.shortlists import Outcomes
+from riskbeam.calibration.oce.policies.var import Events, coverage_events, price_policy
+from riskbeam.calibration.oce.risk_control import Terms
 from riskbeam.calibration.oce.threads import in_threads
-from riskbeam.calibration.oce.var import Events, coverage_events, price_policy
 from riskbeam.calibration.recipe import certificate_recipe, reading_of
-from riskbeam.calibration.risk_terms import risk_parameters, terms_of
-from riskbeam.calibration.served import require_served, served_share
-from riskbeam.calibration.training import Training
+from riskbeam.calibration.settings import risk_parameters, terms_of
 from riskbeam.formats.beam_map import beam_map_json
 from riskbeam.formats.certificate import (
     Baseline,
@@ -28,9 +28,9 @@ from riskbeam.formats.certificate import (
     Verdict,
 )
 from riskbeam.formats.dataset import Dataset
-from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, ResultFolder
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
+from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, ResultFolder
 
 
 def write_certificate(

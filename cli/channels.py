@@ -34,9 +34,9 @@ def channels(
     scheduler: Scheduler = None,
 ) -> None:
     """Ray-traces the channels at many positions into channels.h5, and draws their maps."""
-    from riskbeam.pipeline.channel_request import ChannelRequest
-    from riskbeam.pipeline.running import stream_channels
-    from riskbeam.pipeline.starting import Cluster
+    from riskbeam.pipeline.api import stream_channels
+    from riskbeam.pipeline.run import Cluster
+    from riskbeam.simulate.streaming.request import ChannelRequest
 
     notation = decimal and decimal.value
     request = ChannelRequest(positions, spacing, subcarriers, deepmimo, paths, notation)

@@ -38,7 +38,7 @@ def _stage_command(name: str, last: Literal["calibrate", "figures"], summary: st
         scheduler: Scheduler = None,
         require_certified: Require = False,
     ) -> None:
-        from riskbeam.pipeline.starting import Cluster, run_stages
+        from riskbeam.pipeline.run import Cluster, run_stages
 
         cluster = Cluster(workers, scheduler)
         results = run_stages(last, scene, overrides or [], out, dataset, cluster, terminal)
@@ -57,8 +57,8 @@ def dataset(
     scheduler: Scheduler = None,
 ) -> None:
     """Ray-traces true and model channels into dataset.h5."""
+    from riskbeam.pipeline.run import Cluster
     from riskbeam.pipeline.stages import run_dataset
-    from riskbeam.pipeline.starting import Cluster
 
     run_dataset(scene, overrides or [], out, Cluster(workers, scheduler), terminal)
 
@@ -73,7 +73,7 @@ def line_of_sight(
     var: Annotated[VarForm, typer.Option(help="The baseline's form.")] = VarForm.conditional,
 ) -> None:
     """Runs the paper's first experiment, and draws its Figure 1."""
-    from riskbeam.pipeline.first_experiment import run_line_of_sight
+    from riskbeam.pipeline.line_of_sight import run_line_of_sight
 
     run_line_of_sight(out, "marginal" if var == VarForm.marginal else "conditional", terminal)
 
@@ -92,8 +92,8 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Varies one setting, and writes a table and a figure."""
-    from riskbeam.pipeline.starting import Cluster
-    from riskbeam.pipeline.sweeping import run_sweep
+    from riskbeam.pipeline.run import Cluster
+    from riskbeam.pipeline.sweep import run_sweep
 
     for unknown in (value for value in (scene, key, *values) if value.startswith("--")):
         raise InputError(f"sweep has no option {unknown}; see riskbeam sweep --help")
@@ -113,6 +113,6 @@ def describe(
         terminal.table([list(row) for row in bundled().items()])
         return
     experiment = open_experiment(scene, overrides or [])
-    from riskbeam.pipeline.inspecting import describe_scene
+    from riskbeam.pipeline.scene import describe_scene
 
     describe_scene(experiment, out, terminal)

@@ -34,7 +34,7 @@ def select(
 ) -> None:
     """Prints a table of positions with the beam for each."""
     from riskbeam.formats.beam_map import open_beam_map
-    from riskbeam.pipeline.selection import select_for_table
+    from riskbeam.pipeline.select import select_for_table
 
     beam_map = open_beam_map(folder, allow_uncertified=allow_uncertified)
     if not beam_map.certified:
@@ -55,7 +55,7 @@ def measured(
     require_certified: Require = False,
 ) -> None:
     """Certifies a policy and a beam map from a drive test."""
-    from riskbeam.pipeline.drive_tests import run_measured
+    from riskbeam.pipeline.measured import run_measured
 
     show(run_measured(sweeps, scene, overrides or [], out, terminal), require_certified)
 
@@ -74,7 +74,7 @@ def monitor(
     allow_uncertified: Uncertified = False,
 ) -> None:
     """Bets against a beam map's certificate on new sweeps; status 3 on an alarm."""
-    from riskbeam.pipeline.monitoring import watch_map
+    from riskbeam.pipeline.monitor import watch_map
 
     flags = {"finished": finished, "restart": restart, "allow_uncertified": allow_uncertified}
     if watch_map(folder, sweeps, overrides or [], terminal, **flags).alarm:

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from riskbeam.formats.dataset import Dataset, Split, open_dataset
     from riskbeam.formats.dataset_writing import write_dataset
     from riskbeam.formats.monitor import Watch
+    from riskbeam.pipeline.api import monitor, run, run_channels, run_measured
     from riskbeam.pipeline.results import Results
-    from riskbeam.pipeline.running import monitor, run, run_channels, run_measured
 
 __version__ = "0.1.0"
 __all__ = [
@@ -43,6 +43,6 @@ __getattr__ = lazy_names(
         "formats.dataset_writing": ["write_dataset"],
         "pipeline.results": ["Results"],
         "formats.monitor": ["Watch"],
-        "pipeline.running": ["monitor", "run", "run_channels", "run_measured"],
+        "pipeline.api": ["monitor", "run", "run_channels", "run_measured"],
     },
 )

@@ -9,8 +9,8 @@ from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.beams.degrees import to_metres
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_writing import store
-from riskbeam.measured.drive_test import DriveTest
 from riskbeam.measured.independence import doubts
+from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.settings import Settings
 from riskbeam.streams import stream
 

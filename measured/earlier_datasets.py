@@ -4,9 +4,9 @@ import numpy as np
 
 from riskbeam.beams.degrees import to_metres
 from riskbeam.formats.dataset import Dataset
-from riskbeam.formats.staleness import AS_READ, Recipe
 from riskbeam.measured.drive_dataset import split_rows
-from riskbeam.measured.drive_test import TABLE, DriveTest
+from riskbeam.measured.reading.drive_test import TABLE, DriveTest
+from riskbeam.store.staleness import AS_READ, Recipe
 
 
 def table_as_read(dataset: Dataset, drive_test: DriveTest) -> Recipe:

@@ -13,17 +13,17 @@ from riskbeam.beams.radio_map import Lattice, RadioMapModel
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import RADIO_MAP
 from riskbeam.formats.dataset_writing import Tables, store
-from riskbeam.formats.staleness import Recipe
 from riskbeam.measured.drive_dataset import MOST_MODEL_BYTES, measured_split, split_rows
-from riskbeam.measured.drive_test import DriveTest
 from riskbeam.measured.independence import doubts
 from riskbeam.measured.orientation import misfit
+from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.site import Site, load_site
 from riskbeam.settings import Settings
 from riskbeam.simulate.sampling import Arrays
 from riskbeam.simulate.site_model import SiteModel
+from riskbeam.store.staleness import Recipe
 
 TRAINING_ROWS = 4000
 MARGIN = 0.1  # around the test rows, where they must stand for the users' area

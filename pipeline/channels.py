@@ -7,24 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from riskbeam.analysis.channel_maps import MAPS, draw_maps, raster_of
+from riskbeam.analysis.figures.channel_maps import MAPS, draw_maps, raster_of
 from riskbeam.arrays import Floats
 from riskbeam.beams.degrees import to_metres
 from riskbeam.errors import InputError
 from riskbeam.formats.channel_file import CHANNELS, open_channels
-from riskbeam.formats.folder import ResultFolder, figure_files
-from riskbeam.formats.staleness import FILE, Recipe, digest_of_numbers
-from riskbeam.pipeline.channel_request import ChannelRequest, ChannelResults
 from riskbeam.pipeline.results import results_folder
-from riskbeam.pipeline.starting import Cluster
+from riskbeam.pipeline.run import Cluster
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.site import Site, load_site, save_proposal
 from riskbeam.settings import Settings
 from riskbeam.simulate.streaming import deepmimo
 from riskbeam.simulate.streaming.places import Places, RowError, as_listed, on_a_grid
+from riskbeam.simulate.streaming.request import ChannelRequest, ChannelResults
 from riskbeam.simulate.streaming.rows import ChannelJob
 from riskbeam.simulate.streaming.writing import POSITIONS, why_trace, write_channels
+from riskbeam.store.folder import ResultFolder, figure_files
+from riskbeam.store.staleness import FILE, Recipe, digest_of_numbers
 
 MUCH_DROPPED = 1e-4  # of a position's power: an error of -40 dB
 

@@ -9,9 +9,7 @@ from riskbeam.calibration.recipe import certificate_recipe
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import read_certificate
 from riskbeam.formats.dataset import Dataset, open_dataset
-from riskbeam.formats.folder import CERTIFICATE, DATASET
 from riskbeam.formats.records import Json
-from riskbeam.formats.staleness import changes
 from riskbeam.pipeline.idle_settings import CODEBOOK, refuse_idle
 from riskbeam.pipeline.reruns import Request
 from riskbeam.pipeline.results import Results, results_folder
@@ -20,6 +18,8 @@ from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import overridden, validated
+from riskbeam.store.folder import CERTIFICATE, DATASET
+from riskbeam.store.staleness import changes
 
 _IN_THE_POWERS = ("link.bandwidth_hz", *CODEBOOK)
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from riskbeam.analysis.outputs import FILES, LINE_OF_SIGHT
 from riskbeam.formats.certificate import read_certificate
-from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
 from riskbeam.formats.stamps import code_stamp, stamp_of
 from riskbeam.formats.summary import read_summary
 from riskbeam.pipeline.results import Results, results_folder, results_in
 from riskbeam.progress import Reporter
+from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
 
 SETTLED_SECONDS = 2.0  # the coarsest clock of a file system
 

@@ -7,12 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from riskbeam.analysis import drive_wording, result_tables, wording
 from riskbeam.analysis.outputs import FILES, LINE_OF_SIGHT
+from riskbeam.analysis.report import drive_wording, result_tables, wording
 from riskbeam.formats.certificate import StoredCertificate
-from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, REPORT, ResultFolder
 from riskbeam.formats.summary import Summary
 from riskbeam.progress import Reporter
+from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, REPORT, ResultFolder
 
 if TYPE_CHECKING:
     from riskbeam.beams.lookup import BeamMap

@@ -6,27 +6,28 @@ Each stage is imported when it is needed: calibration and figures never load Sio
 from dataclasses import replace
 from pathlib import Path
 
-from riskbeam.analysis import outputs, wording
+from riskbeam.analysis import outputs
 from riskbeam.analysis.painter import Painter
-from riskbeam.beams.cells import require_cells_fit
+from riskbeam.analysis.report import wording
 from riskbeam.beams.codebooks import codebook
 from riskbeam.beams.limits import require_list_fits, require_model_fits
+from riskbeam.beams.pixels import require_cells_fit
 from riskbeam.calibration.recipe import reading_of, why_calibrate
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import StoredCertificate, read_certificate
 from riskbeam.formats.dataset import Dataset, open_dataset
-from riskbeam.formats.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
-from riskbeam.formats.staleness import why_make_dataset
 from riskbeam.formats.summary import read_summary
 from riskbeam.pipeline.idle_settings import idle_settings
 from riskbeam.pipeline.reruns import Request
 from riskbeam.pipeline.results import Results, results_folder, results_in
-from riskbeam.pipeline.starting import Cluster
+from riskbeam.pipeline.run import Cluster
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment, open_experiment
 from riskbeam.settings import TRACED, Beams, Settings
 from riskbeam.settings.toml_files import validated
 from riskbeam.simulate.rechecking import why_outdated
+from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
+from riskbeam.store.staleness import why_make_dataset
 
 
 def run_dataset(

@@ -8,11 +8,11 @@ from functools import cached_property
 from pathlib import Path
 
 from riskbeam.errors import InputError, nearest_hint
-from riskbeam.formats.staleness import FILE, Recipe, file_digest
 from riskbeam.scenes.reading.files import find_file
 from riskbeam.scenes.reading.xml_scene import SceneFile, read_scene
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import Tree, overridden, read_tree, validated
+from riskbeam.store.staleness import FILE, Recipe, file_digest
 
 FOLDER = Path(__file__).parent / "experiments"
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from riskbeam.errors import InputError
-from riskbeam.formats.folder import ResultFolder
 from riskbeam.progress import Reporter
 from riskbeam.scenes import checks
 from riskbeam.scenes.catalog import Experiment, shipped_scenes
@@ -21,6 +20,7 @@ from riskbeam.scenes.reading.materials import band_problems, fallback_warnings
 from riskbeam.scenes.reading.model import SceneModel, load_model
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import as_toml, toml_value
+from riskbeam.store.folder import ResultFolder
 
 _COMMENTS = {
     "scene.file": "relative to this file",

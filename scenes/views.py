@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from riskbeam.plotting.site_plan import draw_plan
 from riskbeam.scenes.placing.ground import Points
 from riskbeam.scenes.site import Site
-from riskbeam.site_plan import draw_plan
 
 _ORIGINS = {"scene": "", "mapped": "mapped", "fallback": "not a radio material"}
 

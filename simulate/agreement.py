@@ -8,7 +8,7 @@ import numpy as np
 from riskbeam.arrays import Floats, Numbers
 from riskbeam.scenes.backend import rt
 from riskbeam.simulate.engine.matching import Routes, match
-from riskbeam.simulate.radio import Radio
+from riskbeam.simulate.gains import Radio
 
 POSITIONS = 4
 LARGE_DB = -30.0

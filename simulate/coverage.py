@@ -4,7 +4,7 @@ import numpy as np
 
 from riskbeam.scenes.checks import area_name
 from riskbeam.scenes.placing.ground import Points, grid_points
-from riskbeam.simulate.radio import Radio
+from riskbeam.simulate.gains import Radio
 from riskbeam.simulate.sampling import Chunk, Sampler
 
 SURVEY = 1000  # users

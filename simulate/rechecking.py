@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from riskbeam.formats.dataset import Dataset, open_dataset
-from riskbeam.formats.folder import DATASET, ResultFolder
 from riskbeam.scenes.catalog import Experiment, bundled, open_experiment
+from riskbeam.store.folder import DATASET, ResultFolder
 
 if TYPE_CHECKING:
     from riskbeam.scenes.site import Site

@@ -13,9 +13,9 @@ from riskbeam.scenes.placing.ground import Ground, Mask, Points, find_ground, gr
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import Channels, MaterialSets
-from riskbeam.simulate.radio import Radio
+from riskbeam.simulate.gains import Radio
+from riskbeam.simulate.path_sums import BandPowers, band_powers
 from riskbeam.simulate.radio_map import lattice_for, lattice_points
-from riskbeam.simulate.wideband import BandPowers, band_powers
 from riskbeam.streams import stream
 
 MOST_ATTEMPTS = 5000

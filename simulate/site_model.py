@@ -10,7 +10,7 @@ from riskbeam.formats.dataset_layout import RADIO_MAP
 from riskbeam.formats.records import Json
 from riskbeam.progress import Reporter
 from riskbeam.scenes.site import Site
-from riskbeam.simulate.radio import Radio
+from riskbeam.simulate.gains import Radio
 from riskbeam.simulate.sampling import Arrays, BandSampler, Chunk, Job, Sampler, Users
 
 CHUNK_VALUES = 1 << 22

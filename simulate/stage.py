@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 
 from riskbeam import __version__
-from riskbeam.beams.cells import require_cells_fit
 from riskbeam.beams.codebooks import Codebook, codebook
+from riskbeam.beams.pixels import require_cells_fit
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import COLUMNS, RADIO_MAP
 from riskbeam.formats.dataset_writing import Shapes, Tables
-from riskbeam.formats.folder import ResultFolder
 from riskbeam.formats.records import Json
-from riskbeam.formats.staleness import put_dataset
 from riskbeam.progress import Reporter, duration
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.site import Site, load_site, save_proposal
 from riskbeam.settings import Settings
 from riskbeam.simulate.agreement import check_against_stock, check_warnings
 from riskbeam.simulate.coverage import coverage_problems, covered_share
-from riskbeam.simulate.resuming import PartialDataset, row_bytes
+from riskbeam.simulate.jobs.resuming import PartialDataset, row_bytes
 from riskbeam.simulate.sampling import BandSampler, Chunk, Job, Sampler
+from riskbeam.store.folder import ResultFolder
+from riskbeam.store.staleness import put_dataset
 
 CHUNK_BYTES = 1 << 24
 STOCK_CHUNK = 8  # fixed, because the stock solver's rounding depends on its batch
@@ -74,7 +74,7 @@ def make_dataset(
     if done:
         reporter.say(f"Going on from {done:,} finished samples")
     if workers or scheduler:
-        from riskbeam.simulate.cluster import trace_on_cluster
+        from riskbeam.simulate.jobs.cluster import trace_on_cluster
 
         traced: Any = trace_on_cluster(job, todo, workers, scheduler, reporter)
     else:

@@ -195,11 +195,11 @@ def sweep_csv(rows, header="x,y,beam_0,beam_1,beam_2,beam_3"):
 def certify_sweeps(data, folder, **settings):
     """A drive test's certificate and beam map, without the figures."""
     from riskbeam.calibration.stage import write_certificate
-    from riskbeam.formats.folder import ResultFolder
     from riskbeam.measured.drive_dataset import write_drive_dataset
-    from riskbeam.measured.drive_test import read_drive_test
+    from riskbeam.measured.reading.drive_test import read_drive_test
     from riskbeam.progress import Reporter
     from riskbeam.settings import Settings
+    from riskbeam.store.folder import ResultFolder
 
     (folder / "sweeps.csv").write_bytes(data)
     settings = Settings(**settings)

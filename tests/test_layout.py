@@ -26,11 +26,11 @@ def test_planted_imports_break_their_contracts():
         cache = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / folder, package.replace(".", "/"), ignore=cache)
     for file, module in {
-        "formats/folder.py": "riskbeam.analysis.wording",
-        "calibration/oce/risks.py": "riskbeam.settings",
-        "simulate/engine/fields.py": "h5py",
+        "store/folder.py": "riskbeam.analysis.report.wording",
+        "calibration/oce/risks/measures.py": "riskbeam.settings",
+        "simulate/engine/fields/evaluation.py": "h5py",
         "calibration/stage.py": "riskbeam.simulate.stage",
-        "analysis/maps.py": "mitsuba",
+        "analysis/figures/maps.py": "mitsuba",
     }.items():
         with Path("riskbeam", file).open("a") as source:
             source.write(f"import {module}\n")

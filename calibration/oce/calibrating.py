@@ -10,11 +10,11 @@ from riskbeam.calibration.oce.certificate import (
     bound_candidates,
     certificate_of,
 )
-from riskbeam.calibration.oce.guarantee_terms import PLANNED, Terms
 from riskbeam.calibration.oce.inputs import Model, calibration_tables, group_numbers
 from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
-from riskbeam.calibration.oce.risks import CVaR, Risk
-from riskbeam.calibration.oce.shortlists import Outcomes
+from riskbeam.calibration.oce.policies.shortlists import Outcomes
+from riskbeam.calibration.oce.risk_control import PLANNED, Terms
+from riskbeam.calibration.oce.risks.measures import CVaR, Risk
 from riskbeam.calibration.oce.threads import chunks
 from riskbeam.errors import InputError
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskbeam.arrays import Floats, Indices, Mask
-from riskbeam.calibration.oce.bounds import Evidence
+from riskbeam.calibration.oce.bounds.mean_bounds import Evidence
 from riskbeam.calibration.oce.diagnosis import diagnose
-from riskbeam.calibration.oce.guarantee_terms import Terms, row_weights
 from riskbeam.calibration.oce.inputs import Model
-from riskbeam.calibration.oce.risks import Risk
-from riskbeam.calibration.oce.shortlists import NO_ACTION, Outcomes, ranked
+from riskbeam.calibration.oce.policies.shortlists import NO_ACTION, Outcomes, ranked
+from riskbeam.calibration.oce.risk_control import Terms, row_weights
+from riskbeam.calibration.oce.risks.measures import Risk
 from riskbeam.diagnosis import Diagnosis
 
 

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from riskbeam.calibration.oce.bounds import Evidence
-from riskbeam.calibration.oce.guarantee_terms import Terms
+from riskbeam.calibration.oce.bounds.mean_bounds import Evidence
+from riskbeam.calibration.oce.risk_control import Terms
 from riskbeam.diagnosis import Diagnosis
 
 MOST_SAMPLES = 10**12

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskbeam.arrays import Floats
-from riskbeam.calibration.oce.bounds import Evidence, best_stakes
-from riskbeam.calibration.oce.guarantee_terms import Plan, Terms
+from riskbeam.calibration.oce.bounds.mean_bounds import Evidence, best_stakes
 from riskbeam.calibration.oce.inputs import Model
-from riskbeam.calibration.oce.shortlists import Outcomes
+from riskbeam.calibration.oce.policies.shortlists import Outcomes
+from riskbeam.calibration.oce.risk_control import Plan, Terms
 
 ROWS = 4000  # of a rehearsal
 WINNING_RESERVE = 0.7  # its share of delta

@@ -9,8 +9,8 @@ from riskbeam.arrays import Numbers
 from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.lookup import NO_BEAM, BeamMap, Cells
 from riskbeam.errors import InputError
-from riskbeam.formats.folder import BEAM_MAP
 from riskbeam.formats.records import Format, Json, parse_json, read_bytes
+from riskbeam.store.folder import BEAM_MAP
 
 FORMAT = Format("riskbeam-beam-map", 2)
 MOST_WEIGHTS = 1 << 17  # of a codebook that is written out in full, where it has factors

@@ -24,9 +24,9 @@ from riskbeam.formats.dataset_layout import (
     columns_of,
     complex_parts,
 )
-from riskbeam.formats.folder import DATASET
 from riskbeam.formats.hdf5_faults import open_hdf5, require_target, require_values
 from riskbeam.formats.records import Json
+from riskbeam.store.folder import DATASET
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.formats.dataset_layout import COLUMNS, FORMAT, RADIO_MAP, check_layout, columns_of
-from riskbeam.formats.folder import put_in_place
 from riskbeam.formats.records import Json
 from riskbeam.settings.toml_files import validated
+from riskbeam.store.folder import put_in_place
 
 Shapes = dict[str, dict[str, tuple[int, ...]]]  # by split, then by array
 Tables = dict[str, tuple[Numbers, str]]  # by path in the file: values and units

@@ -11,8 +11,8 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers, Singles
 from riskbeam.errors import InputError
-from riskbeam.formats.folder import ResultFolder, figure_files, put_in_place
 from riskbeam.formats.records import Format, Json, as_json, read_typed
+from riskbeam.store.folder import ResultFolder, figure_files, put_in_place
 
 FORMAT = Format("riskbeam-monitor", 1)
 MONITOR, FIGURE = "monitor.json", "monitor"

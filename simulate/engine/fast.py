@@ -9,19 +9,25 @@ from numpy.typing import NDArray
 from riskbeam.arrays import Floats, Indices, Numbers, Singles
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.simulate.engine.candidates import Candidates, Ranges
-from riskbeam.simulate.engine.cells import cell_size
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, require_finite
-from riskbeam.simulate.engine.cones import EdgeCandidates
-from riskbeam.simulate.engine.discovery import Search
-from riskbeam.simulate.engine.edge_solving import sift, solve_pairs
-from riskbeam.simulate.engine.fields import doppler_shifts, evaluate, slab_values
-from riskbeam.simulate.engine.link import AT_REST, CARRIER, Link, Receivers, Tones
-from riskbeam.simulate.engine.listing import Traced, list_paths, no_paths, path_batch, sorted_paths
-from riskbeam.simulate.engine.overlaps import Overlap
-from riskbeam.simulate.engine.room import PathRoom
-from riskbeam.simulate.engine.solving import Found, solve
-from riskbeam.simulate.engine.summing import count_paths, sum_in_place, sum_paths
+from riskbeam.simulate.engine.diffraction.cones import EdgeCandidates
+from riskbeam.simulate.engine.diffraction.solving import sift, solve_pairs
+from riskbeam.simulate.engine.fields.evaluation import doppler_shifts, evaluate, slab_values
+from riskbeam.simulate.engine.fields.link import AT_REST, CARRIER, Link, Receivers, Tones
+from riskbeam.simulate.engine.fields.listing import (
+    Traced,
+    list_paths,
+    no_paths,
+    path_batch,
+    sorted_paths,
+)
+from riskbeam.simulate.engine.fields.overlaps import Overlap
+from riskbeam.simulate.engine.fields.summing import count_paths, sum_in_place, sum_paths
+from riskbeam.simulate.engine.memory_limit import PathRoom
+from riskbeam.simulate.engine.specular.candidates import Candidates, Ranges
+from riskbeam.simulate.engine.specular.discovery import Search
+from riskbeam.simulate.engine.specular.solving import Found, solve
+from riskbeam.simulate.engine.specular.voxels import cell_size
 from riskbeam.simulate.engine.world import World
 
 RAYS = 4_000_000

@@ -9,7 +9,7 @@ import numpy as np
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.simulate.engine.channels import Channels, Impulses, Paths, carrier_phase
-from riskbeam.simulate.engine.room import require_room
+from riskbeam.simulate.engine.memory_limit import require_room
 
 
 @dataclass(frozen=True)

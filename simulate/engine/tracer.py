@@ -17,10 +17,10 @@ from riskbeam.scenes.geometry import aligned_zeros
 from riskbeam.simulate.engine import arguments
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, scene_materials
 from riskbeam.simulate.engine.fast import Effects, FastEngine
+from riskbeam.simulate.engine.fields.link import Receivers, Tones
+from riskbeam.simulate.engine.fields.listing import sorted_paths
 from riskbeam.simulate.engine.impulses import ImpulseRecipe
-from riskbeam.simulate.engine.link import Receivers, Tones
-from riskbeam.simulate.engine.listing import sorted_paths
-from riskbeam.simulate.engine.room import require_room
+from riskbeam.simulate.engine.memory_limit import require_room
 from riskbeam.simulate.engine.world import World
 
 MOST_DEPTH = 10

@@ -10,7 +10,7 @@ from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.scenes.geometry import Geometry, mesh_arrays
 from riskbeam.simulate.engine.channels import scene_materials
 from riskbeam.simulate.engine.device import NONE, vectors
-from riskbeam.simulate.engine.overlaps import Overlaps
+from riskbeam.simulate.engine.fields.overlaps import Overlaps
 from riskbeam.simulate.engine.surfaces import Surfaces
 
 NEAR = 2048.0  # metres from its origin, within which a scene is traced where it lies

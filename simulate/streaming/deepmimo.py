@@ -12,9 +12,9 @@ import numpy as np
 
 from riskbeam import __version__
 from riskbeam.arrays import Numbers
-from riskbeam.formats.folder import ResultFolder
 from riskbeam.scenes.site import Site
 from riskbeam.simulate.engine.fast import RAYS
+from riskbeam.store.folder import ResultFolder
 
 USUAL_PATHS = 25  # that DeepMIMO loads unless told otherwise
 BLOCK = 4096

@@ -13,7 +13,7 @@ from riskbeam.errors import InputError
 from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.reading.model import FARTHEST
 from riskbeam.settings import Rectangle, Region
-from riskbeam.simulate.engine.cells import cell_size
+from riskbeam.simulate.engine.specular.voxels import cell_size
 
 BLOCK = 16384
 ROUNDING = (1e-6, 1e-6, 2e-4)  # metres in x, y and z; a ray finds the ground in float32

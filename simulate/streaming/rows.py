@@ -13,7 +13,7 @@ from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import PathBatch, carrier_phase
-from riskbeam.simulate.radio import Radio
+from riskbeam.simulate.gains import Radio
 from riskbeam.simulate.sampling import Arrays, Chunk
 
 SUM_VALUES = 1 << 16  # complex numbers that a step of the sum over paths holds

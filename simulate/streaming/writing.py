@@ -9,16 +9,16 @@ import numpy as np
 
 from riskbeam.errors import InputError
 from riskbeam.formats.channel_file import CHANNELS, create_channel_frame, open_channels
-from riskbeam.formats.folder import ResultFolder
-from riskbeam.formats.staleness import AS_READ, FILE, Recipe, changes
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.site import Site
 from riskbeam.simulate.agreement import check_against_stock, check_warnings
-from riskbeam.simulate.resuming import PartialFile
+from riskbeam.simulate.jobs.resuming import PartialFile
 from riskbeam.simulate.sampling import Arrays
 from riskbeam.simulate.stage import CHUNK_BYTES, MOST_SAMPLE_BYTES, STOCK_CHUNK, library_versions
 from riskbeam.simulate.streaming.places import Places
 from riskbeam.simulate.streaming.rows import ChannelJob, Task
+from riskbeam.store.folder import ResultFolder
+from riskbeam.store.staleness import AS_READ, FILE, Recipe, changes
 
 POSITIONS = f"{FILE}the list of positions"
 MOST_ROWS = 8192  # of a chunk
@@ -82,7 +82,7 @@ def write_channels(
     tasks = (Task(chunk, *places.read(chunk.start, chunk.stop)) for chunk in todo)
     traced: Generator[tuple[Task, Arrays], None, None] = ((task, rows(task)) for task in tasks)
     if any(cluster):
-        from riskbeam.simulate.cluster import trace_on_cluster
+        from riskbeam.simulate.jobs.cluster import trace_on_cluster
 
         traced = trace_on_cluster(job, tasks, *cluster, reporter)
     with closing(traced), reporter.progress("Tracing", places.count, done) as advance:

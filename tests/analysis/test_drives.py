@@ -5,9 +5,9 @@ from sklearn.metrics import top_k_accuracy_score
 from sklearn.neighbors import KNeighborsClassifier
 
 from riskbeam import open_dataset
-from riskbeam.analysis.accuracy import accuracy, decibels_lost
-from riskbeam.analysis.drives import by_drives
-from riskbeam.calibration.loss_tables import Losses
+from riskbeam.analysis.studies.accuracy import accuracy, decibels_lost
+from riskbeam.analysis.studies.drives import by_drives
+from riskbeam.calibration.losses.tables import Losses
 from riskbeam.settings import Settings
 from support import certify_sweeps, sweep_csv, sweep_rows
 

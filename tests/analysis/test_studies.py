@@ -5,11 +5,11 @@ from scipy.stats import binomtest
 from skfolio import measures
 
 from riskbeam import open_beam_map, open_dataset
-from riskbeam.analysis.evaluation import Evaluation
-from riskbeam.analysis.guarantee import study_guarantee
+from riskbeam.analysis.studies.evaluation import Evaluation
+from riskbeam.analysis.studies.guarantee import study_guarantee
 from riskbeam.calibration import calibrate, calibrate_var
-from riskbeam.calibration.oce import bounds
-from riskbeam.calibration.risk_terms import terms_of
+from riskbeam.calibration.oce.bounds import mean_bounds as bounds
+from riskbeam.calibration.settings import terms_of
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 from support import record

@@ -1,6 +1,6 @@
 import pytest
 
-from riskbeam.measured.drive_test import read_drive_test
+from riskbeam.measured.reading.drive_test import read_drive_test
 from riskbeam.settings import Measured
 
 

@@ -4,7 +4,7 @@ import pytest
 from riskbeam import InputError, open_dataset
 from riskbeam.beams.degrees import to_metres
 from riskbeam.measured.drive_dataset import write_drive_dataset
-from riskbeam.measured.drive_test import read_drive_test
+from riskbeam.measured.reading.drive_test import read_drive_test
 from riskbeam.settings import Measured, Settings
 from support import sweep_csv, sweep_rows
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from riskbeam import InputError
-from riskbeam.measured.markers import find_markers
+from riskbeam.measured.reading.markers import find_markers
 from support import sweep_csv, sweep_rows
 
 ROWS = sweep_rows(300)

@@ -53,7 +53,7 @@ def test_few_rows_bound_a_traced_model_and_the_bound_holds_on_fresh_ones(rows, t
 def test_no_calibration_row_shapes_the_model_and_a_mirror_image_is_named(
     rows, town, more, monkeypatch
 ):
-    monkeypatch.setattr("riskbeam.pipeline.drive_tests.finish", lambda *_: None)
+    monkeypatch.setattr("riskbeam.pipeline.measured.finish", lambda *_: None)
     monkeypatch.setattr("riskbeam.cli.measurements.show", lambda *_: None)
     mirrored = rows[300:600][:, [0, 1, 2, *range(17, 2, -1)]]
     stored = []

@@ -12,7 +12,7 @@ import pytest
 import sionna.rt as rt
 
 import riskbeam
-from riskbeam.simulate.resuming import PartialFile
+from riskbeam.simulate.jobs.resuming import PartialFile
 from support import ROOT, refused, succeeds, write_town
 
 USERS = np.array([(10, 2, 1.5), (30, -8, 1.5), (75, 0, 1.5), (20, 25, 1.5), (-20, 5, 9)])

@@ -140,7 +140,7 @@ def test_select_keeps_every_cell_and_lets_none_become_a_formula(clean):
     ],
 )
 def test_the_quick_path_for_plain_tables_changes_no_answer(clean, rows, monkeypatch):
-    monkeypatch.setattr("riskbeam.pipeline.selection.QUICK_FROM_BYTES", 0)
+    monkeypatch.setattr("riskbeam.pipeline.select.QUICK_FROM_BYTES", 0)
     answers = []
     for title in ("", "A title\n"):  # a title takes the table off the quick path
         for mark in ",;\t":

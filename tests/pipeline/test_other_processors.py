@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import riskbeam
-from riskbeam.formats.folder import ResultFolder
+from riskbeam.store.folder import ResultFolder
 from support import ROOT, succeeds, sweep_csv, sweep_rows
 
 FIRST = ROOT / "tests/stored/cc7cf7d"
@@ -20,7 +20,7 @@ QUICK = ("--out", "out", "--set", "risk.reserves=3 analysis.redraws=1")
 @pytest.fixture
 def round_otherwise(monkeypatch):
     """From its call on, every sine and every linear power is one bit higher."""
-    from riskbeam.measured import powers
+    from riskbeam.measured.reading import powers
 
     def higher(function):
         return lambda *given: np.nextafter(function(*given), np.inf)

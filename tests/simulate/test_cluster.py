@@ -10,8 +10,8 @@ import psutil
 from distributed import Client
 
 from riskbeam import open_channels
-from riskbeam.simulate.cluster import local_cluster
-from riskbeam.simulate.resuming import PartialFile
+from riskbeam.simulate.jobs.cluster import local_cluster
+from riskbeam.simulate.jobs.resuming import PartialFile
 from support import COMMAND, fingerprint, refused, succeeds
 
 
@@ -64,7 +64,7 @@ def test_a_local_cluster_listens_on_loopback_only_and_gives_the_same_arrays(town
 
 
 def test_a_scheduler_that_is_not_there_is_reported_and_nothing_is_lost(town, monkeypatch):
-    monkeypatch.setattr("riskbeam.simulate.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("riskbeam.simulate.jobs.cluster.CONNECT_SECONDS", 0.5)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"

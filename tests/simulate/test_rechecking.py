@@ -5,9 +5,9 @@ import shutil
 import h5py
 import pytest
 
-from riskbeam.formats.folder import ResultFolder
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.simulate.rechecking import why_outdated
+from riskbeam.store.folder import ResultFolder
 
 
 @pytest.mark.parametrize(

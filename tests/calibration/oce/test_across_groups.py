@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from riskbeam.calibration import CVaR
-from riskbeam.calibration.oce.across_groups import Fold, risk_across_groups
+from riskbeam.calibration.oce.bounds.across_groups import Fold, risk_across_groups
 
 
 def test_for_the_mean_of_normal_groups_the_interval_is_students():

@@ -5,7 +5,7 @@ import pytest
 from mapie.risk_control.methods import compute_hoeffding_bentkus_p_value
 from scipy.stats import binom
 
-from riskbeam.calibration.oce.bounds import BOUNDS, Evidence, Population, _stakes
+from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS, Evidence, Population, _stakes
 
 DELTA, TRIALS = 0.1, 300
 

@@ -16,7 +16,7 @@ from riskbeam.calibration import (
     calibrate_shortlist,
 )
 from riskbeam.calibration.oce.inputs import Model
-from riskbeam.calibration.oce.shortlists import ranked
+from riskbeam.calibration.oce.policies.shortlists import ranked
 
 RISKS = [
     CVaR(0.2),

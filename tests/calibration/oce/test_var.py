@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from riskbeam.calibration import calibrate_var, optimize_var
-from riskbeam.calibration.oce.frontier import _rising
+from riskbeam.calibration.oce.policies.frontier import _rising
 
 
 def options(loss, weight):

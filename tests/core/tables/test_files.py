@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from riskbeam import InputError
-from riskbeam.measured.drive_test import read_drive_test
+from riskbeam.measured.reading.drive_test import read_drive_test
 from riskbeam.settings import Measured
 from riskbeam.tables.csv_tables import as_fields, to_csv
 from riskbeam.tables.plain import plain_numbers

@@ -8,9 +8,10 @@ from diffraction import confirmed, matches, stock_routes
 from reference import holds
 from riskbeam.simulate import trace
 from riskbeam.simulate.agreement import check_against_stock, check_warnings, error_db
-from riskbeam.simulate.engine import cones, fast
+from riskbeam.simulate.engine import fast
+from riskbeam.simulate.engine.diffraction import cones
 from riskbeam.simulate.engine.matching import Routes, match
-from riskbeam.simulate.radio import ENGINES
+from riskbeam.simulate.gains import ENGINES
 from support import SMALL, TOWN, box, quad, sampler_of, succeeds, write_scene
 
 WAVELENGTH = speed_of_light / 3.5e9

@@ -5,7 +5,7 @@ import pytest
 import sionna.rt as rt
 from scipy.constants import epsilon_0, speed_of_light
 
-from riskbeam.analysis.baselines import pointing
+from riskbeam.analysis.studies.baselines import pointing
 from riskbeam.beams.codebooks import codebook
 from riskbeam.beams.losses import channel_loss
 from riskbeam.simulate import trace

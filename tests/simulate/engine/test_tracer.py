@@ -10,7 +10,9 @@ import sionna.rt as rt
 from riskbeam import InputError
 from riskbeam.simulate import Tracer, trace
 from riskbeam.simulate.agreement import error_db
-from riskbeam.simulate.engine import candidates, fast, room
+from riskbeam.simulate.engine import fast
+from riskbeam.simulate.engine import memory_limit as room
+from riskbeam.simulate.engine.specular import candidates
 from support import blocks
 
 USERS = np.array([[20, 3, 1.5], [31, -8, 2], [-5, 9, 1.5], [55, 12, 1.5]])

@@ -1,0 +1,100 @@
+"""The figures of a drive test: the deployed map over its rows, and where its model is wrong."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.beams.lookup import NO_BEAM, Cells
+from riskbeam.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FEWEST_DB = 3.0  # at the top of the colour scale
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The calibration and test rows, none of which shaped the model."""
+
+    position: Floats
+    best: Indices  # as measured; -1 where nothing was heard
+    lost_db: Floats  # by the model's best
+    plan: dict[str, Numbers]
+    settings: Settings
+
+
+def deployed(rows: Rows, cells: Cells, lists: Numbers) -> "Figure":
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import Normalize
+    from matplotlib.ticker import MaxNLocator
+
+    first = lists[:, 0]
+    square = cells.size * np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
+    corners = np.clip(cells.centres[:, None] + square, cells.low, cells.high)
+    figure, axes = _ground(rows, np.vstack([rows.position, corners.reshape(-1, 2)]))
+    heard, outside = rows.best != NO_BEAM, cells.index(rows.position) < 0
+    ends = np.percentile(rows.best[heard], [2, 98], method="nearest") if heard.any() else first
+    low, high = min(first.min(), *ends), max(first.max(), *ends)
+    colours = {"cmap": "turbo", "norm": Normalize(low - 0.5, high + 0.5), "rasterized": True}
+    axes.add_collection(PolyCollection(corners, array=first, antialiased=False, **colours))  # type: ignore[arg-type]
+    size = _dot_size(len(heard))
+    x, y = rows.position[heard].T
+    style = {"edgecolors": "white", "linewidths": size / 40, "zorder": 3}
+    dots = axes.scatter(x, y, s=size, c=rows.best[heard], **style, **colours)  # type: ignore[arg-type]
+    label = f"Beam of the map (cells{', first on the list' * (lists.shape[1] > 1)}),"
+    ticks = MaxNLocator(integer=True, min_n_ticks=1)
+    figure.colorbar(dots, label=f"{label}\nand best measured beam (dots)", ticks=ticks)
+    _mark(axes, rows.position[~heard], "nothing heard", "x")
+    _mark(axes, rows.position[outside], "outside the map", "o")
+    return figure
+
+
+def disagreement(rows: Rows) -> "Figure":
+    figure, axes = _ground(rows, rows.position)
+    heard = np.flatnonzero(rows.best != NO_BEAM)
+    order = heard[np.argsort(rows.lost_db[heard])]  # the worst on top
+    lost = rows.lost_db[order]
+    top = max(FEWEST_DB, min(float(np.percentile(np.append(lost, 0), 99)), 20))
+    (x, y), size = rows.position[order].T, _dot_size(len(order))
+    dots = axes.scatter(x, y, size, lost, cmap="plasma_r", vmin=0, vmax=top, lw=0, zorder=3)
+    dots.set_rasterized(True)
+    figure.colorbar(dots, label="Measured loss of the\nmodel's best beam (dB)", extend="max")
+    _mark(axes, rows.position[rows.best == NO_BEAM], "nothing heard", "x")
+    return figure
+
+
+def _dot_size(count: int) -> float:
+    return float(np.clip(9000 / max(count, 1), 1.5, 16))
+
+
+def _ground(rows: Rows, shown: Floats) -> tuple["Figure", "Axes"]:
+    """Axes that hold the points. A street is stretched to a shape that can be read."""
+    from matplotlib.figure import Figure
+
+    from riskbeam.plotting.site_plan import draw_plan
+
+    span = np.maximum(np.ptp(shown, axis=0), 1e-3)
+    stretched = not rows.plan and span.max() > 4 * span.min()
+    figure = Figure(figsize=(5.2, 4.0), layout="compressed")
+    axes = figure.subplots()
+    if rows.plan:
+        draw_plan(axes, rows.plan["corners"], rows.plan["building_height"], rows.settings)
+        span = np.maximum(span, span.max() / 2)
+    middle = (shown.min(axis=0) + shown.max(axis=0)) / 2
+    x, y = np.transpose([middle - 0.54 * span, middle + 0.54 * span])
+    axes.set(
+        xlim=x, ylim=y, xlabel="x (m)", ylabel="y (m)", aspect="auto" if stretched else "equal"
+    )
+    return figure, axes
+
+
+def _mark(axes: "Axes", points: Floats, name: str, marker: str) -> None:
+    if len(points):
+        (line,) = axes.plot(*points.T, marker, color="black", mfc="none", mew=0.6, zorder=4)
+        line.set(label=f"{name}: {len(points):,} rows", rasterized=True, gid="marked")
+        marked = [each for each in axes.lines if each.get_gid()]
+        axes.legend(handles=marked, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)

@@ -1,0 +1,204 @@
+"""The figures about risk. Lines differ by dash and marker, so that none needs colour."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
+from riskbeam.analysis.outputs import SightRow, SweepRow
+from riskbeam.analysis.report.wording import BOUNDS, POLICIES, percent, risk_name, unit
+from riskbeam.arrays import Floats, Singles
+from riskbeam.formats.certificate import StoredCertificate
+from riskbeam.formats.summary import GuaranteeStudy, Summary
+
+Style: TypeAlias = dict[str, Any]  # Matplotlib's keywords
+
+SIZE = (5.2, 3.3)
+_LINES = (
+    ("#0b3c6f", "-", "o"),
+    ("#d55e00", "--", "s"),
+    ("#2a9d72", "-.", "^"),
+    ("#b06aa0", (0, (4, 1, 1, 1, 1, 1)), "D"),
+    ("#777777", ":", "v"),
+)
+_LOOK = (
+    dict(zip(("oce", "var", "mean", "point", "genie"), _LINES, strict=True))
+    | {"likeliest": _LINES[1]}  # for shortlists, in the VaR baseline's place
+    | dict(zip(("betting", "bernstein", "hoeffding_bentkus", "hoeffding"), _LINES, strict=False))
+    | {"planned": ("#000000", (0, (1, 1)), "x")}
+)
+
+
+def _line(name: str) -> Style:
+    colour, dashes, marker = _LOOK[name]
+    label = (POLICIES | BOUNDS)[name]
+    return {"color": colour, "linestyle": dashes, "marker": marker, "label": label}
+
+
+def _level(axes: Axes, value: float, text: str, across: float = 1.0) -> None:
+    axes.axhline(value, color="black", linewidth=0.8, linestyle=(0, (6, 3)), zorder=1)
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.85}
+    place: Style = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+    axes.annotate(
+        text, (across, value), (0, 2), ha="right", va="bottom", fontsize=8, bbox=backing, **place
+    )
+
+
+def _in_unit(label: str, certificate: StoredCertificate) -> str:
+    return label + " (dB)" * certificate.in_db
+
+
+def violin(risks: Mapping[str, Floats], certificate: StoredCertificate, summary: Summary) -> Figure:
+    figure = Figure(figsize=SIZE)
+    axes, labels = figure.subplots(), []
+    for k, (name, values) in enumerate(risks.items()):
+        if np.ptp(values) > 1e-9:
+            body = axes.violinplot([values], [k], widths=0.75, showextrema=False)["bodies"][0]  # type: ignore[index]
+            body.set(facecolor=_LOOK[name][0], edgecolor="black", linewidth=0.6, alpha=0.75)
+        axes.plot(k, np.median(values), "o", mfc="white", mec="black", mew=0.7, ms=3.5)
+        rate = percent(summary.policies[name].violations, summary.redraws)
+        caveat = "\n(not certified)" if name == "oce" and not certificate.certified else ""
+        labels.append(f"{POLICIES[name]}\n{rate}{caveat}")
+    _level(axes, certificate.target, f"target {certificate.target:g}{unit(certificate)}")
+    axes.set_xticks(range(len(labels)), labels)
+    axes.set(
+        xlabel=f"Share of {summary.redraws:,} test sets above the target",
+        ylabel=_in_unit(f"Empirical {risk_name(certificate)} of the loss", certificate),
+        xlim=(-0.6, len(labels) - 0.4),
+        ylim=(0, 1.12 * max(certificate.target, *(each.max() for each in risks.values()))),
+    )
+    return figure
+
+
+def shortlists(certificate: StoredCertificate, summary: Summary) -> Figure:
+    figure = Figure(figsize=SIZE)
+    axes, own = figure.subplots(), summary.policies["oce"]
+    for name, curve in (summary.by_size or {}).items():
+        if max(curve.risk) > 0:
+            axes.plot(curve.mean_size, curve.risk, **_line(name), markersize=3)
+    kept = "Certified" if certificate.certified else "Kept, not certified"
+    axes.plot(own.mean_size or 1, own.test_risk, "*", mfc="white", mec="black", ms=12, label=kept)
+    _level(axes, certificate.target, f"target {certificate.target:g}{unit(certificate)}")
+    axes.set_yscale("symlog", linthresh=certificate.target, linscale=0.7)
+    ticks = certificate.target * np.array([0, 0.5, 1, 2, 5, 10, 20, 50])
+    top = max(axes.get_ylim()[1], 1.3 * certificate.target)
+    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set(xlabel="Beams measured, on average", ylim=(0, top))
+    axes.set_ylabel(_in_unit(f"Test {risk_name(certificate)}", certificate))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def upper_bound(certificate: StoredCertificate) -> Figure:
+    figure = Figure(figsize=SIZE)
+    axes = figure.subplots()
+    for name, values in certificate.all_bounds.items():
+        style: Style = _line(name) | {"markevery": max(1, len(values) // 8)}
+        style["label"] += " (the certificate)" * (name == certificate.bound)
+        axes.plot(certificate.reserves, values, **style)
+    lowest = "chosen reserve" if certificate.certified else "lowest bound, not certified"
+    at = (certificate.reserve, certificate.upper_bound)
+    axes.plot(*at, "*", mfc="white", mec="black", ms=12, label=lowest)
+    _level(axes, certificate.target, "target", 0.5)
+    axes.set_xlabel(_in_unit("Reserve", certificate))
+    axes.set_ylabel(_in_unit(f"Upper bound on {risk_name(certificate)}", certificate))
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def tail_shares(losses: Singles, highest: float) -> Floats:
+    """(2, 400): levels of loss, and the share of the losses above each."""
+    levels = np.linspace(0, highest, 400, endpoint=False)
+    return np.array([levels, 1 - np.searchsorted(np.sort(losses), levels, "right") / len(losses)])
+
+
+def tail(shares: Mapping[str, Floats], n: int, certificate: StoredCertificate) -> Figure:
+    figure = Figure(figsize=SIZE)
+    axes = figure.subplots()
+    for name, (levels, above) in shares.items():
+        axes.plot(levels, np.where(above > 0, above, np.nan), **_line(name), markevery=40)
+    if certificate.risk.alpha:
+        _level(axes, certificate.risk.alpha, "alpha")
+    axes.set_ylim(max(0.5 / n, 1e-4), 1.1)
+    axes.set(xlabel=_in_unit("Loss", certificate), ylabel="Share of test samples that lose more")
+    axes.set(yscale="log", xlim=(0, certificate.highest_loss))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
+    axes.minorticks_off()
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def bound_against_n(study: GuaranteeStudy, certificate: StoredCertificate) -> Figure:
+    figure = Figure(figsize=SIZE)
+    axes = figure.subplots()
+    for name, each in study.bounds.items():
+        axes.plot(study.sizes, each.median_bound_by_size, **_line(name))
+    axes.axhline(study.lowest_true_risk, color="#777777", linestyle=":", label="True risk")
+    _level(axes, certificate.target, "target")
+    axes.set(xlabel="Calibration samples", xscale="log", ylim=(0, None))
+    axes.set_ylabel(_in_unit(f"Median bound on {risk_name(certificate)}", certificate))
+    axes.set_xticks(study.sizes, [f"{size:,}" for size in study.sizes])
+    axes.minorticks_off()
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def line_of_sight(rows: Sequence[SightRow]) -> Figure:
+    figure = Figure(figsize=(6.8, 2.8))
+    panels = figure.subplots(1, 2)
+    for axes, column, label in zip(
+        panels, ("offset_deg", "cvar"), ("Beam offset (degrees)", f"CVaR({ALPHA:g})"), strict=True
+    ):
+        axes.axvline(1 - ALPHA, color="#bbbbbb", linewidth=0.8)
+        for name in ("oce", "var"):
+            points = [(row.probability, getattr(row, column)) for row in rows if row.policy == name]
+            axes.plot(*zip(*points, strict=True), **_line(name), markevery=5)
+        axes.set(xlabel="Probability that the error is +3 degrees", ylabel=label)
+    panels[0].set_title("(a)", loc="left")
+    panels[1].set_title("(b)", loc="left")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def sweep(key: str, values: Sequence[object], rows: Sequence[SweepRow]) -> Figure:
+    """With shortlists, a second panel shows the beams that each value needs."""
+    stored = [row.certificate for row in rows]
+    lists = any(each.most > 1 for each in stored)
+    figure = Figure(figsize=(SIZE[0], SIZE[1] + 1.5 * lists))
+    panels = figure.subplots(1 + lists, sharex=True, squeeze=False)[:, 0]
+    numeric = all(type(value) in (int, float) for value in values)
+    order = np.argsort(np.array(values)) if numeric else np.arange(len(values))
+    at, axes = np.array(values)[order] if numeric else order, panels[0]
+    rows, stored = [rows[k] for k in order], [stored[k] for k in order]
+
+    for name in (name for name in POLICIES if any(name in row.policies for row in rows)):
+        tests = [row.policies.get(name) for row in rows]
+        axes.plot(at, [each.test_risk if each else np.nan for each in tests], **_line(name))
+    bounds, targets = ([getattr(each, k) for each in stored] for k in ("upper_bound", "target"))
+    axes.plot(at, bounds, "x-", color="black", linewidth=0.6, label="Upper bound")
+    if len(set(targets)) == 1:
+        _level(axes, targets[0], "target")
+    else:
+        axes.plot(at, targets, color="black", linewidth=0.8, dashes=(6, 3), label="Target")
+    risks = {_in_unit(risk_name(each), each) for each in stored}
+    axes.set(ylabel=f"Test {risks.pop() if len(risks) == 1 else 'risk'}", ylim=(0, None))
+    if lists:
+        sizes, failed = np.array([(each.mean_size, not each.certified) for each in stored]).T
+        panels[1].plot(at, sizes, **_line("oce") | {"label": None})
+        if failed.any():
+            missed: Style = {"mfc": "white", "mec": "black", "ms": 7, "label": "Not certified"}
+            panels[1].plot(at[failed > 0], sizes[failed > 0], "X", **missed)
+        panels[1].set(ylabel="Beams measured, on average", ylim=(0, 1.1 * sizes.max()))
+    if not numeric:
+        labels = [row.value[:24] for row in rows]
+        panels[-1].set_xticks(at, labels, rotation=15 * (len(rows) > 3), parse_math=False)
+    elif at[0] > 0 and at[-1] > 30 * at[0]:
+        axes.set_xscale("log")
+    panels[-1].set_xlabel(key, parse_math=False)
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure

@@ -1,0 +1,1 @@
+"""Results in words and tables, and the report."""

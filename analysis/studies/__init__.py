@@ -1,0 +1,1 @@
+"""The numbers: how the policies and the bounds do on test samples."""

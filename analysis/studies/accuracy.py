@@ -1,0 +1,71 @@
+"""How well a drive test's model names the measured beams: in the field's usual figures, top-k
+accuracy and the mean power loss, and place by place."""
+
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
+from riskbeam.analysis.figures.drawings import Drawings
+from riskbeam.analysis.figures.drive_test import Rows, deployed, disagreement
+from riskbeam.analysis.studies import baselines
+from riskbeam.analysis.studies.drives import policy_of
+from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.beams.lookup import NO_BEAM, BeamMap
+from riskbeam.calibration.losses.tables import Losses, LossTables
+from riskbeam.calibration.oce.policies.shortlists import list_losses, ranked
+from riskbeam.calibration.settings import risk_of
+from riskbeam.formats.certificate import StoredCertificate
+from riskbeam.formats.summary import Accuracy, Scores
+from riskbeam.settings import Settings
+
+TOPS = (1, 3, 5)
+
+
+def decibels_lost(power: Numbers, unheard_db: float) -> Floats:
+    """(rows, beams) below each row's best, with no cap. A beam that was not heard is no better
+    than the weakest that was, and loses at least `unheard_db`."""
+    share = power / np.maximum(power.max(axis=1, keepdims=True).astype(float), 1e-300)
+    lost = np.abs(10 * np.log10(np.where(share > 0, share, 1)))
+    return np.where(share > 0, lost, np.maximum(lost.max(axis=1, keepdims=True), unheard_db))
+
+
+def accuracy(tables: LossTables, certificate: StoredCertificate) -> Accuracy | None:
+    """Over the test rows in which a beam was heard, each with the same weight."""
+    risk, reserve = risk_of(certificate.risk), np.array([certificate.reserve])
+    policy, most = policy_of(certificate, risk), min(max(TOPS), tables.losses.beams)
+    power = tables.split["true_power"]
+    tables = LossTables(tables.losses, "test", everybody=True)
+    found: dict[str, list[Floats]] = defaultdict(list)
+    for rows in tables.chunks:
+        model, heard = tables.model(rows), power[rows].any(axis=1)
+        lost = decibels_lost(power[rows], tables.losses.loss.cap_db)
+        likeliest = baselines.likeliest(model, baselines.mean_losses(model), most)
+        orders: dict[str, tuple[Indices, Indices]] = {
+            "oce": (ranked(model, risk, reserve, most).actions[:, 0], policy(model)),
+            "likeliest": (likeliest, likeliest[:, :1]),
+        }
+        for name, (order, used) in orders.items():
+            hits = [list_losses(lost, order[:, :k]) == 0 for k in TOPS]
+            found[name].append(np.column_stack([*hits, list_losses(lost, used)])[heard])
+    if not (count := int(power.any(axis=1).sum())):
+        return None
+    scores = {k: Scores(*np.concatenate(each).mean(axis=0).tolist()) for k, each in found.items()}
+    return Accuracy(count, len(tables.split) - count, scores)
+
+
+def drive_drawings(losses: Losses, beam_map: BeamMap | None, settings: Settings) -> Drawings:
+    parts = []
+    for tables in (LossTables(losses, title, everybody=True) for title in ("calibration", "test")):
+        for rows in tables.chunks:
+            power = tables.split.read("true_power", rows)
+            chosen = baselines.mean_losses(tables.model(rows)).argmin(axis=1)
+            lost = decibels_lost(power, losses.loss.cap_db)[np.arange(len(power)), chosen]
+            best = np.where(power.any(axis=1), losses.beam_numbers[power.argmax(axis=1)], NO_BEAM)
+            parts.append((tables.positions(rows), best, lost))
+    position, best, lost = map(np.concatenate, zip(*parts, strict=True))
+    found = Rows(position[:, :2], best, lost, losses.dataset.plan, settings)
+    drawings: Drawings = {"disagreement": partial(disagreement, found)}
+    return drawings | (
+        {"deployed": partial(deployed, found, beam_map._cells, beam_map._lists)} if beam_map else {}
+    )

@@ -1,0 +1,112 @@
+"""With tens of drives no bound says much. This estimates the risk on a new drive instead."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from riskbeam.arrays import Floats, Indices, Mask, Singles
+from riskbeam.calibration.losses.tables import Losses, LossTables
+from riskbeam.calibration.oce.bounds.across_groups import Fold, risk_across_groups
+from riskbeam.calibration.oce.inputs import Model
+from riskbeam.calibration.oce.policies.shortlists import Rule, list_losses, ranked
+from riskbeam.calibration.oce.risks.measures import Risk
+from riskbeam.calibration.oce.threads import chunks, in_threads
+from riskbeam.calibration.settings import risk_of
+from riskbeam.formats.certificate import StoredCertificate
+from riskbeam.formats.summary import ByDrives
+from riskbeam.streams import stream
+
+FOLDS = 5
+FEWEST_DRIVES = 3
+
+Policy = Callable[[Model], Indices]  # to padded lists
+
+
+def policy_of(certificate: StoredCertificate, risk: Risk) -> Policy:
+    stated, reserve = certificate.rule, np.array([certificate.reserve])
+    rule = Rule(stated.price or math.inf, stated.least) if stated else Rule(math.inf, 1)
+    return lambda model: ranked(model, risk, reserve, certificate.most).lists(rule)
+
+
+def by_drives(losses: Losses, certificate: StoredCertificate, seed: int) -> ByDrives | None:
+    """Every drive is tested with models that it played no part in."""
+    dataset, risk = losses.dataset, risk_of(certificate.risk)
+    if dataset.truth != "measured" or "group" not in dataset.calibration:
+        return None
+    policy, generator = policy_of(certificate, risk), stream(seed, "study", attempt=1)
+    if dataset.training and "group" in dataset.training:
+        folds = list(_cross_validated(losses, policy, generator))
+    else:  # a traced model has seen no drive
+        splits = (_as_modelled(losses, title, policy) for title in ("calibration", "test"))
+        folds = [Fold(*map(np.concatenate, zip(*splits, strict=True)))]
+    drives = len({drive for fold in folds for drive in np.unique(fold.group)})
+    if drives < FEWEST_DRIVES:
+        return None
+    level = 1 - certificate.delta
+    return ByDrives(*risk_across_groups(risk, folds, level, generator), level=level, drives=drives)
+
+
+def _as_modelled(losses: Losses, title: str, policy: Policy) -> Fold:
+    tables, drive = LossTables(losses, title, everybody=True), _drives(losses, [title])
+    found = [list_losses(tables.truth(rows), policy(tables.model(rows))) for rows in tables.chunks]
+    served = _served(losses, tables.split["true_power"])
+    return Fold(
+        np.concatenate(found, dtype=float)[served], drive[served], _shares(served, drive)[served]
+    )
+
+
+def _served(losses: Losses, power: Singles) -> Mask:
+    return power.max(axis=1) >= np.float64(losses.least_power or 0)
+
+
+def _shares(served: Mask, drive: Indices) -> Floats:
+    """Served users come more often from the drives that hold many of them."""
+    return np.bincount(drive, served)[drive] / np.bincount(drive)[drive]
+
+
+def _drives(losses: Losses, titles: list[str]) -> Indices:
+    """Each split numbers its own drives from 0."""
+    order = ["training", "calibration", "test"]
+    return np.concatenate([3 * losses.dataset[k]["group"] + order.index(k) for k in titles])
+
+
+def _cross_validated(
+    losses: Losses, policy: Policy, generator: np.random.Generator
+) -> Iterator[Fold]:
+    """Each fold trains on as many drives as the certified policy did: on more, it would look
+    better than that policy is."""
+    dataset, titles = losses.dataset, ["training", "calibration", "test"]
+    position, power = (
+        np.concatenate([dataset[title][name] for title in titles])
+        for name in ("estimated_position", "true_power")
+    )
+    names, drive = np.unique(_drives(losses, titles), return_inverse=True)
+    trained = names % 3 == 0
+    # The certified policy's own training drives make the first fold.
+    turn = np.argsort(np.lexsort((generator.random(len(names)), ~trained)))[drive]
+    loss, served = losses.of(power), _served(losses, power)
+    count, known = len(names), int(trained.sum())
+    neighbours = dataset.calibration.shape("model_power")[1]
+    folds = min(count, max(FOLDS, math.ceil(count / (count - known))))
+    for fold in range(folds):
+        training = (turn - fold * count // folds) % count < known
+        if len(rows := np.flatnonzero(~training & served)):
+            model = (position[training], loss[training])
+            lost = _from_neighbours(model, neighbours, policy, position[rows], loss[rows])
+            yield Fold(lost.astype(float), drive[rows], _shares(served, drive)[rows])
+
+
+def _from_neighbours(
+    known: tuple[Floats, Singles], neighbours: int, policy: Policy, at: Floats, truth: Singles
+) -> Singles:
+    tree, count = KDTree(known[0]), min(neighbours, len(known[0]))
+
+    def work(rows: slice) -> Singles:
+        near = tree.query(at[rows], range(1, count + 1))[1]
+        return list_losses(
+            truth[rows], policy(Model(known[1][near], np.full(near.shape, 1 / count)))
+        )
+
+    return np.concatenate(list(in_threads(work, chunks(len(at), count * truth.shape[1]))))

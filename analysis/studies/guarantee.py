@@ -1,0 +1,82 @@
+"""The guarantee itself, which is over calibration sets.
+
+The test samples stand for the whole population, so each policy's true risk is known exactly, and
+calibration sets drawn from them with replacement are independent samples of it. Shortlists keep
+the certified rule for their size, with its share of delta.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import betaincinv
+
+from riskbeam.analysis.studies.evaluation import Evaluation
+from riskbeam.arrays import Floats
+from riskbeam.calibration.oce.bounds.mean_bounds import Evidence
+from riskbeam.calibration.oce.risk_control import Terms
+from riskbeam.calibration.oce.threads import in_threads
+from riskbeam.formats.summary import BoundStudy, GuaranteeStudy
+from riskbeam.progress import Reporter
+from riskbeam.streams import stream
+
+SIZES = (100, 200, 400, 800, 1500, 3000, 6000, 12000)
+SETS_A_SIZE = 15
+VARIABLES_A_TASK = 3000
+
+
+def study_guarantee(
+    evaluation: Evaluation,
+    n: int,
+    sets: int,
+    seed: int,
+    reporter: Reporter,
+    planned_for: Callable[[int], Terms] | None = None,
+) -> GuaranteeStudy:
+    terms, groups, rule = evaluation.terms, evaluation.groups, evaluation.rule
+    true_risk = np.array([terms.risk.risk(each, evaluation.weights) for each in evaluation.pool.T])
+    population = terms.population(evaluation.pool.T, groups)
+    terms_at = {size: planned_for(size) if planned_for else terms for size in {*SIZES, n}}
+    names = terms_at[n].bounds
+
+    def calibrate_sets(task: list[tuple[int, int, int]]) -> Floats:
+        """(sets, bounds, 2): the lowest upper bound, and the true risk of its policy."""
+        parts = []
+        for attempt, size, count in task:
+            generator = stream(seed, "study", attempt)
+            for _ in range(count):
+                drawn = np.sort(generator.integers(len(population.scaled), size=size))
+                parts.append(population.evidence(drawn))
+        evidence = replace(Evidence.joined(parts), offsets=terms.reserves)
+        upper = np.stack([terms_at[size].upper_bounds(evidence, name, rule) for name in names], 1)
+        return np.stack([upper.min(axis=2), true_risk[upper.argmin(axis=2)]], axis=2)
+
+    tasks = [[(k, size, min(SETS_A_SIZE, sets))] for k, size in enumerate(SIZES)]
+    starts = enumerate(range(0, sets, SETS_A_SIZE), len(SIZES))
+    streams = [(k, n, min(SETS_A_SIZE, sets - done)) for k, done in starts]
+    step = max(1, VARIABLES_A_TASK // (SETS_A_SIZE * len(terms.reserves)))
+    tasks += [streams[k : k + step] for k in range(0, len(streams), step)]
+    outcomes, total = [], sum(count for task in tasks for _, _, count in task)
+    with reporter.progress("Redrawing calibration sets", total) as advance:
+        for outcome in in_threads(calibrate_sets, tasks):
+            outcomes.append(outcome)
+            advance(len(outcome))
+    by_size, at_n = np.array(outcomes[: len(SIZES)]), np.concatenate(outcomes[len(SIZES) :])
+    bounds = {}
+    for k, name in enumerate(names):
+        failures = int((at_n[:, k, 0] < at_n[:, k, 1]).sum())
+        bounds[name] = BoundStudy(
+            failures=failures,
+            failure_interval=clopper_pearson(failures, sets),
+            certified=int((at_n[:, k, 0] <= terms.target).sum()),
+            mean_bound=float(at_n[:, k, 0].mean()),
+            median_bound_by_size=tuple(np.median(by_size[:, :, k, 0], axis=1).tolist()),
+        )
+    return GuaranteeStudy(sets, n, float(true_risk.min()), SIZES, bounds)
+
+
+def clopper_pearson(count: int, trials: int) -> tuple[float, float]:
+    """The exact 95 % confidence interval of a rate."""
+    low = betaincinv(count, trials - count + 1, 0.025) if count else 0.0
+    high = betaincinv(count + 1, trials - count, 0.975) if count < trials else 1.0
+    return float(low), float(high)

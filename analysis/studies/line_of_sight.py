@@ -1,0 +1,89 @@
+"""The paper's first experiment: one direct path whose angle is known to within 3 degrees."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from riskbeam.analysis.figures import risk as figures
+from riskbeam.analysis.outputs import LINE_OF_SIGHT, SightRow, VarForm
+from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
+from riskbeam.arrays import Floats, Mask
+from riskbeam.beams.codebooks import array_response
+from riskbeam.beams.losses import channel_loss
+from riskbeam.calibration import CVaR, SmoothCVaR, optimize, optimize_var
+from riskbeam.plotting.style import figure_bytes
+from riskbeam.streams import stream
+from riskbeam.tables.csv_tables import to_csv
+
+ANTENNAS, SNR, NOISE, ERROR_DEG, TAU = 8, 10.0, 0.2, 3.0, 1e-2
+OFFSETS_DEG = np.arange(-80, 81) / 10
+PROBABILITIES = np.arange(50, 101) / 100
+WIDEST_DEG, NODES = 30.0, 5  # the uniform estimate, by Gauss-Legendre; the middle node is 0
+DRAWS, QUANTILES = 10_000, 200  # of the noise, for each estimate and sign of the error
+
+
+@cache
+def results_as_files(var_form: VarForm) -> dict[str, bytes]:
+    rows = line_of_sight(var_form)
+    table = [(f"{p:.2f}", policy, offset, round(cvar, 6)) for p, policy, offset, cvar in rows]
+    drawn = figure_bytes("line_of_sight", partial(figures.line_of_sight, rows))
+    return {LINE_OF_SIGHT[0]: to_csv(SightRow._fields, table).encode(), **drawn}
+
+
+@cache
+def line_of_sight(var_form: VarForm) -> list[SightRow]:
+    """The offset at the estimate 0, and the CVaR over all estimates.
+
+    Beams are chosen on some draws of the noise, and tested on others.
+    """
+    nodes, x_weight = np.polynomial.legendre.leggauss(NODES)
+    known, fresh = (_losses(WIDEST_DEG * nodes, attempt) for attempt in (0, 1))
+    useful = _undominated(known)
+    offsets, fresh = OFFSETS_DEG[useful], fresh[:, :, useful]
+    known = np.ascontiguousarray(known[:, :, useful], np.float32)  # as every other loss table
+
+    def at(probability: float) -> list[SightRow]:
+        weight = np.repeat([probability, 1 - probability], QUANTILES)
+        choices = {
+            "oce": optimize(known, weight, SmoothCVaR(ALPHA, TAU), x_weight=x_weight).actions,
+            "var": optimize_var(known, weight, ALPHA, form=var_form, x_weight=x_weight).actions,
+        }
+        joint = np.outer(x_weight, weight).ravel()
+        return [
+            SightRow(
+                probability,
+                name,
+                float(offsets[beams[NODES // 2]]),
+                CVaR(ALPHA).risk(fresh[np.arange(NODES), :, beams].ravel(), joint),
+            )
+            for name, beams in choices.items()
+        ]
+
+    return [row for probability in PROBABILITIES.tolist() for row in at(probability)]
+
+
+def _undominated(losses: Floats) -> Mask:
+    """Leaves out each offset to which a neighbour is better in every slice, for every estimate."""
+    rises = np.diff(losses, axis=2)
+    beaten_from_left = np.append(False, (rises > 0).all(axis=(0, 1)))
+    return ~(beaten_from_left | np.append((rises < 0).all(axis=(0, 1)), False))
+
+
+def _losses(estimates: Floats, attempt: int) -> Floats:
+    """(estimates, 2 * QUANTILES, offsets), the positive error first.
+
+    A risk depends on each beam's own distribution alone, so the sorted draws are pooled into
+    equally likely slices.
+    """
+    generator, tables = stream(0, "test", attempt), []
+    for estimate in estimates:
+        beams = array_response(np.sin(np.radians(estimate + OFFSETS_DEG)), ANTENNAS)
+        for error in (ERROR_DEG, -ERROR_DEG):
+            real, imaginary = generator.normal(
+                0, NOISE / np.sqrt(2 * ANTENNAS), (2, DRAWS, ANTENNAS)
+            )
+            direct = array_response(np.sin(np.radians([estimate + error])), ANTENNAS)
+            losses = channel_loss(direct + real + 1j * imaginary, beams, SNR).T.copy()
+            losses.sort()
+            tables.append(losses.reshape(len(beams), QUANTILES, -1).mean(axis=2, dtype=float).T)
+    return np.reshape(tables, (len(estimates), 2 * QUANTILES, -1))

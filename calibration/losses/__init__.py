@@ -1,0 +1,1 @@
+"""The bridge from radio to mathematics: gains and channels as tables of losses."""

@@ -1,0 +1,36 @@
+"""The share of users who are served, and its lower bound."""
+
+import numpy as np
+from scipy.special import betaincinv
+
+from riskbeam.calibration.losses.tables import LossTables
+from riskbeam.calibration.oce.bounds.mean_bounds import Evidence, betting
+from riskbeam.errors import InputError
+from riskbeam.formats.certificate import Served
+
+
+def served_share(tables: LossTables, delta: float) -> Served | None:
+    """None without a link budget. Each group weighs the same, as in the certificate."""
+    if tables.served is None:
+        return None
+    count, rows = len(tables), len(tables.split)
+    if "group" not in tables.split:  # Clopper and Pearson's exact bound
+        return Served(count / rows, float(betaincinv(count, rows - count + 1, delta)))
+    groups = np.unique(tables.split["group"], return_inverse=True)[1]
+    shares = np.bincount(groups, tables.reached) / np.bincount(groups)
+    unserved = betting(Evidence.of(1 - shares, 0, 1), delta)
+    return Served(float(shares.mean()), 1 - float(unserved[0]))
+
+
+def require_served(tables: LossTables, title: str) -> None:
+    if not len(tables) and tables.reached.any():
+        raise InputError(
+            f"too few rows of the {title} groups are served ({tables.reached.sum():,}) to give a "
+            "fair sample, so nothing is certified; measure more where users are served"
+        )
+    if not len(tables):
+        raise InputError(
+            f"nobody is served: the best beam reaches link.min_snr_db for none of the "
+            f"{len(tables.split):,} {title} users, so nothing is certified. Raise link.power_dbm, "
+            "lower link.min_snr_db, or move the users"
+        )

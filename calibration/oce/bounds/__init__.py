@@ -1,0 +1,1 @@
+"""Confidence bounds, intervals and sequential tests."""

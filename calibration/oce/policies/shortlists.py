@@ -1,0 +1,127 @@
+"""Shortlists: the order in which a model ranks the actions, and the rules that cut it short.
+
+A list's loss is the lowest true loss in it. A single action is a list of one.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from riskbeam.arrays import Floats, Indices, Numbers, Singles
+from riskbeam.calibration.oce.inputs import Model
+from riskbeam.calibration.oce.policies.greedy import greedy
+from riskbeam.calibration.oce.risks.measures import CVaR, Risk, best_actions
+from riskbeam.calibration.oce.threads import chunks, in_threads
+
+NO_ACTION = -1
+# In units of the span of the reserves. Just off round numbers, so that no gain of a table of round
+# numbers equals a price, where rounding would decide.
+PRICES = 3.996 * 2.0 ** (-np.arange(24) / 2)
+HIGHEST_PENALTY = 1e30  # keeps sums finite in float32
+
+
+class Rule(NamedTuple):
+    """Keeps the first `least` actions, and then each whose gain reaches `price`."""
+
+    price: float
+    least: int
+
+    def sizes(self, gains: Singles) -> Indices:
+        """From the gains (..., most - 1) of the actions after the first."""
+        return np.maximum(1 + np.count_nonzero(gains >= self.price, axis=-1), self.least)
+
+
+def size_rules(most: int, span: float) -> tuple[Rule, ...]:
+    """Prices let easy cases keep short lists. Fixed sizes serve where the model is too sure of
+    itself to see a gain."""
+    if most == 1:
+        return (Rule(math.inf, 1),)
+    sizes = np.unique(np.geomspace(1, most, 12).round()) if most > 12 else np.arange(1, most + 1)
+    return (
+        *(Rule(float(price * span), 1) for price in PRICES),
+        *(Rule(math.inf, int(size)) for size in sizes),
+    )
+
+
+@dataclass(frozen=True)
+class Ranking:
+    actions: Numbers  # (n, reserves, most), best first
+    gains: Singles  # (n, reserves, most - 1): how far each further one lowers the expected penalty
+
+    @classmethod
+    def joined(cls, parts: list["Ranking"]) -> "Ranking":
+        actions, gains = zip(*((each.actions, each.gains) for each in parts), strict=True)
+        return cls(np.concatenate(actions), np.concatenate(gains))
+
+    def take(self, rows: Indices) -> "Ranking":
+        return Ranking(self.actions[rows], self.gains[rows])
+
+    def lists(self, rule: Rule, reserve: int = 0) -> Indices:
+        """(n, most), padded with -1."""
+        kept = np.arange(self.actions.shape[2]) < rule.sizes(self.gains[:, reserve])[:, None]
+        return np.where(kept, self.actions[:, reserve], NO_ACTION).astype(np.intp)
+
+    def against(self, true_loss: Numbers) -> "Outcomes":
+        each = true_loss[np.arange(len(true_loss))[:, None, None], self.actions]
+        gains = np.broadcast_to(self.gains, (len(each), *self.gains.shape[1:]))
+        return Outcomes(np.minimum.accumulate(each, axis=2).swapaxes(0, 1), gains.swapaxes(0, 1))
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What the lists of every length truly lose."""
+
+    losses: Numbers  # (reserves, n, most): of the first 1, 2, ... actions
+    gains: Singles  # (reserves, n, most - 1)
+
+    @classmethod
+    def joined(cls, parts: list["Outcomes"]) -> "Outcomes":
+        return cls(
+            np.ascontiguousarray(np.concatenate([each.losses for each in parts], axis=1)),
+            np.ascontiguousarray(np.concatenate([each.gains for each in parts], axis=1)),
+        )
+
+    def __len__(self) -> int:
+        return self.losses.shape[1]
+
+    def under(self, rule: Rule, reserve: int) -> tuple[Numbers, Indices]:
+        """The loss and the size of each row's list."""
+        sizes = rule.sizes(self.gains[reserve])
+        if self.losses.shape[2] == 1:
+            return self.losses[reserve, :, 0], sizes
+        return self.losses[reserve, np.arange(len(self)), sizes - 1], sizes
+
+    def under_every_reserve(self, rule: Rule) -> Numbers:
+        """(reserves, n) losses."""
+        return np.take_along_axis(self.losses, rule.sizes(self.gains)[..., None] - 1, 2)[..., 0]
+
+
+def ranked(model: Model, risk: Risk, reserves: Floats, most: int) -> Ranking:
+    """For each reserve, the `most` actions that the model would try, in order."""
+    if most == 1:
+        actions = best_actions(model, risk, reserves)[:, :, None]
+        return Ranking(actions, np.empty((*actions.shape[:2], 0), np.float32))
+
+    def part(rows: slice) -> tuple[Numbers, Numbers]:
+        loss, weight = model[rows].loss, model[rows].weight
+        if isinstance(risk, CVaR):
+            actions, gains = greedy(loss, weight, loss[:0], reserves, most)
+            return actions, gains / np.float32(risk.alpha)
+        found = []
+        for reserve in reserves:
+            penalty = np.minimum(risk.penalty(loss.astype(float) - reserve), HIGHEST_PENALTY)
+            found.append(greedy(loss, weight, penalty.astype(loss.dtype), reserves[:1], most))
+        actions, gains = (np.concatenate(each, axis=1) for each in zip(*found, strict=True))
+        return actions, gains
+
+    parts = in_threads(part, chunks(len(model), model.loss[0].size))
+    actions, gains = (np.concatenate(each) for each in zip(*parts, strict=True))
+    return Ranking(actions, gains[:, :, 1:])
+
+
+def list_losses(true_loss: Numbers, lists: Indices) -> Numbers:
+    """(n,): the lowest loss in each padded list."""
+    each = np.take_along_axis(true_loss, np.maximum(lists, 0), axis=1)
+    return np.where(lists == NO_ACTION, np.inf, each).min(axis=1).astype(true_loss.dtype)

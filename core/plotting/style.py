@@ -1,0 +1,64 @@
+"""The look of every figure, and saving one."""
+
+import io
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from riskbeam.fonts import font_family
+from riskbeam.store.folder import ResultFolder, figure_files
+
+__all__ = ["figure_bytes", "figure_files", "save_figure"]
+
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "figure.constrained_layout.use": True,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+}
+# Whatever a user's matplotlibrc says.
+_DEFAULTS = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"}
+_SAVING: Any = ({"metadata": {"CreationDate": None}}, {"pil_kwargs": {"compress_level": 3}})
+
+
+def figure_bytes(name: str, draw: Callable[[], Figure]) -> dict[str, bytes]:
+    """Draws in the project's style, as figures/NAME.pdf and .png."""
+    with mpl.rc_context(_DEFAULTS | STYLE | {"font.family": font_family()}):
+        figure, files = draw(), {}
+        if layout := figure.get_layout_engine():  # once, for both files
+            layout.execute(figure)
+        mpl.rcParams["figure.constrained_layout.use"] = False
+        figure.set_layout_engine(None)
+        box = figure.get_tightbbox().padded(0.06)
+        for file, options in zip(figure_files(name), _SAVING, strict=True):
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=file[-3:], dpi=200, bbox_inches=box, **options)
+            files[file] = buffer.getvalue()
+    return files
+
+
+def save_figure(
+    folder: ResultFolder, name: str, draw: Callable[..., Figure], *data: object
+) -> None:
+    for file, content in figure_bytes(name, partial(draw, *data)).items():
+        folder.write(file, content)
+
+
+def warm_up() -> None:
+    """Loads the fonts and the writers of both formats."""
+
+    def digit() -> Figure:
+        figure = Figure((1, 1))
+        figure.text(0, 0, "0")
+        return figure
+
+    figure_bytes("", digit)

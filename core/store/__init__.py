@@ -1,0 +1,1 @@
+"""The folder of results, and what in it is stale."""

@@ -1,0 +1,1 @@
+"""New sweeps against the certificate of a deployed beam map."""

@@ -1,0 +1,176 @@
+"""A deployed beam map with all that its certificate speaks of, and what it loses on new sweeps."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from riskbeam.arrays import Floats, Mask, Singles
+from riskbeam.beams.degrees import to_metres
+from riskbeam.beams.lookup import NO_BEAM, BeamMap
+from riskbeam.beams.losses import Loss
+from riskbeam.calibration.oce.policies.shortlists import list_losses
+from riskbeam.calibration.recipe import reading_of
+from riskbeam.errors import InputError
+from riskbeam.formats.beam_map import open_beam_map
+from riskbeam.formats.certificate import (
+    MapCertificate,
+    Reading,
+    StoredCertificate,
+    read_certificate,
+)
+from riskbeam.formats.dataset import Dataset, open_dataset
+from riskbeam.formats.records import Json
+from riskbeam.measured.monitor.new_sweeps import (
+    Keys,
+    are_distinctive,
+    copied,
+    in_blocks,
+    sweep_keys,
+)
+from riskbeam.measured.reading.drive_test import DriveTest
+from riskbeam.progress import Reporter
+from riskbeam.settings import Link, Settings
+from riskbeam.settings.toml_files import validated
+from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET, digest
+
+
+class Outcome(NamedTuple):
+    """Of each sweep."""
+
+    position: Floats  # in metres
+    loss: Singles
+    inside: Mask
+    served: Mask
+    certifying: Mask  # it is a row of the map's own dataset
+
+
+@dataclass(frozen=True)
+class Deployed:
+    beam_map: BeamMap
+    digest: str
+    stored: StoredCertificate
+    certificate: MapCertificate
+    measured: Json  # the settings with which its drive test was read
+    beam_numbers: list[int] | None  # None where only the map's own beams are known
+    own_rows: Keys
+    scene_origin: tuple[float, float] | None  # with it, either kind of position serves
+
+    @property
+    def limit(self) -> float:
+        """A map that missed its target promises its bound alone."""
+        return max(self.certificate.target, self.certificate.upper_bound)
+
+    @property
+    def degrees(self) -> bool | None:
+        """Whether sweeps must have latitudes and longitudes; None if x and y would do as well."""
+        return None if self.scene_origin else bool(self.beam_map.origin)
+
+    def outcome(self, sweeps: DriveTest, reporter: Reporter) -> Outcome:
+        origin = sweeps.degrees and (self.beam_map.origin or self.scene_origin)
+        position = to_metres(sweeps.position, origin) if origin else sweeps.position
+        lists = self.beam_map.shortlist_local(position)
+        numbers, power = self._with_every_beam(sweeps, reporter)
+        columns = np.where(lists == NO_BEAM, NO_BEAM, np.searchsorted(numbers, lists))
+        kind = self.stored.choice.loss if self.stored.choice else "capacity_gap"
+        loss = Loss(kind, self.stored.recipe["beams.snr"], self.stored.highest_loss)
+        power, inside = power.astype(np.float32), lists[:, 0] != NO_BEAM
+        keys = _rounded_keys(position, power, numbers)
+        own = in_blocks(np.isin(keys, self.own_rows)) & are_distinctive(self.own_rows)
+        return Outcome(
+            position,
+            np.where(inside, list_losses(loss.of_power(power), columns), np.float32(0)),
+            inside,
+            self._served(sweeps, reporter),
+            own | copied(keys, self.own_rows),
+        )
+
+    def _with_every_beam(self, sweeps: DriveTest, reporter: Reporter) -> tuple[list[int], Floats]:
+        """The loss is measured from the best of the same beams as the certificate's."""
+        given, listed = sweeps.beam_numbers, np.unique(self.beam_map._lists).tolist()
+        wanted = self.beam_numbers or sorted({*given, *listed} - {NO_BEAM})
+        if wanted == list(range(len(given))) and given == [k + 1 for k in wanted]:
+            reporter.warn(f"{sweeps.path} numbers its beams from 1; its first is the map's beam 0")
+            return wanted, sweeps.power
+        if given == wanted or (sweeps.lists_heard_only and set(given) < set(wanted)):
+            power = np.zeros((len(sweeps.power), len(wanted)))
+            power[:, np.searchsorted(wanted, given)] = sweeps.power
+            return wanted, power
+        odd = min(set(given) ^ set(wanted))
+        raise InputError(
+            f"{sweeps.path} has {len(given)} beams and the certificate {len(wanted)}, and beam "
+            f"{odd} is {'missing' if odd in wanted else 'not among them'}; the monitor needs full "
+            "sweeps of the beams that were certified"
+        )
+
+    def _served(self, sweeps: DriveTest, reporter: Reporter) -> Mask:
+        heard = sweeps.power.max(axis=1) > 0
+        if not self.stored.served:
+            return np.ones_like(heard)
+        if self.stored.truth == "measured" or sweeps.least_power is not None:
+            return heard
+        recipe = self.stored.recipe
+        link = Link(**{k[5:]: value for k, value in recipe.items() if k.startswith("link.")})
+        assert link.least_gain and link.power_dbm is not None
+        least_dbm = link.power_dbm + 10 * math.log10(link.least_gain)
+        if sweeps.unit == "dbm":
+            reporter.say(f"Served are the rows whose best beam reaches {least_dbm:.1f} dBm")
+            return heard & (np.fmax.reduce(sweeps.readings, axis=1) >= least_dbm)
+        reporter.warn(
+            f"the certificate is for served users, who receive {least_dbm:.1f} dBm over the band, "
+            "but every row with a beam heard counts; if weaker ones are among them, give that "
+            "level in the table's unit with --set measured.least_power=LEVEL"
+        )
+        return heard
+
+
+def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> Deployed:
+    """It needs the map and the certificate; the dataset tells which rows made them."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is no folder; name the one with {BEAM_MAP} and {CERTIFICATE}")
+    beam_map = open_beam_map(folder, allow_uncertified=allow_uncertified)
+    stored = read_certificate(folder / CERTIFICATE)
+    certificate = stored.beam_map
+    if not certificate or certificate.upper_bound != beam_map.upper_bound:
+        raise InputError(
+            f"{folder / CERTIFICATE} is not the certificate of the {BEAM_MAP} beside it; "
+            "copy both from one run"
+        )
+    reading, rows = stored.reading, [np.zeros(0, np.uint64)]
+    if stored.truth == "measured" and (folder / DATASET).is_file():
+        with open_dataset(folder) as dataset:
+            if dataset.fingerprint == stored.dataset_fingerprint:
+                reading = reading or reading_of(dataset, validated(dataset.settings, dataset.path))
+                rows += _own_rows(dataset)
+    if not reading and not beam_map._codebook:
+        reporter.warn(
+            f"{folder / CERTIFICATE} does not say how its sweeps were read and numbered, so the "
+            "losses may be wrong; run the command that made it again, and copy it anew"
+        )
+    reading, book = reading or Reading({}, None, None), beam_map._codebook
+    return Deployed(
+        beam_map,
+        digest(folder / BEAM_MAP),
+        stored,
+        certificate,
+        Settings().measured.model_dump(mode="json") | reading.measured,
+        [*(reading.beam_numbers or range(len(book or ())))] or None,
+        np.concatenate(rows),
+        reading.scene_origin,
+    )
+
+
+def _rounded_keys(position: Floats, power: Singles, numbers: list[int]) -> Keys:
+    """A dataset holds computed metres and powers. Rounded, they are alike on every processor."""
+    return sweep_keys(position.round(5), power, numbers)
+
+
+def _own_rows(dataset: Dataset) -> list[Keys]:
+    numbers = dataset.attribute("beam_numbers", [])
+    return [
+        _rounded_keys(split["estimated_position"], split["true_power"], numbers)
+        for split in (dataset.calibration, dataset.test, dataset.training)
+        if split and "true_power" in split
+    ]

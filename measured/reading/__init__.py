@@ -1,0 +1,1 @@
+"""From a table as an instrument saved it to a drive test."""

@@ -1,0 +1,101 @@
+"""Tables with one row for each beam, as scanners export them: which rows make one sweep."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from riskbeam.arrays import Floats, Indices
+from riskbeam.errors import InputError
+from riskbeam.measured.reading.labels import numbered
+from riskbeam.tables.headers import column_key
+from riskbeam.tables.table import Table
+
+MOST_READINGS = 100_000_000  # sweeps x beams
+_SWEEP = re.compile(
+    r"(sweep|scan|sample|measurement|snapshot|burst|point)(id|index|idx|no|nr|number)?"
+    r"|(utc|gps|unix)?(date|time|datetime|timestamp)(utc|s|ms|us|ns)?|t|utc|epoch"
+)
+_STATION = re.compile(r"(nr)?(pci|(physical)?cellid|cell|arfcn|(gnb|bs|station|site)(id)?)")
+
+
+class Layout(NamedTuple):
+    rows: Indices  # (sweeps, beams): the table's row of each reading, or -1
+    beam_numbers: list[int]
+
+
+def lay_out(table: Table, column: int, position: Floats, drive: Indices | None) -> Layout:
+    """`column` names the beams. Sweeps are in the order of their first rows."""
+    _refuse_several_stations(table)
+    beam, numbers = _beams(table, column)
+    sweep = _sweeps(table, column, beam, position, np.zeros_like(beam) if drive is None else drive)
+    count = int(sweep.max()) + 1
+    if count * len(numbers) > MOST_READINGS:
+        raise InputError(
+            f"{table.path}: {count:,} sweeps of {len(numbers):,} beams pass the limit of "
+            f"{MOST_READINGS:,} readings; check the column {table.headers[column]}"
+        )
+    rows = np.full((count, len(numbers)), -1)
+    rows[sweep, beam] = np.arange(len(beam))
+    return Layout(rows, numbers)
+
+
+def _refuse_several_stations(table: Table) -> None:
+    for k, header in enumerate(table.headers):
+        if (
+            _STATION.fullmatch(column_key(header))
+            and (found := numbered(table.columns[k])[0]).any()
+        ):
+            cause = "differs from the rows above; keep the rows of one station and carrier"
+            raise table.error(int(np.argmax(found > 0)), k, cause)
+
+
+def _beams(table: Table, column: int) -> tuple[Indices, list[int]]:
+    found, labels = numbered(table.columns[column])
+    numbers = []
+    for k, label in enumerate(labels):
+        if not (match := re.fullmatch(r"(?:(?:beam|ssb|b)(?:-|[ _#]*))?(\d{1,5})", label)):
+            cause = "is no beam's number; number the beams with whole numbers from 0"
+            raise table.error(int(np.argmax(found == k)), column, cause)
+        numbers.append(int(match[1]))
+    rising, place = np.unique(numbers, return_inverse=True)
+    if len(rising) < 2:
+        raise InputError(f"{table.path} needs the power of two beams or more")
+    return place[found], rising.tolist()
+
+
+def _joined(*keys: Indices | Floats) -> Indices:
+    """One number for each combination, in order of first appearance."""
+    joined = np.zeros(len(keys[0]), np.intp)
+    for key in keys:
+        joined = joined * len(key) + np.unique(key, return_inverse=True)[1]
+        _, first, joined = np.unique(joined, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[joined]
+
+
+def _sweeps(table: Table, column: int, beam: Indices, position: Floats, drive: Indices) -> Indices:
+    """Rows share a position or a time. Either may also change from beam to beam of one sweep, so
+    the fewest sweeps that hold no beam twice are the right ones."""
+    marks = [k for k, header in enumerate(table.headers) if _SWEEP.fullmatch(column_key(header))]
+    times = [numbered(table.columns[k])[0] for k in marks]
+    place = _joined(drive, *position.T)
+    ways = [place, *(_joined(drive, each) for each in times), _joined(place, *times)]
+    ways = [way for way in ways if way.max() + 1 <= 0.9 * len(way)]
+    if clean := [way for way in ways if _joined(way, beam).max() + 1 == len(beam)]:
+        return min(clean, key=np.max)
+    if not ways:
+        raise InputError(
+            f"{table.path}: hardly any two rows share a position or a time, so they make no "
+            "sweeps of all beams; add a column `sweep` that numbers the sweeps"
+        )
+    # Sweeps that nothing tells apart are taken in turn, if each has the same beams.
+    same, reading = ways[-1], _joined(ways[-1], beam)
+    order, count = np.argsort(reading, kind="stable"), np.bincount(reading)
+    turn = np.empty_like(reading)
+    turn[order] = np.arange(len(order)) - np.repeat(np.cumsum(count) - count, count)
+    turns = np.zeros(same.max() + 1, np.intp)
+    np.maximum.at(turns, same, turn + 1)
+    if (uneven := (turn > 0) & np.isin(same, same[count[reading] != turns[same]])).any():
+        cause = "comes again at the same position and time; add a column `sweep` that numbers them"
+        raise table.error(int(uneven.argmax()), column, cause)
+    return _joined(same, turn)

@@ -1,0 +1,230 @@
+"""Watches a deployed beam map: new sweeps bet against its certificate."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from riskbeam.analysis.report import wording
+from riskbeam.arrays import Indices, Mask
+from riskbeam.calibration.oce.bounds.sequential import Game, Purse
+from riskbeam.calibration.settings import risk_of
+from riskbeam.errors import InputError
+from riskbeam.formats.monitor import FIGURE, FILES, Ledger, Waiting, Watch, read_watch, write_watch
+from riskbeam.measured.independence import doubts
+from riskbeam.measured.monitor.deployed import Deployed, Outcome, open_deployed
+from riskbeam.measured.monitor.new_sweeps import Marks, Seen, are_distinctive, edited, read_growing
+from riskbeam.measured.monitor.settings import with_settings
+from riskbeam.measured.reading.drive_test import DriveTest
+from riskbeam.progress import Reporter
+from riskbeam.store.folder import ResultFolder
+
+FEWEST_TO_JUDGE = 30  # new rows, below which their independence cannot be judged
+_FOR_ALARMS = ("the certificate may be too hopeful", "an alarm may be false")
+
+
+def watch_map(
+    directory: Path,
+    path: Path,
+    overrides: list[str],
+    reporter: Reporter,
+    *,
+    finished: bool = False,
+    restart: bool = False,
+    allow_uncertified: bool = False,
+) -> Watch:
+    deployed = open_deployed(directory, allow_uncertified, reporter)
+    game = Game(risk_of(deployed.certificate.risk), deployed.limit, deployed.stored.highest_loss)
+    if wording.says_nothing(game.limit, deployed.stored) or not game.can_be_won():
+        raise InputError(
+            f"{directory}: no losses can pass the map's limit of {game.limit:.3g}, so there is "
+            "nothing to watch; certify a lower risk.target first"
+        )
+    with ResultFolder(directory).held() as folder:
+        watch, ledger = _resume(folder, deployed, game, restart, reporter)
+        folder.require_free(*FILES)
+        watch, options = with_settings(watch, overrides, deployed, reporter)
+        sweeps, unended = read_growing(path, options, deployed.degrees, finished)
+        before, watch = watch.rows, replace(watch, rows_waiting=int(unended))
+        if sweeps:
+            watch, ledger = _read_on(watch, ledger, sweeps, deployed, game, finished, reporter)
+        else:
+            watch = _with_waiting(watch, None, reporter)
+        watch = write_watch(folder, watch, ledger)
+        if not watch.rows:
+            folder.remove(*FILES[1:])
+        elif watch.rows > before or restart or not all(map(folder.wrote, FILES)):
+            from riskbeam.analysis.figures.monitor import evidence_over_time
+            from riskbeam.plotting.style import save_figure
+
+            label = wording.risk_name(deployed.certificate) + " (dB)" * deployed.stored.in_db
+            save_figure(folder, FIGURE, evidence_over_time, watch, ledger, game.risk, label)
+    _tell(watch, watch.rows - before, deployed, reporter)
+    return watch
+
+
+def _resume(
+    folder: ResultFolder, deployed: Deployed, game: Game, restart: bool, reporter: Reporter
+) -> tuple[Watch, Ledger]:
+    watch = Watch(
+        threshold=1 / deployed.certificate.delta,
+        limit=game.limit,
+        measured=deployed.measured,
+        beam_map=deployed.digest,
+    )
+    empty = (np.zeros(0, kind) for kind in (*[np.uint64] * 4, float, np.intp, *[np.float32] * 2))
+    ledger, stored = Ledger(game.new_purse().capital, *empty), read_watch(folder)
+    if stored is None:
+        if deployed.stored.truth == "measured" and not len(deployed.own_rows):
+            reporter.say("Without the map's dataset.h5, the rows that made it would count as new")
+        return watch, ledger
+    if stored[0].beam_map != deployed.digest:
+        reporter.say("The beam map has changed, so the watch starts anew")
+        return watch, ledger
+    if restart:
+        watch = replace(watch, measured=stored[0].measured, given=stored[0].given)
+        return watch, ledger._replace(**_seen(stored[1])._asdict())
+    return stored
+
+
+def _seen(ledger: Ledger) -> Seen:
+    return Seen(ledger.own, ledger.so_far, ledger.ends, ledger.tails)
+
+
+def _with_waiting(watch: Watch, marks: Marks | None, reporter: Reporter) -> Watch:
+    """`rows_waiting` comes as this file's. Those of other files wait until they are read again."""
+    others = [each for each in watch.waiting if not (marks and marks.hold(each.own, each.so_far))]
+    if rows := sum(each.rows for each in others):
+        files = list(dict.fromkeys(each.file for each in others))
+        reporter.warn(
+            f"{rows:,} rows that ended {', '.join(files[-3:])}{' and others' * (len(files) > 3)} "
+            "when last read have not counted, as their line, sweep or drive might go on; monitor "
+            "each file that is whole with --finished"
+        )
+    if marks and watch.rows_waiting:
+        others.append(Waiting(str(marks.path), watch.rows_waiting, *marks.last))
+    return replace(watch, waiting=tuple(others), rows_waiting=watch.rows_waiting + rows)
+
+
+def _new_and_whole(
+    sweeps: DriveTest, old: Mask, finished: bool, reporter: Reporter
+) -> tuple[Mask, int]:
+    """The sweeps whose turn it is, and how many must wait."""
+    if (mended := edited(old)).any():
+        reporter.warn(
+            f"{sweeps.path}: {mended.sum():,} rows from row {sweeps.row_numbers[mended][0]} on "
+            "have changed amid rows that were read before; they do not count again"
+        )
+    new = ~(old | mended)
+    if sweeps.drive is None:
+        return new, 0
+    if (late := new & np.isin(sweeps.drive, sweeps.drive[~new])).any():
+        reporter.warn(
+            f"{sweeps.path}: {late.sum():,} rows from row {sweeps.row_numbers[late][0]} on are "
+            "left out, because their drives have counted already; give each new drive a new name"
+        )
+    waiting = new & ~late & (sweeps.drive == sweeps.drive[-1]) & (not finished)
+    return new & ~late & ~waiting, int(waiting.sum())
+
+
+def _read_on(
+    watch: Watch,
+    ledger: Ledger,
+    sweeps: DriveTest,
+    deployed: Deployed,
+    game: Game,
+    finished: bool,
+    reporter: Reporter,
+) -> tuple[Watch, Ledger]:
+    outcome, marks = deployed.outcome(sweeps, reporter), Marks.of(sweeps)
+    if own := int(outcome.certifying.sum()):
+        reporter.say(f"Left out: {own:,} rows from which the map was made and certified")
+    old, doubtful = marks.among(_seen(ledger), are_distinctive(deployed.own_rows))
+    if old.any():
+        reporter.say(f"Read before, and not counted again: {old.sum():,} rows")
+    old |= outcome.certifying
+    new, waiting = _new_and_whole(sweeps, old, finished, reporter)
+    drive = None if sweeps.drive is None else np.unique(sweeps.drive[new], return_inverse=True)[1]
+    warnings = sweeps.warnings * bool(new.any())
+    if again := int((new & doubtful).sum()):
+        warnings.append(
+            f"{sweeps.path}: {again:,} rows count as new although they equal earlier ones, which "
+            "luck could explain; if they are copies, an alarm may be false: keep one growing file"
+        )
+    if new.sum() >= FEWEST_TO_JUDGE:
+        found = doubts(outcome.position[new], sweeps.power[new], drive)
+        warnings += [each.replace(*_FOR_ALARMS) for each in found]
+    for warning in warnings:
+        reporter.warn(warning)
+    watch = replace(
+        watch,
+        rows_waiting=watch.rows_waiting + waiting + sweeps.rows_left,
+        rows_unserved=watch.rows_unserved + int((new & ~outcome.served).sum()),
+        rows_outside=watch.rows_outside + int((new & outcome.served & ~outcome.inside).sum()),
+    )
+    watch = _with_waiting(watch, marks, reporter)
+    ledger = ledger._replace(**marks.added_to(_seen(ledger), new)._asdict())
+    unit = np.arange(len(new)) if sweeps.drive is None else sweeps.drive
+    counted = new & outcome.served & outcome.inside
+    rows = np.flatnonzero(new & np.isin(unit, unit[counted]))
+    rows = rows[np.argsort(unit[rows], kind="stable")]
+    if not len(rows):
+        return watch, ledger
+    return _bet(watch, ledger, game, sweeps, outcome, rows, np.unique_inverse(unit[rows])[1])
+
+
+def _bet(
+    watch: Watch,
+    ledger: Ledger,
+    game: Game,
+    sweeps: DriveTest,
+    outcome: Outcome,
+    rows: Indices,
+    sample: Indices,
+) -> tuple[Watch, Ledger]:
+    """A drive weighs by the share of its rows that are served and inside, as when certified."""
+    loss, inside = outcome.loss[rows], (outcome.inside & outcome.served)[rows]
+    purse, evidence = game.play(Purse(ledger.capital, watch.samples), loss, inside, sample)
+    if not watch.alarm and (crossed := evidence >= watch.threshold).any():
+        row = sweeps.row_numbers[rows[sample <= crossed.argmax()]].max()
+        watch = replace(watch, alarm=True, row=int(row), file=str(sweeps.path))
+    weights = (1 / np.bincount(sample)).astype(np.float32)[sample[inside]]
+    ledger = ledger._replace(
+        capital=purse.capital,
+        evidence=np.append(ledger.evidence, evidence),
+        sizes=np.append(ledger.sizes, np.bincount(sample[inside])),
+        losses=np.append(ledger.losses, loss[inside]),
+        weights=np.append(ledger.weights, weights),
+    )
+    risk = game.risk.risk(ledger.losses, ledger.weights)
+    watch = replace(watch, rows=len(ledger.losses), samples=purse.samples)
+    return replace(watch, evidence=float(evidence[-1]), risk=risk), ledger
+
+
+def _tell(watch: Watch, new: int, deployed: Deployed, reporter: Reporter) -> None:
+    name, db = wording.risk_name(deployed.certificate), wording.unit(deployed.stored)
+    drives = f" in {watch.samples:,} drives" * bool(watch.measured["group"])
+    lines = [f"New rows counted: {new:,}. In all: {watch.rows:,}{drives}."]
+    for count, why in (
+        (watch.rows_outside, "Left out in all, because they lie outside the map"),
+        (watch.rows_unserved, "Left out in all, because they are not served"),
+        (watch.rows_waiting, "Waiting, because their line, sweep or drive may go on (--finished)"),
+    ):
+        lines += [f"{why}: {count:,}."] * bool(count)
+    if watch.risk is not None:
+        lines.append(f"The map's {name} on the rows counted is {watch.risk:.3f}{db} (an estimate).")
+    claim = f"the map's {name} is within {watch.limit:.3g}{db}"
+    if watch.alarm:
+        lines.append(
+            f"ALARM at row {watch.row:,} of {watch.file}: it no longer holds that {claim}. A false "
+            f"alarm has probability {100 / watch.threshold:.3g} % at most. Certify again on new "
+            "rows, or mend the cause and go on with --restart."
+        )
+    else:
+        lines.append(
+            f"No alarm: the evidence against the claim that {claim} is {watch.evidence:.2g}, and "
+            f"an alarm needs {watch.threshold:.3g}."
+        )
+    reporter.say("\n".join(lines))
+    if watch.rows_outside > watch.rows:
+        reporter.warn("most rows lie outside the map, and nothing is known of them")

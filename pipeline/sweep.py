@@ -1,0 +1,68 @@
+"""`riskbeam sweep`: the stages again, for each value of one setting."""
+
+import re
+from pathlib import Path
+
+from riskbeam.analysis.outputs import redraw_size
+from riskbeam.analysis.studies.parameter_sweep import FILES, sweep_row, sweep_table, write_sweep
+from riskbeam.errors import InputError
+from riskbeam.formats.dataset import open_dataset
+from riskbeam.pipeline.results import results_folder
+from riskbeam.pipeline.run import Cluster
+from riskbeam.pipeline.stages import (
+    as_traced,
+    ensure_certificate,
+    ensure_dataset,
+    refuse_beams,
+)
+from riskbeam.progress import Reporter
+from riskbeam.scenes.catalog import Experiment, open_experiment
+from riskbeam.settings.toml_files import parse_value
+from riskbeam.store.folder import ResultFolder
+from riskbeam.store.staleness import why_make_dataset
+
+
+def run_sweep(
+    scene: str, key: str, values: list[str], overrides: list[str], out: Path | None,
+    cluster: Cluster, reporter: Reporter,
+) -> None:  # fmt: skip
+    experiments = [open_experiment(scene, [*overrides, f"{key}={value}"]) for value in values]
+    for each in experiments:
+        redraw_size(each.settings.analysis.test_size, each.settings.samples.test)
+        refuse_beams(each.settings)
+    usual = results_folder(None, experiments[0].name)
+    with results_folder(out, f"{experiments[0].name}/sweep_{_file_name(key)}").held() as folder:
+        folder.require_free(*FILES)
+        shared = all(each.recipe() == experiments[0].recipe() for each in experiments)
+        rows = []
+        for value, experiment in zip(values, experiments, strict=True):
+            reporter.say(f"\n{key} = {value}")
+            with ResultFolder(folder.path / _file_name(f"{key}={value}")).held() as own:
+                source = _with_dataset(experiment, [folder] if out else [folder, usual])
+                if source is None:
+                    source = folder if shared else own
+                    ensure_dataset(source, experiment, cluster, reporter)
+                else:
+                    reporter.say(f"Reusing the dataset in {source.path}")
+                with open_dataset(source.path) as dataset:
+                    settings = as_traced(experiment.settings, dataset)
+                    certificate = ensure_certificate(own, dataset, settings, reporter)
+                    rows.append(sweep_row(value, dataset, settings, certificate, reporter))
+        write_sweep(folder, key, [parse_value(value) for value in values], rows)
+    reporter.table(sweep_table(key, rows))
+    reporter.say(f"In {folder.path}: {', '.join(FILES)}")
+
+
+def _with_dataset(experiment: Experiment, folders: list[ResultFolder]) -> ResultFolder | None:
+    recipe = experiment.recipe()
+    for folder in folders:
+        try:
+            if why_make_dataset(folder, recipe) is None:
+                return folder
+        except InputError:
+            continue  # another's file is of no use here, and is left alone
+    return None
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"[^\w.=+-]+", "_", text, flags=re.ASCII)[:100]

@@ -1,0 +1,1 @@
+"""Paths that bend around one edge."""

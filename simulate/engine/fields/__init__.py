@@ -1,0 +1,1 @@
+"""From the geometry of paths to their fields, and to channels."""

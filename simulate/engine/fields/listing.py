@@ -1,0 +1,103 @@
+"""From the kernels' tables to lists of paths in NumPy."""
+
+from dataclasses import fields as dataclass_fields
+
+import numpy as np
+
+from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.scenes.backend import DeviceArray, rt
+from riskbeam.simulate.engine.channels import PathBatch, Paths, carrier_phase
+from riskbeam.simulate.engine.device import rows_of
+from riskbeam.simulate.engine.fields.evaluation import Fields
+from riskbeam.simulate.engine.fields.link import Link
+from riskbeam.simulate.engine.fields.summing import steering_vectors
+from riskbeam.simulate.engine.specular.solving import BENDS, PASSES, Found
+
+Traced = tuple[Found, Fields]
+_KIND = rt.constants.InteractionType
+
+
+def list_paths(
+    link: Link, traced: Traced, doppler: DeviceArray, batch: Indices, sets: int, origin: Floats,
+    depth: int,
+) -> Paths:  # fmt: skip
+    """`depth` is the one asked for; an empty scene is traced with none."""
+    found, fields = traced
+    n, delay = found.count, fields.delay.numpy()
+    lane, _, interactions, _ = rows_of(found.links, n).T
+    departure, arrival, facing = (
+        rows_of(table, n)[:, :3] for table in (fields.departure, fields.arrival, fields.facing)
+    )
+    phase = (facing @ link.rx_offsets.T)[:, :, None] + (departure @ link.tx_offsets.T)[:, None, :]
+    # Sionna's gains leave out the delay's phase; take it out as it was put in.
+    steering = _phasors(phase.reshape(n, 1, 1, -1))
+    gain = gains(traced).T * carrier_phase(link.frequency[0], delay).conj()[:, None]
+    at_ports = link.antennas_last(gain.reshape(n, sets, link.pairs, 1) * steering)
+    angles = [
+        angle
+        for vector in (departure, arrival)
+        for angle in (np.arccos(vector[:, 2].clip(-1, 1)), np.arctan2(vector[:, 1], vector[:, 0]))
+    ]
+    used = np.arange(found.depth) < interactions[:, None]
+    records = rows_of(found.vertices, n * found.depth).reshape(n, found.depth, 4)
+    tag = records[..., 3].view(np.uint32)
+    kinds = np.select(
+        [~used, tag >= PASSES, tag >= BENDS],
+        [_KIND.NONE, _KIND.REFRACTION, _KIND.DIFFRACTION],
+        _KIND.SPECULAR,
+    )
+    kinds, vertices = np.pad(kinds, ((0, 0), (0, depth - found.depth))), np.zeros((n, depth, 3))
+    vertices[:, : found.depth][used] = records[used, :3] + origin
+    columns = (
+        *(batch[lane], at_ports, delay, *angles, interactions, doppler.numpy()),
+        *(np.zeros(n, np.intp), kinds.astype(np.uint32), vertices),
+    )
+    carries = (gain != 0).any(axis=1)
+    return Paths(*(column[carries] for column in columns))
+
+
+def no_paths(link: Link, sets: int, depth: int) -> Paths:
+    index, single = np.zeros(0, np.intp), np.zeros(0, np.float32)
+    return Paths(
+        index, np.zeros((0, sets, *link.antennas), np.complex64), single, single, single, single,
+        single, np.zeros(0, np.uint32), single, index, np.zeros((0, depth), np.uint32),
+        np.zeros((0, depth, 3)),
+    )  # fmt: skip
+
+
+def sorted_paths(parts: list[Paths]) -> Paths:
+    def whole(name: str) -> Numbers:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    order = np.lexsort([*map(whole, ("phi_r", "phi_t", "delay", "transmitter", "position"))])
+    return Paths(*(whole(field.name)[order] for field in dataclass_fields(Paths)))
+
+
+def path_batch(link: Link, parts: list[Traced], batch: Indices) -> PathBatch:
+    links = np.concatenate([rows_of(found.links, found.count) for found, _ in parts])
+    gain = np.concatenate([gains(each) for each in parts], axis=1)
+    delay = np.concatenate([fields.delay.numpy() for _, fields in parts])
+    departure = np.concatenate([rows_of(fields.departure, found.count) for found, fields in parts])
+    lane = links[:, 0].astype(np.min_scalar_type(len(batch)))  # which sorts by radix
+    order = np.argsort(lane, kind="stable")  # a position's paths are found in a fixed order
+    order = order[(gain != 0).any(axis=0)[order]]
+    return PathBatch(
+        batch,
+        np.searchsorted(lane[order], np.arange(len(batch) + 1)),
+        gain.T[order],
+        steering_vectors(link, departure[order, :3]),
+        delay[order],
+        np.isin(np.arange(len(batch)), lane[links[:, 2] == 0]),
+    )
+
+
+def gains(traced: Traced) -> Numbers:
+    """(layers, paths), for each material set and pair of polarizations."""
+    found, fields = traced
+    return fields.gain.numpy()[:-2].view(np.complex64).reshape(-1, found.count)
+
+
+def _phasors(phase: Numbers) -> Numbers:
+    phasors = np.empty(phase.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(phase), np.sin(phase)
+    return phasors

@@ -1,0 +1,1 @@
+"""The search for paths by reflection and refraction, and the image method."""
