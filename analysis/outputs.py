@@ -47,7 +47,7 @@ class SightRow(NamedTuple):
     cvar: float
 
 
-class SweepRow(NamedTuple):
+class ParameterResult(NamedTuple):
     value: str
     certificate: StoredCertificate
     policies: Mapping[str, PolicyTest]
@@ -63,14 +63,14 @@ def redraw_size(stated: int | None, available: int) -> int:
 
 
 def line_of_sight_files() -> dict[str, bytes]:
-    from riskbeam.store.cache import kept_files
+    from riskbeam.store.cache import cached_files
 
     def make() -> dict[str, bytes]:
         from riskbeam.analysis.studies.line_of_sight import results_as_files
 
         return results_as_files("conditional")
 
-    return kept_files("line_of_sight", make)
+    return cached_files("line_of_sight", make)
 
 
 def analysis_is_current(folder: ResultFolder, title: str, settings: "Settings") -> bool:

@@ -51,7 +51,7 @@ def write_analysis(
     planned_for, beam_map, measured = None, None, certificate.truth == "measured"
     if certificate.bound == PLANNED:
         training = Training(losses, settings.beam_map.neighbours)
-        planned_for = training.rehearsal(evaluation.terms, seed).planned_for
+        planned_for = training.rehearsal(evaluation.control, seed).planned_for
     if certificate.beam_map and tables.located:
         beam_map = open_beam_map(folder.path, allow_uncertified=True)
     with ThreadPoolExecutor(1) as aside:  # redrawing alone keeps only one core busy

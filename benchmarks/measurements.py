@@ -21,7 +21,7 @@ import riskbeam
 from riskbeam.arrays import Floats, Indices
 from riskbeam.beams.losses import Loss
 from riskbeam.calibration import CVaR
-from riskbeam.calibration.oce.bounds.sequential import Game
+from riskbeam.calibration.oce.bounds.sequential import BettingTest
 from timing import RELEASED, show, unpack_release
 
 RISK, DELTA, LOSS = CVaR(0.2), 0.05, Loss("capacity_gap")
@@ -110,8 +110,8 @@ def alarms() -> None:
     good = map_losses(beam_map, xy, power)
 
     def first_alarm(limit: float, losses: Floats) -> float:
-        game, each = Game(RISK, limit, 1), np.arange(len(losses))
-        crossed = game.play(game.new_purse(), losses, each >= 0, each)[1] >= 1 / DELTA
+        test, each = BettingTest(RISK, limit, 1), np.arange(len(losses))
+        crossed = test.update(test.start(), losses, each >= 0, each)[1] >= 1 / DELTA
         return crossed.argmax() + 1 if crossed.any() else np.inf
 
     cases = {

@@ -1,11 +1,11 @@
-"""Beams for each cell of a map, chosen by the training rows' model and certified as a table."""
+"""Beams for each pixel of a map, chosen by the training rows' model and certified as a table."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskbeam.arrays import Indices, Numbers
-from riskbeam.beams.lookup import NO_BEAM, BeamMap, Cells
+from riskbeam.beams.lookup import NO_BEAM, BeamMap, PixelGrid
 from riskbeam.calibration.losses.tables import LossTables
 from riskbeam.calibration.losses.training import Training
 from riskbeam.calibration.oce.certificate import (
@@ -16,7 +16,7 @@ from riskbeam.calibration.oce.certificate import (
 )
 from riskbeam.calibration.oce.inputs import group_numbers
 from riskbeam.calibration.oce.policies.shortlists import Outcomes, Ranking
-from riskbeam.calibration.oce.risk_control import Terms, fair_groups
+from riskbeam.calibration.oce.risk_control import RiskControl, fair_groups
 from riskbeam.calibration.oce.threads import chunks, in_threads
 from riskbeam.streams import stream
 
@@ -25,23 +25,23 @@ from riskbeam.streams import stream
 class CertifiedMap:
     beam_map: BeamMap
     certificate: Certificate
-    cells: Cells
+    pixels: PixelGrid
     outside: int  # calibration rows that the map does not cover
 
 
 def certified_map(
-    tables: LossTables, training: Training, cells: Cells, terms: Terms, seed: int
+    tables: LossTables, training: Training, pixels: PixelGrid, control: RiskControl, seed: int
 ) -> CertifiedMap | None:
-    """None when the cells cover no calibration row."""
-    index, groups, losses = cells.index(tables.positions()), tables.groups(), tables.losses
+    """None when the pixels cover no calibration row."""
+    index, groups, losses = pixels.index(tables.positions()), tables.groups(), tables.losses
     inside = index >= 0
-    # The cells were fixed without these rows, so those inside are a fair sample of the area.
+    # The pixels were fixed without these rows, so those inside are a fair sample of the area.
     luck = stream(seed, "split", attempt=1)
     fair = np.flatnonzero(inside if groups is None else fair_groups(inside, groups, luck))
     if not len(fair):
         return None
     visited, where = np.unique(index[fair], return_inverse=True)
-    ranking = _ranking(training, cells.centres[visited], terms)
+    ranking = _ranking(training, pixels.centres[visited], control)
     outcomes = Outcomes.joined(
         [
             ranking.take(where[part]).against(tables.truth(fair[part]))
@@ -49,16 +49,16 @@ def certified_map(
         ]
     )
     groups = group_numbers(None if groups is None else groups[fair], len(fair))
-    found = bound_candidates(terms, outcomes, groups)
+    found = bound_candidates(control, outcomes, groups)
     certificate = certificate_of(Certificate, found, losses.beams, weighted=False)
 
-    lists = np.empty((len(cells.keys), terms.most), np.intp)
-    lists[visited] = ranking.lists(terms.rules[found.rule], found.reserve)
+    lists = np.empty((len(pixels.keys), control.most), np.intp)
+    lists[visited] = ranking.lists(control.rules[found.rule], found.reserve)
     if len(others := np.setdiff1d(np.arange(len(lists)), visited)):
-        lists[others] = _lists(training, cells.centres[others], found)
+        lists[others] = _lists(training, pixels.centres[others], found)
     origin = losses.dataset.attribute("origin")
     beam_map = BeamMap(
-        cells,
+        pixels,
         np.append(losses.beam_numbers, NO_BEAM)[lists],
         losses.codebook,
         origin and tuple(origin),
@@ -66,15 +66,17 @@ def certified_map(
         certificate.upper_bound,
         certificate.target,
     )
-    return CertifiedMap(beam_map, certificate, cells, int((~inside).sum()))
+    return CertifiedMap(beam_map, certificate, pixels, int((~inside).sum()))
 
 
-def _ranking(training: Training, centres: Numbers, terms: Terms) -> Ranking:
+def _ranking(training: Training, centres: Numbers, control: RiskControl) -> Ranking:
     parts = training.parts(len(centres))
-    return Ranking.joined(list(in_threads(lambda k: terms.ranking(training.at(centres[k])), parts)))
+    return Ranking.joined(
+        list(in_threads(lambda k: control.ranking(training.at(centres[k])), parts))
+    )
 
 
 def _lists(training: Training, centres: Numbers, found: Candidates) -> Indices:
-    """A cell's list depends on its centre alone, whether or not a calibration row fell in it."""
+    """A pixel's list depends on its centre alone, whether or not a calibration row fell in it."""
     parts = training.parts(len(centres))
     return np.concatenate(list(in_threads(lambda k: found.lists(training.at(centres[k])), parts)))

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from riskbeam.beams.lookup import Cells
-from riskbeam.beams.pixels import cells_near, cells_over
+from riskbeam.beams.lookup import PixelGrid
+from riskbeam.beams.pixels import pixels_near, pixels_over
 from riskbeam.calibration.losses.served import require_served, served_share
 from riskbeam.calibration.losses.tables import Losses, LossTables
 from riskbeam.calibration.losses.training import Training
@@ -13,10 +13,10 @@ from riskbeam.calibration.map_policy import CertifiedMap, certified_map
 from riskbeam.calibration.oce.certificate import Certificate, bound_candidates, certificate_of
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
 from riskbeam.calibration.oce.policies.var import Events, coverage_events, price_policy
-from riskbeam.calibration.oce.risk_control import Terms
+from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.calibration.recipe import certificate_recipe, reading_of
-from riskbeam.calibration.settings import risk_parameters, terms_of
+from riskbeam.calibration.settings import control_of, risk_parameters
 from riskbeam.formats.beam_map import beam_map_json
 from riskbeam.formats.certificate import (
     Baseline,
@@ -42,15 +42,15 @@ def write_certificate(
     if not len(tables):
         folder.remove(CERTIFICATE, BEAM_MAP)
     require_served(tables, "calibration")
-    cells = _cells(losses, training, settings) if tables.located and training.located else None
-    terms = terms_of(settings.risk, losses.loss.highest, settings.beams.shortlist)
-    terms = training.planned(terms, settings.seed)
-    certificate, baseline = _calibrate_both(tables, terms, settings.risk.alpha, reporter)
-    mapped = cells and certified_map(tables, training, cells, terms, settings.seed)
+    pixels = _pixels(losses, training, settings) if tables.located and training.located else None
+    control = control_of(settings.risk, losses.loss.highest, settings.beams.shortlist)
+    control = training.planned(control, settings.seed)
+    certificate, baseline = _calibrate_both(tables, control, settings.risk.alpha, reporter)
+    mapped = pixels and certified_map(tables, training, pixels, control, settings.seed)
 
     risk = RiskMeasure(settings.risk.measure, **risk_parameters(settings.risk))
-    choice = Choice(losses.beams, terms.most, losses.loss.kind, losses.loss.highest)
-    served = served_share(tables, terms.delta)
+    choice = Choice(losses.beams, control.most, losses.loss.kind, losses.loss.highest)
+    served = served_share(tables, control.delta)
     stored = StoredCertificate(
         **vars(_verdict(certificate, risk)),
         dataset_fingerprint=dataset.fingerprint,
@@ -75,25 +75,25 @@ def write_certificate(
     return stored
 
 
-def _cells(losses: Losses, training: Training, settings: Settings) -> Cells | None:
+def _pixels(losses: Losses, training: Training, settings: Settings) -> PixelGrid | None:
     size, region = settings.beam_map.cell, settings.region
     if losses.dataset.radio_map and region:
-        cells = cells_over(region, size or losses.lattice.step)
+        pixels = pixels_over(region, size or losses.lattice.step)
     else:
         box = None if region is None else region.box
-        cells = cells_near(training.positions, training.neighbours, size, box)
-    return cells if len(cells.keys) else None
+        pixels = pixels_near(training.positions, training.neighbours, size, box)
+    return pixels if len(pixels.keys) else None
 
 
 def _calibrate_both(
-    tables: LossTables, terms: Terms, alpha: float, reporter: Reporter
+    tables: LossTables, control: RiskControl, alpha: float, reporter: Reporter
 ) -> tuple[Certificate, Baseline | None]:
     """Algorithm 1 and, for single beams, the VaR baseline, in one pass over the samples."""
 
     def work(rows: slice) -> tuple[Outcomes, Events | None]:
         model, truth = tables.model(rows), tables.truth(rows)
-        events = coverage_events(model, truth, terms.loss_range[1]) if terms.most == 1 else None
-        return terms.ranking(model).against(truth), events
+        events = coverage_events(model, truth, control.loss_range[1]) if control.most == 1 else None
+        return control.ranking(model).against(truth), events
 
     outcomes, events = [], []
     with reporter.progress("Calibrating", len(tables)) as advance:
@@ -104,15 +104,15 @@ def _calibrate_both(
     beams, baseline = tables.losses.beams, None
     if events:
         prices, changed = (np.concatenate(each) for each in zip(*events, strict=True))
-        price = price_policy((prices, changed), len(tables), alpha, terms.loss_range, beams).price
+        price = price_policy((prices, changed), len(tables), alpha, control.loss_range, beams).price
         baseline = Baseline(alpha, _finite(price))
-    found = bound_candidates(terms, Outcomes.joined(outcomes), tables.groups())
+    found = bound_candidates(control, Outcomes.joined(outcomes), tables.groups())
     return certificate_of(Certificate, found, beams, weighted=False), baseline
 
 
 def _verdict(certificate: Certificate, risk: RiskMeasure) -> Verdict:
     found = certificate._candidates
-    price, least = found.terms.rules[found.rule]
+    price, least = found.control.rules[found.rule]
     return Verdict(
         certified=certificate.certified,
         risk=risk,
@@ -127,15 +127,15 @@ def _verdict(certificate: Certificate, risk: RiskMeasure) -> Verdict:
         all_bounds={k: tuple(each.tolist()) for k, each in certificate.compare_bounds().items()},
         diagnosis=certificate.diagnosis,
         mean_size=certificate.mean_size,
-        rule=SizeRule(_finite(price), least) if found.terms.most > 1 else None,
+        rule=SizeRule(_finite(price), least) if found.control.most > 1 else None,
     )
 
 
 def _map_certificate(mapped: CertifiedMap, risk: RiskMeasure) -> MapCertificate:
     return MapCertificate(
         **vars(_verdict(mapped.certificate, risk)),
-        cell=mapped.cells.size,
-        cells=len(mapped.cells.keys),
+        cell=mapped.pixels.size,
+        cells=len(mapped.pixels.keys),
         rows_outside=mapped.outside,
     )
 

@@ -7,10 +7,18 @@ import numpy as np
 
 from riskbeam.analysis.report import wording
 from riskbeam.arrays import Indices, Mask
-from riskbeam.calibration.oce.bounds.sequential import Game, Purse
+from riskbeam.calibration.oce.bounds.sequential import BettingTest, EProcess
 from riskbeam.calibration.settings import risk_of
 from riskbeam.errors import InputError
-from riskbeam.formats.monitor import FIGURE, FILES, Ledger, Waiting, Watch, read_watch, write_watch
+from riskbeam.formats.monitor import (
+    FIGURE,
+    FILES,
+    MonitorState,
+    Waiting,
+    Watch,
+    read_watch,
+    write_watch,
+)
 from riskbeam.measured.independence import doubts
 from riskbeam.measured.monitor.deployed import Deployed, Outcome, open_deployed
 from riskbeam.measured.monitor.new_sweeps import Marks, Seen, are_distinctive, edited, read_growing
@@ -34,23 +42,25 @@ def watch_map(
     allow_uncertified: bool = False,
 ) -> Watch:
     deployed = open_deployed(directory, allow_uncertified, reporter)
-    game = Game(risk_of(deployed.certificate.risk), deployed.limit, deployed.stored.highest_loss)
-    if wording.says_nothing(game.limit, deployed.stored) or not game.can_be_won():
+    test = BettingTest(
+        risk_of(deployed.certificate.risk), deployed.limit, deployed.stored.highest_loss
+    )
+    if wording.says_nothing(test.limit, deployed.stored) or not test.can_reject():
         raise InputError(
-            f"{directory}: no losses can pass the map's limit of {game.limit:.3g}, so there is "
+            f"{directory}: no losses can pass the map's limit of {test.limit:.3g}, so there is "
             "nothing to watch; certify a lower risk.target first"
         )
     with ResultFolder(directory).held() as folder:
-        watch, ledger = _resume(folder, deployed, game, restart, reporter)
+        watch, state = _resume(folder, deployed, test, restart, reporter)
         folder.require_free(*FILES)
         watch, options = with_settings(watch, overrides, deployed, reporter)
         sweeps, unended = read_growing(path, options, deployed.degrees, finished)
         before, watch = watch.rows, replace(watch, rows_waiting=int(unended))
         if sweeps:
-            watch, ledger = _read_on(watch, ledger, sweeps, deployed, game, finished, reporter)
+            watch, state = _read_on(watch, state, sweeps, deployed, test, finished, reporter)
         else:
             watch = _with_waiting(watch, None, reporter)
-        watch = write_watch(folder, watch, ledger)
+        watch = write_watch(folder, watch, state)
         if not watch.rows:
             folder.remove(*FILES[1:])
         elif watch.rows > before or restart or not all(map(folder.wrote, FILES)):
@@ -58,37 +68,37 @@ def watch_map(
             from riskbeam.plotting.style import save_figure
 
             label = wording.risk_name(deployed.certificate) + " (dB)" * deployed.stored.in_db
-            save_figure(folder, FIGURE, evidence_over_time, watch, ledger, game.risk, label)
+            save_figure(folder, FIGURE, evidence_over_time, watch, state, test.risk, label)
     _tell(watch, watch.rows - before, deployed, reporter)
     return watch
 
 
 def _resume(
-    folder: ResultFolder, deployed: Deployed, game: Game, restart: bool, reporter: Reporter
-) -> tuple[Watch, Ledger]:
+    folder: ResultFolder, deployed: Deployed, test: BettingTest, restart: bool, reporter: Reporter
+) -> tuple[Watch, MonitorState]:
     watch = Watch(
         threshold=1 / deployed.certificate.delta,
-        limit=game.limit,
+        limit=test.limit,
         measured=deployed.measured,
         beam_map=deployed.digest,
     )
     empty = (np.zeros(0, kind) for kind in (*[np.uint64] * 4, float, np.intp, *[np.float32] * 2))
-    ledger, stored = Ledger(game.new_purse().capital, *empty), read_watch(folder)
+    state, stored = MonitorState(test.start().capital, *empty), read_watch(folder)
     if stored is None:
         if deployed.stored.truth == "measured" and not len(deployed.own_rows):
             reporter.say("Without the map's dataset.h5, the rows that made it would count as new")
-        return watch, ledger
+        return watch, state
     if stored[0].beam_map != deployed.digest:
         reporter.say("The beam map has changed, so the watch starts anew")
-        return watch, ledger
+        return watch, state
     if restart:
         watch = replace(watch, measured=stored[0].measured, given=stored[0].given)
-        return watch, ledger._replace(**_seen(stored[1])._asdict())
+        return watch, state._replace(**_seen(stored[1])._asdict())
     return stored
 
 
-def _seen(ledger: Ledger) -> Seen:
-    return Seen(ledger.own, ledger.so_far, ledger.ends, ledger.tails)
+def _seen(state: MonitorState) -> Seen:
+    return Seen(state.own, state.so_far, state.ends, state.tails)
 
 
 def _with_waiting(watch: Watch, marks: Marks | None, reporter: Reporter) -> Watch:
@@ -129,17 +139,17 @@ def _new_and_whole(
 
 def _read_on(
     watch: Watch,
-    ledger: Ledger,
+    state: MonitorState,
     sweeps: DriveTest,
     deployed: Deployed,
-    game: Game,
+    test: BettingTest,
     finished: bool,
     reporter: Reporter,
-) -> tuple[Watch, Ledger]:
+) -> tuple[Watch, MonitorState]:
     outcome, marks = deployed.outcome(sweeps, reporter), Marks.of(sweeps)
     if own := int(outcome.certifying.sum()):
         reporter.say(f"Left out: {own:,} rows from which the map was made and certified")
-    old, doubtful = marks.among(_seen(ledger), are_distinctive(deployed.own_rows))
+    old, doubtful = marks.among(_seen(state), are_distinctive(deployed.own_rows))
     if old.any():
         reporter.say(f"Read before, and not counted again: {old.sum():,} rows")
     old |= outcome.certifying
@@ -163,42 +173,42 @@ def _read_on(
         rows_outside=watch.rows_outside + int((new & outcome.served & ~outcome.inside).sum()),
     )
     watch = _with_waiting(watch, marks, reporter)
-    ledger = ledger._replace(**marks.added_to(_seen(ledger), new)._asdict())
+    state = state._replace(**marks.added_to(_seen(state), new)._asdict())
     unit = np.arange(len(new)) if sweeps.drive is None else sweeps.drive
     counted = new & outcome.served & outcome.inside
     rows = np.flatnonzero(new & np.isin(unit, unit[counted]))
     rows = rows[np.argsort(unit[rows], kind="stable")]
     if not len(rows):
-        return watch, ledger
-    return _bet(watch, ledger, game, sweeps, outcome, rows, np.unique_inverse(unit[rows])[1])
+        return watch, state
+    return _bet(watch, state, test, sweeps, outcome, rows, np.unique_inverse(unit[rows])[1])
 
 
 def _bet(
     watch: Watch,
-    ledger: Ledger,
-    game: Game,
+    state: MonitorState,
+    test: BettingTest,
     sweeps: DriveTest,
     outcome: Outcome,
     rows: Indices,
     sample: Indices,
-) -> tuple[Watch, Ledger]:
+) -> tuple[Watch, MonitorState]:
     """A drive weighs by the share of its rows that are served and inside, as when certified."""
     loss, inside = outcome.loss[rows], (outcome.inside & outcome.served)[rows]
-    purse, evidence = game.play(Purse(ledger.capital, watch.samples), loss, inside, sample)
+    process, evidence = test.update(EProcess(state.capital, watch.samples), loss, inside, sample)
     if not watch.alarm and (crossed := evidence >= watch.threshold).any():
         row = sweeps.row_numbers[rows[sample <= crossed.argmax()]].max()
         watch = replace(watch, alarm=True, row=int(row), file=str(sweeps.path))
     weights = (1 / np.bincount(sample)).astype(np.float32)[sample[inside]]
-    ledger = ledger._replace(
-        capital=purse.capital,
-        evidence=np.append(ledger.evidence, evidence),
-        sizes=np.append(ledger.sizes, np.bincount(sample[inside])),
-        losses=np.append(ledger.losses, loss[inside]),
-        weights=np.append(ledger.weights, weights),
+    state = state._replace(
+        capital=process.capital,
+        evidence=np.append(state.evidence, evidence),
+        sizes=np.append(state.sizes, np.bincount(sample[inside])),
+        losses=np.append(state.losses, loss[inside]),
+        weights=np.append(state.weights, weights),
     )
-    risk = game.risk.risk(ledger.losses, ledger.weights)
-    watch = replace(watch, rows=len(ledger.losses), samples=purse.samples)
-    return replace(watch, evidence=float(evidence[-1]), risk=risk), ledger
+    risk = test.risk.risk(state.losses, state.weights)
+    watch = replace(watch, rows=len(state.losses), samples=process.samples)
+    return replace(watch, evidence=float(evidence[-1]), risk=risk), state
 
 
 def _tell(watch: Watch, new: int, deployed: Deployed, reporter: Reporter) -> None:

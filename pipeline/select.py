@@ -31,17 +31,17 @@ class _Answers:
     """The cells that are added to each row."""
 
     def __init__(self, beam_map: BeamMap) -> None:
-        self._cells, self.origin = beam_map._cells, beam_map.origin
+        self._pixels, self.origin = beam_map._pixels, beam_map.origin
         self.headers = ["beams" if beam_map.most > 1 else "beam", "flag"]
-        distinct, of_cell = np.unique(beam_map._lists, axis=0, return_inverse=True)
+        distinct, of_pixel = np.unique(beam_map._lists, axis=0, return_inverse=True)
         texts = [" ".join(str(k) for k in each if k != NO_BEAM) for each in distinct.tolist()]
         endings = np.array([*(f",{text},\n".encode() for text in texts), b",,outside\n"], object)
-        self._endings = endings[np.append(of_cell, len(texts))]
+        self._endings = endings[np.append(of_pixel, len(texts))]
 
     def endings(self, positions: Floats) -> tuple[list[bytes], int]:
         """For each row's line, and the number of rows outside."""
-        cell = self._cells.index(to_metres(positions, self.origin) if self.origin else positions)
-        return self._endings[cell].tolist(), int(np.count_nonzero(cell < 0))
+        pixel = self._pixels.index(to_metres(positions, self.origin) if self.origin else positions)
+        return self._endings[pixel].tolist(), int(np.count_nonzero(pixel < 0))
 
 
 def select_for_table(

@@ -11,7 +11,7 @@ from riskbeam.analysis.painter import Painter
 from riskbeam.analysis.report import wording
 from riskbeam.beams.codebooks import codebook
 from riskbeam.beams.limits import require_list_fits, require_model_fits
-from riskbeam.beams.pixels import require_cells_fit
+from riskbeam.beams.pixels import require_pixels_fit
 from riskbeam.calibration.recipe import reading_of, why_calibrate
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import StoredCertificate, read_certificate
@@ -23,7 +23,7 @@ from riskbeam.pipeline.results import Results, results_folder, results_in
 from riskbeam.pipeline.run import Cluster
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment, open_experiment
-from riskbeam.settings import TRACED, Beams, Settings
+from riskbeam.settings import TRACED, BeamSettings, Settings
 from riskbeam.settings.toml_files import validated
 from riskbeam.simulate.rechecking import why_outdated
 from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
@@ -34,7 +34,7 @@ def run_dataset(
     scene: str | None, overrides: list[str], out: Path | None, cluster: Cluster, reporter: Reporter
 ) -> None:
     experiment = open_experiment(scene or "munich", overrides)
-    if experiment.settings.beams != Beams() or experiment.settings.link.bandwidth_hz:
+    if experiment.settings.beams != BeamSettings() or experiment.settings.link.bandwidth_hz:
         refuse_beams(experiment.settings)  # channels alone are of use even with no codebook
     with results_folder(out, experiment.name).held() as folder:
         if not scene:
@@ -89,7 +89,7 @@ def refuse_beams(settings: Settings) -> None:
     if not settings.link.bandwidth_hz:
         samples = len(settings.location_error.offsets) * settings.model.draws
         require_model_fits(samples * settings.beam_map.neighbours, beams)
-    require_cells_fit(settings.region, settings.beam_map.cell)
+    require_pixels_fit(settings.region, settings.beam_map.cell)
 
 
 def _refuse_early(folder: ResultFolder, settings: Settings, figures: bool) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from riskbeam import __version__
 from riskbeam.beams.codebooks import Codebook, codebook
-from riskbeam.beams.pixels import require_cells_fit
+from riskbeam.beams.pixels import require_pixels_fit
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import COLUMNS, RADIO_MAP
 from riskbeam.formats.dataset_writing import Shapes, Tables
@@ -46,7 +46,7 @@ def make_dataset(
 
     site = load_site(experiment)
     experiment.refuse_any(site.problems)
-    require_cells_fit(site.settings.region, site.settings.beam_map.cell)
+    require_pixels_fit(site.settings.region, site.settings.beam_map.cell)
     if site.proposed:
         save_proposal(folder, experiment, site.settings, reporter)
     reporter.say(site.ground_note)

@@ -52,7 +52,7 @@ def place_drawings(evaluation: Evaluation, tables: LossTables, settings: Setting
     db = " (dB)" * (tables.losses.loss.kind == "power_db")
     shown: dict[str, tuple[Numbers, str]] = {}
     shown["loss"] = (evaluation.losses("oce")[:n], f"Mean loss{db}")
-    if evaluation.terms.most > 1:
+    if evaluation.control.most > 1:
         shown["size"] = (evaluation.sizes()[:n], "Beams measured, on average")
 
     cell = settings.users.distance or tables.served is not None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers
-from riskbeam.beams.lookup import NO_BEAM, Cells
+from riskbeam.beams.lookup import NO_BEAM, PixelGrid
 from riskbeam.settings import Settings
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ FEWEST_DB = 3.0  # at the top of the colour scale
 
 
 @dataclass(frozen=True)
-class Rows:
+class HeldOutRows:
     """The calibration and test rows, none of which shaped the model."""
 
     position: Floats
@@ -27,16 +27,16 @@ class Rows:
     settings: Settings
 
 
-def deployed(rows: Rows, cells: Cells, lists: Numbers) -> "Figure":
+def deployed(rows: HeldOutRows, pixels: PixelGrid, lists: Numbers) -> "Figure":
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import Normalize
     from matplotlib.ticker import MaxNLocator
 
     first = lists[:, 0]
-    square = cells.size * np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
-    corners = np.clip(cells.centres[:, None] + square, cells.low, cells.high)
+    square = pixels.size * np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
+    corners = np.clip(pixels.centres[:, None] + square, pixels.low, pixels.high)
     figure, axes = _ground(rows, np.vstack([rows.position, corners.reshape(-1, 2)]))
-    heard, outside = rows.best != NO_BEAM, cells.index(rows.position) < 0
+    heard, outside = rows.best != NO_BEAM, pixels.index(rows.position) < 0
     ends = np.percentile(rows.best[heard], [2, 98], method="nearest") if heard.any() else first
     low, high = min(first.min(), *ends), max(first.max(), *ends)
     colours = {"cmap": "turbo", "norm": Normalize(low - 0.5, high + 0.5), "rasterized": True}
@@ -53,7 +53,7 @@ def deployed(rows: Rows, cells: Cells, lists: Numbers) -> "Figure":
     return figure
 
 
-def disagreement(rows: Rows) -> "Figure":
+def disagreement(rows: HeldOutRows) -> "Figure":
     figure, axes = _ground(rows, rows.position)
     heard = np.flatnonzero(rows.best != NO_BEAM)
     order = heard[np.argsort(rows.lost_db[heard])]  # the worst on top
@@ -71,7 +71,7 @@ def _dot_size(count: int) -> float:
     return float(np.clip(9000 / max(count, 1), 1.5, 16))
 
 
-def _ground(rows: Rows, shown: Floats) -> tuple["Figure", "Axes"]:
+def _ground(rows: HeldOutRows, shown: Floats) -> tuple["Figure", "Axes"]:
     """Axes that hold the points. A street is stretched to a shape that can be read."""
     from matplotlib.figure import Figure
 

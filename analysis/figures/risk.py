@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
-from riskbeam.analysis.outputs import SightRow, SweepRow
+from riskbeam.analysis.outputs import ParameterResult, SightRow
 from riskbeam.analysis.report.wording import BOUNDS, POLICIES, percent, risk_name, unit
 from riskbeam.arrays import Floats, Singles
 from riskbeam.formats.certificate import StoredCertificate
@@ -165,7 +165,7 @@ def line_of_sight(rows: Sequence[SightRow]) -> Figure:
     return figure
 
 
-def sweep(key: str, values: Sequence[object], rows: Sequence[SweepRow]) -> Figure:
+def sweep(key: str, values: Sequence[object], rows: Sequence[ParameterResult]) -> Figure:
     """With shortlists, a second panel shows the beams that each value needs."""
     stored = [row.certificate for row in rows]
     lists = any(each.most > 1 for each in stored)

@@ -4,10 +4,10 @@ from riskbeam.analysis.report.wording import BOUNDS, POLICIES, percent, risk_nam
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import GuaranteeStudy, Summary
 
-Table = list[list[str]]
+TextTable = list[list[str]]
 
 
-def bound_table(certificate: StoredCertificate) -> Table:
+def bound_table(certificate: StoredCertificate) -> TextTable:
     """Each bound at its best reserve; for shortlists, all on the candidate that was kept."""
     rows, kept = [["bound", "upper bound", ""]], certificate.reserves.index(certificate.reserve)
     for name, each in certificate.all_bounds.items():
@@ -16,7 +16,7 @@ def bound_table(certificate: StoredCertificate) -> Table:
     return rows
 
 
-def study_table(certificate: StoredCertificate, study: GuaranteeStudy) -> Table:
+def study_table(certificate: StoredCertificate, study: GuaranteeStudy) -> TextTable:
     rows = [["bound", "upper bound", "fell below the true risk", "95 % interval"]]
     for (label, value, mark), each in zip(
         bound_table(certificate)[1:], study.bounds.values(), strict=True
@@ -29,7 +29,7 @@ def study_table(certificate: StoredCertificate, study: GuaranteeStudy) -> Table:
     return rows
 
 
-def policy_table(certificate: StoredCertificate, summary: Summary) -> Table:
+def policy_table(certificate: StoredCertificate, summary: Summary) -> TextTable:
     def size(mean: float | None) -> list[str]:
         return [] if mean is None else [f"{mean:.2f}"]
 

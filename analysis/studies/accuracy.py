@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from riskbeam.analysis.figures.drawings import Drawings
-from riskbeam.analysis.figures.drive_test import Rows, deployed, disagreement
+from riskbeam.analysis.figures.drive_test import HeldOutRows, deployed, disagreement
 from riskbeam.analysis.studies import baselines
 from riskbeam.analysis.studies.drives import policy_of
 from riskbeam.arrays import Floats, Indices, Numbers
@@ -64,8 +64,10 @@ def drive_drawings(losses: Losses, beam_map: BeamMap | None, settings: Settings)
             best = np.where(power.any(axis=1), losses.beam_numbers[power.argmax(axis=1)], NO_BEAM)
             parts.append((tables.positions(rows), best, lost))
     position, best, lost = map(np.concatenate, zip(*parts, strict=True))
-    found = Rows(position[:, :2], best, lost, losses.dataset.plan, settings)
+    found = HeldOutRows(position[:, :2], best, lost, losses.dataset.plan, settings)
     drawings: Drawings = {"disagreement": partial(disagreement, found)}
     return drawings | (
-        {"deployed": partial(deployed, found, beam_map._cells, beam_map._lists)} if beam_map else {}
+        {"deployed": partial(deployed, found, beam_map._pixels, beam_map._lists)}
+        if beam_map
+        else {}
     )

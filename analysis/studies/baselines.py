@@ -5,7 +5,7 @@ import numpy as np
 from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.beams.codebooks import free_space_response
 from riskbeam.calibration.oce.inputs import Model
-from riskbeam.settings import BaseStation
+from riskbeam.settings import StationSettings
 
 
 def lowest(scores: Numbers, most: int) -> Indices:
@@ -28,7 +28,7 @@ def likeliest(model: Model, means: Floats, most: int) -> Indices:
 
 
 def pointing(
-    positions: Floats, station: BaseStation, azimuth_deg: float, beams: Numbers, most: int
+    positions: Floats, station: StationSettings, azimuth_deg: float, beams: Numbers, most: int
 ) -> Indices:
     """The beams that would be best in free space."""
     response = free_space_response(positions, station, azimuth_deg)

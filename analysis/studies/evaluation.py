@@ -14,9 +14,9 @@ from riskbeam.calibration.losses.training import borrowed_test_rows
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.shortlists import Rule, list_losses, ranked
 from riskbeam.calibration.oce.policies.var import decide_at
-from riskbeam.calibration.oce.risk_control import Terms, row_weights
+from riskbeam.calibration.oce.risk_control import RiskControl, row_weights
 from riskbeam.calibration.oce.threads import in_threads
-from riskbeam.calibration.settings import terms_of
+from riskbeam.calibration.settings import control_of
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
@@ -28,7 +28,7 @@ POOL = 50_000  # test rows that are kept for every reserve
 class Evaluation:
     """Of the served test rows."""
 
-    terms: Terms
+    control: RiskControl
     rule: int  # the certified one
     groups: Indices | None
     by_length: dict[str, Singles]  # (n, most) by policy: what its first 1, 2, ... beams lose
@@ -42,11 +42,11 @@ class Evaluation:
 
     def sizes(self, name: str = "oce") -> Indices:
         """Every baseline measures as many beams as the policy, on average."""
-        own = self.terms.rules[self.rule].sizes(self.gains)
+        own = self.control.rules[self.rule].sizes(self.gains)
         if name == "oce":
             return own
         mean = 1.0 if name == "genie" else float(np.average(own, weights=self.weights))
-        return baselines.sizes_with_mean(mean, len(own)).clip(1, self.terms.most)
+        return baselines.sizes_with_mean(mean, len(own)).clip(1, self.control.most)
 
     def losses(self, name: str, sizes: Indices | None = None) -> Singles:
         sizes = self.sizes(name) if sizes is None else sizes
@@ -57,19 +57,19 @@ def evaluate(
     tables: LossTables, settings: Settings, certificate: StoredCertificate, reporter: Reporter
 ) -> Evaluation:
     require_served(tables, "test")
-    terms = terms_of(settings.risk, certificate.highest_loss, certificate.most)
-    n, groups, most = len(tables), tables.groups(), terms.most
+    control = control_of(settings.risk, certificate.highest_loss, certificate.most)
+    n, groups, most = len(tables), tables.groups(), control.most
     chosen, stated = certificate.reserves.index(certificate.reserve), certificate.rule
-    rule = Rule(stated.price or math.inf, stated.least) if stated else terms.rules[0]
+    rule = Rule(stated.price or math.inf, stated.least) if stated else control.rules[0]
     kept = n if groups is not None else min(n, POOL)
     by_length: dict[str, list[Singles]] = {}
     gains, beam = np.empty((n, most - 1), np.float32), np.empty(n, np.intp)
-    pool = np.empty((kept, len(terms.reserves)), np.float32, order="F")
+    pool = np.empty((kept, len(control.reserves)), np.float32, order="F")
 
     def work(rows: slice) -> dict[str, Singles]:
         model, truth, pooled = tables.model(rows), tables.truth(rows), len(pool[rows])
-        reserves, at = (terms.reserves, chosen) if pooled else (terms.reserves[[chosen]], 0)
-        ranking = ranked(model, terms.risk, reserves, most)
+        reserves, at = (control.reserves, chosen) if pooled else (control.reserves[[chosen]], 0)
+        ranking = ranked(model, control.risk, reserves, most)
         if pooled:
             pool[rows] = ranking.against(truth).under_every_reserve(rule).T[:pooled]
         gains[rows], own = ranking.gains[:, at], ranking.actions[:, at]
@@ -87,7 +87,7 @@ def evaluate(
                 by_length.setdefault(name, []).append(losses)
             advance(len(part["oce"]))
     joined = {name: np.concatenate(parts) for name, parts in by_length.items()}
-    return Evaluation(terms, terms.rules.index(rule), groups, joined, gains, beam, pool)
+    return Evaluation(control, control.rules.index(rule), groups, joined, gains, beam, pool)
 
 
 def _baselines(

@@ -14,7 +14,7 @@ from scipy.special import betaincinv
 from riskbeam.analysis.studies.evaluation import Evaluation
 from riskbeam.arrays import Floats
 from riskbeam.calibration.oce.bounds.mean_bounds import Evidence
-from riskbeam.calibration.oce.risk_control import Terms
+from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.formats.summary import BoundStudy, GuaranteeStudy
 from riskbeam.progress import Reporter
@@ -31,13 +31,15 @@ def study_guarantee(
     sets: int,
     seed: int,
     reporter: Reporter,
-    planned_for: Callable[[int], Terms] | None = None,
+    planned_for: Callable[[int], RiskControl] | None = None,
 ) -> GuaranteeStudy:
-    terms, groups, rule = evaluation.terms, evaluation.groups, evaluation.rule
-    true_risk = np.array([terms.risk.risk(each, evaluation.weights) for each in evaluation.pool.T])
-    population = terms.population(evaluation.pool.T, groups)
-    terms_at = {size: planned_for(size) if planned_for else terms for size in {*SIZES, n}}
-    names = terms_at[n].bounds
+    control, groups, rule = evaluation.control, evaluation.groups, evaluation.rule
+    true_risk = np.array(
+        [control.risk.risk(each, evaluation.weights) for each in evaluation.pool.T]
+    )
+    population = control.population(evaluation.pool.T, groups)
+    control_at = {size: planned_for(size) if planned_for else control for size in {*SIZES, n}}
+    names = control_at[n].bounds
 
     def calibrate_sets(task: list[tuple[int, int, int]]) -> Floats:
         """(sets, bounds, 2): the lowest upper bound, and the true risk of its policy."""
@@ -47,14 +49,14 @@ def study_guarantee(
             for _ in range(count):
                 drawn = np.sort(generator.integers(len(population.scaled), size=size))
                 parts.append(population.evidence(drawn))
-        evidence = replace(Evidence.joined(parts), offsets=terms.reserves)
-        upper = np.stack([terms_at[size].upper_bounds(evidence, name, rule) for name in names], 1)
+        evidence = replace(Evidence.joined(parts), offsets=control.reserves)
+        upper = np.stack([control_at[size].upper_bounds(evidence, name, rule) for name in names], 1)
         return np.stack([upper.min(axis=2), true_risk[upper.argmin(axis=2)]], axis=2)
 
     tasks = [[(k, size, min(SETS_A_SIZE, sets))] for k, size in enumerate(SIZES)]
     starts = enumerate(range(0, sets, SETS_A_SIZE), len(SIZES))
     streams = [(k, n, min(SETS_A_SIZE, sets - done)) for k, done in starts]
-    step = max(1, VARIABLES_A_TASK // (SETS_A_SIZE * len(terms.reserves)))
+    step = max(1, VARIABLES_A_TASK // (SETS_A_SIZE * len(control.reserves)))
     tasks += [streams[k : k + step] for k in range(0, len(streams), step)]
     outcomes, total = [], sum(count for task in tasks for _, _, count in task)
     with reporter.progress("Redrawing calibration sets", total) as advance:
@@ -68,7 +70,7 @@ def study_guarantee(
         bounds[name] = BoundStudy(
             failures=failures,
             failure_interval=clopper_pearson(failures, sets),
-            certified=int((at_n[:, k, 0] <= terms.target).sum()),
+            certified=int((at_n[:, k, 0] <= control.target).sum()),
             mean_bound=float(at_n[:, k, 0].mean()),
             median_bound_by_size=tuple(np.median(by_size[:, :, k, 0], axis=1).tolist()),
         )

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from riskbeam.analysis.figures import risk as figures
-from riskbeam.analysis.outputs import SweepRow
-from riskbeam.analysis.report.result_tables import Table
+from riskbeam.analysis.outputs import ParameterResult
+from riskbeam.analysis.report.result_tables import TextTable
 from riskbeam.analysis.report.wording import POLICIES, shown_bound
 from riskbeam.analysis.studies.evaluation import evaluate
 from riskbeam.analysis.studies.redraws import policy_tests, redraw
@@ -26,14 +26,14 @@ def sweep_row(
     settings: Settings,
     certificate: StoredCertificate,
     reporter: Reporter,
-) -> SweepRow:
+) -> ParameterResult:
     evaluation = evaluate(Losses(dataset, settings)["test"], settings, certificate, reporter)
     redraws = redraw(evaluation, settings.analysis, settings.seed)
-    return SweepRow(value, certificate, policy_tests(evaluation, redraws))
+    return ParameterResult(value, certificate, policy_tests(evaluation, redraws))
 
 
 def write_sweep(
-    folder: ResultFolder, key: str, values: Sequence[object], rows: Sequence[SweepRow]
+    folder: ResultFolder, key: str, values: Sequence[object], rows: Sequence[ParameterResult]
 ) -> None:
     columns: dict[str, list[object]] = {"key": [key] * len(rows)}
     columns["value"] = [row.value for row in rows]
@@ -50,7 +50,7 @@ def write_sweep(
     save_figure(folder, "sweep", figures.sweep, key, values, rows)
 
 
-def sweep_table(key: str, rows: Sequence[SweepRow]) -> Table:
+def sweep_table(key: str, rows: Sequence[ParameterResult]) -> TextTable:
     names, lists = _policies(rows), any(row.certificate.most > 1 for row in rows)
     table = [[key, "certified", "bound", *["beams"] * lists, *names]]
     for value, found, tests in rows:
@@ -60,5 +60,5 @@ def sweep_table(key: str, rows: Sequence[SweepRow]) -> Table:
     return table
 
 
-def _policies(rows: Sequence[SweepRow]) -> list[str]:
+def _policies(rows: Sequence[ParameterResult]) -> list[str]:
     return [name for name in POLICIES if any(name in row.policies for row in rows)]

@@ -9,7 +9,7 @@ from riskbeam.analysis.studies.evaluation import Evaluation, MapOutcome
 from riskbeam.arrays import Floats, Indices
 from riskbeam.calibration.oce.inputs import probabilities
 from riskbeam.formats.summary import Curve, MapTest, PolicyTest
-from riskbeam.settings import Analysis
+from riskbeam.settings import AnalysisSettings
 from riskbeam.streams import stream
 
 
@@ -19,7 +19,7 @@ class Redraws:
     risks: dict[str, Floats]  # by policy
 
 
-def redraw(evaluation: Evaluation, analysis: Analysis, seed: int) -> Redraws:
+def redraw(evaluation: Evaluation, analysis: AnalysisSettings, seed: int) -> Redraws:
     """A group is drawn whole."""
     groups, weights = evaluation.groups, evaluation.weights
     available = len(evaluation.beam) if groups is None else int(groups.max()) + 1
@@ -32,20 +32,20 @@ def redraw(evaluation: Evaluation, analysis: Analysis, seed: int) -> Redraws:
             rows = np.flatnonzero(np.isin(groups, rows))
         mass = probabilities("weights", None if weights is None else weights[rows], len(rows))
         for name, each in losses.items():
-            risks[name][k] = evaluation.terms.risk._risk(each[rows], mass)
+            risks[name][k] = evaluation.control.risk._risk(each[rows], mass)
     return Redraws(size, risks)
 
 
 def policy_tests(evaluation: Evaluation, redraws: Redraws) -> dict[str, PolicyTest]:
-    terms, weights = evaluation.terms, evaluation.weights
+    control, weights = evaluation.control, evaluation.weights
     return {
         name: PolicyTest(
             risk_mean=float(each.mean()),
             risk_std=float(each.std()),
-            violations=int((each > terms.target).sum()),
-            test_risk=terms.risk.risk(evaluation.losses(name), weights),
+            violations=int((each > control.target).sum()),
+            test_risk=control.risk.risk(evaluation.losses(name), weights),
             mean_loss=float(np.average(evaluation.losses(name).astype(float), weights=weights)),
-            mean_size=_mean(evaluation.sizes(name), weights) if terms.most > 1 else None,
+            mean_size=_mean(evaluation.sizes(name), weights) if control.most > 1 else None,
         )
         for name, each in redraws.risks.items()
     }
@@ -54,21 +54,21 @@ def policy_tests(evaluation: Evaluation, redraws: Redraws) -> dict[str, PolicyTe
 def map_test(evaluation: Evaluation, outcome: MapOutcome) -> MapTest:
     if not len(outcome.rows):
         return MapTest(None, 0, outcome.outside)
-    terms, weights = evaluation.terms, evaluation.weights
+    control, weights = evaluation.control, evaluation.weights
     share = None if weights is None else weights[outcome.rows]
-    size = _mean(outcome.size, share) if terms.most > 1 else None
-    return MapTest(terms.risk.risk(outcome.loss, share), len(outcome.rows), outcome.outside, size)
+    size = _mean(outcome.size, share) if control.most > 1 else None
+    return MapTest(control.risk.risk(outcome.loss, share), len(outcome.rows), outcome.outside, size)
 
 
 def risk_by_size(evaluation: Evaluation) -> dict[str, Curve]:
     """The policy as its price falls, at the certified reserve, and lists of each fixed size."""
-    terms, weights, n = evaluation.terms, evaluation.weights, len(evaluation.beam)
-    fixed = [np.full(n, size) for size in range(1, terms.most + 1)]
-    priced = [rule.sizes(evaluation.gains) for rule in terms.rules if rule.price < np.inf]
+    control, weights, n = evaluation.control, evaluation.weights, len(evaluation.beam)
+    fixed = [np.full(n, size) for size in range(1, control.most + 1)]
+    priced = [rule.sizes(evaluation.gains) for rule in control.rules if rule.price < np.inf]
     curves = {}
     for name in evaluation.by_length:
         points = {
-            _mean(sizes, weights): terms.risk.risk(evaluation.losses(name, sizes), weights)
+            _mean(sizes, weights): control.risk.risk(evaluation.losses(name, sizes), weights)
             for sizes in ([fixed[0], *priced, fixed[-1]] if name == "oce" else fixed)
         }
         curves[name] = Curve(*zip(*sorted(points.items()), strict=True))

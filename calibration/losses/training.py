@@ -12,7 +12,7 @@ from riskbeam.calibration.losses.tables import Losses, LossTables
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
-from riskbeam.calibration.oce.risk_control import PLANNED, Terms
+from riskbeam.calibration.oce.risk_control import PLANNED, RiskControl
 from riskbeam.calibration.oce.threads import chunks, in_threads
 from riskbeam.formats.dataset import Dataset
 from riskbeam.streams import stream
@@ -69,7 +69,7 @@ class Training:
         parts = chunks(self._count, model.samples)
         return np.concatenate([model.served_share(self.positions[k]) for k in parts]) + 1e-12
 
-    def rehearsal(self, terms: Terms, seed: int) -> Rehearsal:
+    def rehearsal(self, control: RiskControl, seed: int) -> Rehearsal:
         chance = self._served / self._served.sum()
         rows = np.sort(stream(seed, "rehearsal").choice(self._count, ROWS, p=chance))
         # A measured row is one sample, which could only rehearse with itself as the truth.
@@ -81,9 +81,9 @@ class Training:
         def play(k: int) -> Outcomes:
             chosen = rows[parts[k]]
             model = self.at(self.positions[chosen]) if alone else self._rows(chosen)
-            return rehearse(terms, model, stream(seed, "rehearsal", k + 1))
+            return rehearse(control, model, stream(seed, "rehearsal", k + 1))
 
-        return Rehearsal.of(terms, list(in_threads(play, range(len(parts)))))
+        return Rehearsal.of(control, list(in_threads(play, range(len(parts)))))
 
     def expected_samples(self) -> int:
         """How many calibration samples will count, without a look at their values."""
@@ -91,8 +91,8 @@ class Training:
         count = len(np.unique(split["group"])) if "group" in split else len(split)
         return math.ceil(count * self._served.mean() - 1e-6)
 
-    def planned(self, terms: Terms, seed: int) -> Terms:
+    def planned(self, control: RiskControl, seed: int) -> RiskControl:
         """With a plan, if their bound needs one."""
-        if terms.bound != PLANNED:
-            return terms
-        return self.rehearsal(terms, seed).planned_for(self.expected_samples())
+        if control.bound != PLANNED:
+            return control
+        return self.rehearsal(control, seed).planned_for(self.expected_samples())

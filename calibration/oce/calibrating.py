@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskbeam.calibration.oce.certificate import (
+    AnyCertificate,
     Certificate,
-    Kind,
     ShortlistCertificate,
     bound_candidates,
     certificate_of,
@@ -13,7 +13,7 @@ from riskbeam.calibration.oce.certificate import (
 from riskbeam.calibration.oce.inputs import Model, calibration_tables, group_numbers
 from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
-from riskbeam.calibration.oce.risk_control import PLANNED, Terms
+from riskbeam.calibration.oce.risk_control import PLANNED, RiskControl
 from riskbeam.calibration.oce.risks.measures import CVaR, Risk
 from riskbeam.calibration.oce.threads import chunks
 from riskbeam.errors import InputError
@@ -44,8 +44,10 @@ def calibrate(
     groups: (n,) labels of rows that depend on each other. Each group is one sample.
     rehearsal: for the bound "planned", (model_loss, model_weight) of rows other than these.
     """
-    terms = Terms.checked(risk, target, delta, reserves, bound, loss_range)
-    return _certified(Certificate, terms, (model_loss, model_weight), true_loss, groups, rehearsal)
+    control = RiskControl.checked(risk, target, delta, reserves, bound, loss_range)
+    return _certified(
+        Certificate, control, (model_loss, model_weight), true_loss, groups, rehearsal
+    )
 
 
 def calibrate_shortlist(
@@ -67,38 +69,38 @@ def calibrate_shortlist(
 
     Of the policies that certify, it keeps the one whose lists are shortest on average.
     """
-    terms = Terms.checked(risk, target, delta, reserves, bound, loss_range, most)
+    control = RiskControl.checked(risk, target, delta, reserves, bound, loss_range, most)
     model = (model_loss, model_weight)
-    return _certified(ShortlistCertificate, terms, model, true_loss, groups, rehearsal)
+    return _certified(ShortlistCertificate, control, model, true_loss, groups, rehearsal)
 
 
 def _certified(
-    kind: type[Kind],
-    terms: Terms,
+    kind: type[AnyCertificate],
+    control: RiskControl,
     given: ModelRows,
     true_loss: ArrayLike,
     labels: ArrayLike | None,
     rehearsal: ModelRows | None,
-) -> Kind:
-    model, truth = calibration_tables(given[0], true_loss, given[1], terms.loss_range)
+) -> AnyCertificate:
+    model, truth = calibration_tables(given[0], true_loss, given[1], control.loss_range)
     groups = group_numbers(labels, len(truth))
-    if terms.most > model.actions:
-        raise InputError(f"most is {terms.most}, but there are only {model.actions} actions")
-    if terms.bound == PLANNED:
+    if control.most > model.actions:
+        raise InputError(f"most is {control.most}, but there are only {model.actions} actions")
+    if control.bound == PLANNED:
         n = len(truth) if groups is None else int(groups.max()) + 1
-        terms = _rehearsal(terms, rehearsal, model).planned_for(n)
-    outcomes = Outcomes.joined([terms.ranking(model).against(truth)])
-    found = bound_candidates(terms, outcomes, groups)
+        control = _rehearsal(control, rehearsal, model).planned_for(n)
+    outcomes = Outcomes.joined([control.ranking(model).against(truth)])
+    found = bound_candidates(control, outcomes, groups)
     return certificate_of(kind, found, model.actions, bool(np.ptp(model.weight) > 0))
 
 
-def _rehearsal(terms: Terms, given: ModelRows | None, calibrated: Model) -> Rehearsal:
+def _rehearsal(control: RiskControl, given: ModelRows | None, calibrated: Model) -> Rehearsal:
     if not (isinstance(given, tuple) and len(given) == 2):
         raise InputError(
             'the bound "planned" needs rehearsal=(model_loss, model_weight), for rows that are '
             "not calibration rows; the weights may be None"
         )
-    model = Model.checked(*given, terms.loss_range, "rehearsal_")
+    model = Model.checked(*given, control.loss_range, "rehearsal_")
     if model.actions != calibrated.actions:
         raise InputError(f"rehearsal has {model.actions} actions, not {calibrated.actions}")
     if len(model) > 1 and all(map(np.array_equal, vars(model).values(), vars(calibrated).values())):
@@ -106,4 +108,4 @@ def _rehearsal(terms: Terms, given: ModelRows | None, calibrated: Model) -> Rehe
     generator = np.random.default_rng(0)
     rows = np.resize(generator.permutation(len(model)), ROWS)
     parts = (rows[part] for part in chunks(ROWS, model.loss[0].size))
-    return Rehearsal.of(terms, [rehearse(terms, model.take(part), generator) for part in parts])
+    return Rehearsal.of(control, [rehearse(control, model.take(part), generator) for part in parts])

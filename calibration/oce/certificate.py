@@ -13,7 +13,7 @@ from riskbeam.calibration.oce.bounds.mean_bounds import Evidence
 from riskbeam.calibration.oce.diagnosis import diagnose
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.shortlists import NO_ACTION, Outcomes, ranked
-from riskbeam.calibration.oce.risk_control import Terms, row_weights
+from riskbeam.calibration.oce.risk_control import RiskControl, row_weights
 from riskbeam.calibration.oce.risks.measures import Risk
 from riskbeam.diagnosis import Diagnosis
 
@@ -22,7 +22,7 @@ from riskbeam.diagnosis import Diagnosis
 class Candidates:
     """Every candidate's evidence, bound and mean size, and the one that was kept."""
 
-    terms: Terms
+    control: RiskControl
     evidence: Evidence
     upper: Floats  # (rules, reserves)
     sizes: Floats
@@ -32,9 +32,9 @@ class Candidates:
 
     def lists(self, model: Model) -> Indices:
         """(n, most) of the one that was kept."""
-        terms = self.terms
-        ranking = ranked(model, terms.risk, terms.reserves[[self.reserve]], terms.most)
-        return ranking.lists(terms.rules[self.rule])
+        control = self.control
+        ranking = ranked(model, control.risk, control.reserves[[self.reserve]], control.most)
+        return ranking.lists(control.rules[self.rule])
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,22 +73,22 @@ class Certificate:
         found = self._candidates
         if self.certified:
             return None
-        return diagnose(found.terms, found.evidence, found.estimated_risk)
+        return diagnose(found.control, found.evidence, found.estimated_risk)
 
     def compare_bounds(self) -> dict[str, Floats]:
         """`upper_bounds` under every bound. To look at only: choosing now voids the guarantee."""
         found, count = self._candidates, len(self.reserves)
         evidence = found.evidence[found.rule * count : (found.rule + 1) * count]
         return {
-            name: found.terms.upper_bounds(evidence, name, found.rule)[0]
-            for name in found.terms.bounds
+            name: found.control.upper_bounds(evidence, name, found.rule)[0]
+            for name in found.control.bounds
         }
 
     def _decide(self, loss: ArrayLike, weight: ArrayLike | None) -> tuple[Model, Indices]:
         if self._weighted and weight is None:
             message = "calibrated with model_weight; without it, this is not the certified policy"
             warnings.warn(message, stacklevel=3)
-        within = self._candidates.terms.loss_range
+        within = self._candidates.control.loss_range
         model = Model.checked(loss, weight, within).require_actions(self._actions)
         return model, self._candidates.lists(model)
 
@@ -102,32 +102,36 @@ class ShortlistCertificate(Certificate):
         return self._decide(model_loss, model_weight)[1]
 
 
-Kind = TypeVar("Kind", bound=Certificate)
+AnyCertificate = TypeVar("AnyCertificate", bound=Certificate)
 
 
-def bound_candidates(terms: Terms, outcomes: Outcomes, groups: Indices | None) -> Candidates:
+def bound_candidates(
+    control: RiskControl, outcomes: Outcomes, groups: Indices | None
+) -> Candidates:
     """The bounds hold all at once, so the choice among them may follow the data."""
-    evidence, sizes = terms.judge(outcomes, groups)
-    upper = terms.upper_bounds(evidence)
-    hopes = terms.reserves + evidence.unscaled(evidence.mean).reshape(upper.shape)
-    rule, reserve = divmod(int(hopes.argmin()), len(terms.reserves))
-    risk = terms.risk.risk(outcomes.under(terms.rules[rule], reserve)[0], row_weights(groups))
-    return Candidates(terms, evidence, upper, sizes, *terms.choose(upper, sizes), risk)
+    evidence, sizes = control.judge(outcomes, groups)
+    upper = control.upper_bounds(evidence)
+    hopes = control.reserves + evidence.unscaled(evidence.mean).reshape(upper.shape)
+    rule, reserve = divmod(int(hopes.argmin()), len(control.reserves))
+    risk = control.risk.risk(outcomes.under(control.rules[rule], reserve)[0], row_weights(groups))
+    return Candidates(control, evidence, upper, sizes, *control.choose(upper, sizes), risk)
 
 
-def certificate_of(kind: type[Kind], found: Candidates, actions: int, weighted: bool) -> Kind:
-    terms, upper = found.terms, float(found.upper[found.rule, found.reserve])
+def certificate_of(
+    kind: type[AnyCertificate], found: Candidates, actions: int, weighted: bool
+) -> AnyCertificate:
+    control, upper = found.control, float(found.upper[found.rule, found.reserve])
     return kind(
-        certified=upper <= terms.target,
+        certified=upper <= control.target,
         upper_bound=upper,
-        reserve=float(terms.reserves[found.reserve]),
-        risk=terms.risk,
-        target=terms.target,
-        delta=terms.delta,
-        bound=terms.bound,
+        reserve=float(control.reserves[found.reserve]),
+        risk=control.risk,
+        target=control.target,
+        delta=control.delta,
+        bound=control.bound,
         n=found.evidence.n,
         mean_size=float(found.sizes[found.rule, found.reserve]),
-        reserves=terms.reserves,
+        reserves=control.reserves,
         upper_bounds=found.upper[found.rule],
         _candidates=found,
         _actions=actions,

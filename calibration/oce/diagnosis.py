@@ -4,22 +4,22 @@ import math
 from dataclasses import replace
 
 from riskbeam.calibration.oce.bounds.mean_bounds import Evidence
-from riskbeam.calibration.oce.risk_control import Terms
+from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.diagnosis import Diagnosis
 
 MOST_SAMPLES = 10**12
 
 
-def diagnose(terms: Terms, evidence: Evidence, estimated_risk: float) -> Diagnosis:
-    lowest = float(terms.upper_bounds(evidence).min())
+def diagnose(control: RiskControl, evidence: Evidence, estimated_risk: float) -> Diagnosis:
+    lowest = float(control.upper_bounds(evidence).min())
 
     def enough(n: float) -> bool:
-        return bool(terms.upper_bounds(replace(evidence, n=round(n))).min() <= terms.target)
+        return bool(control.upper_bounds(replace(evidence, n=round(n))).min() <= control.target)
 
-    if estimated_risk >= terms.target:
+    if estimated_risk >= control.target:
         return Diagnosis("risk_above_target", estimated_risk, None, lowest)
-    means = evidence.unscaled(evidence.mean).reshape(-1, len(terms.reserves))
-    if (terms.reserves + means).min() >= terms.target:
+    means = evidence.unscaled(evidence.mean).reshape(-1, len(control.reserves))
+    if (control.reserves + means).min() >= control.target:
         return Diagnosis("no_reserve_fits", estimated_risk, None, lowest)
     if not enough(MOST_SAMPLES):
         return Diagnosis("too_few_samples", estimated_risk, None, lowest)

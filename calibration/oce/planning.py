@@ -12,14 +12,14 @@ from riskbeam.arrays import Floats
 from riskbeam.calibration.oce.bounds.mean_bounds import Evidence, best_stakes
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
-from riskbeam.calibration.oce.risk_control import Plan, Terms
+from riskbeam.calibration.oce.risk_control import Plan, RiskControl
 
 ROWS = 4000  # of a rehearsal
 WINNING_RESERVE = 0.7  # its share of delta
 LIGHT = 0.1  # the weight of a sample that the model can do without
 
 
-def rehearse(terms: Terms, model: Model, generator: np.random.Generator) -> Outcomes:
+def rehearse(control: RiskControl, model: Model, generator: np.random.Generator) -> Outcomes:
     """One of each row's samples plays the truth. A light one leaves the model first: a policy
     that has seen the truth would rehearse too well."""
     weight = np.broadcast_to(model.weight, (len(model), model.weight.shape[1])).copy()
@@ -27,35 +27,35 @@ def rehearse(terms: Terms, model: Model, generator: np.random.Generator) -> Outc
     drawn = (np.cumsum(weight, axis=1) > generator.random((len(rows), 1))).argmax(axis=1)
     weight[rows, drawn] *= weight[rows, drawn] > LIGHT
     blind = Model(model.loss, weight / weight.sum(axis=1, keepdims=True))
-    return terms.ranking(blind).against(model.loss[rows % len(model.loss), drawn])
+    return control.ranking(blind).against(model.loss[rows % len(model.loss), drawn])
 
 
 @dataclass(frozen=True, eq=False)
 class Rehearsal:
-    terms: Terms
+    control: RiskControl
     evidence: Evidence
     sizes: Floats
 
     @classmethod
-    def of(cls, terms: Terms, parts: list[Outcomes]) -> "Rehearsal":
-        return cls(terms, *terms.judge(Outcomes.joined(parts), None))
+    def of(cls, control: RiskControl, parts: list[Outcomes]) -> "Rehearsal":
+        return cls(control, *control.judge(Outcomes.joined(parts), None))
 
-    def planned_for(self, n: int) -> Terms:
-        """The terms, with a plan for about n calibration samples."""
-        terms, rules = self.terms, len(self.terms.rules)
+    def planned_for(self, n: int) -> RiskControl:
+        """The risk control, with a plan for about n calibration samples."""
+        control, rules = self.control, len(self.control.rules)
         with np.errstate(over="ignore"):
-            stakes, upper = best_stakes(replace(self.evidence, n=max(n, 1)), terms.delta / rules)
-        upper = terms.reserves + np.nan_to_num(upper, nan=np.inf).reshape(rules, -1)
+            stakes, upper = best_stakes(replace(self.evidence, n=max(n, 1)), control.delta / rules)
+        upper = control.reserves + np.nan_to_num(upper, nan=np.inf).reshape(rules, -1)
         by_reserve = (1 - WINNING_RESERVE) * _by_rank(upper)
         best = upper.argmin(axis=1)
         by_reserve[np.arange(rules), best] += WINNING_RESERVE
 
         # A model is mostly too hopeful, so the rules that count lie at and beyond its winner.
         bounds, sizes = (each[np.arange(rules), best] for each in (upper, self.sizes))
-        merit = np.where(bounds <= terms.target, -1 / sizes, bounds - terms.target)
+        merit = np.where(bounds <= control.target, -1 / sizes, bounds - control.target)
         by_rule = (_by_rank(merit) + 1 / rules) / 2
         shares = by_rule[:, None] * by_reserve
-        return replace(terms, plan=Plan(shares / shares.sum(), stakes.reshape(rules, -1)))
+        return replace(control, plan=Plan(shares / shares.sum(), stakes.reshape(rules, -1)))
 
 
 def _by_rank(costs: Floats) -> Floats:

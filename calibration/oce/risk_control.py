@@ -29,7 +29,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class RiskControl:
     """A candidate is a reserve together with a rule for the size of its lists."""
 
     risk: Risk
@@ -51,7 +51,7 @@ class Terms:
         bound: str,
         loss_range: Range,
         most: int = 1,
-    ) -> "Terms":
+    ) -> "RiskControl":
         within, known = checked_range(loss_range), [*BOUNDS, PLANNED]
         target = number("target", target, -math.inf, math.inf)
         if not isinstance(bound, str) or bound not in known:

@@ -12,7 +12,7 @@ from riskbeam.arrays import Floats, Numbers
 from riskbeam.errors import InputError
 
 if TYPE_CHECKING:
-    from riskbeam.settings import BaseStation, Settings
+    from riskbeam.settings import Settings, StationSettings
 
 MOST_VALUES = 1 << 23  # beams times antennas
 HIGHEST_PEDESTRIAN = 10.0  # metres; users above it may be over the horizon
@@ -70,7 +70,9 @@ def points_downward(settings: "Settings") -> bool:
     return bool(users.distance) and users.height <= HIGHEST_PEDESTRIAN
 
 
-def free_space_response(positions: Floats, station: "BaseStation", azimuth_deg: float) -> Numbers:
+def free_space_response(
+    positions: Floats, station: "StationSettings", azimuth_deg: float
+) -> Numbers:
     """(n, antennas): the channel to each of (n, 3) positions if nothing stood in the way."""
     turn, tilt = np.radians([azimuth_deg, station.downtilt_deg])
     left = np.array([-np.sin(turn), np.cos(turn), 0])

@@ -1,4 +1,4 @@
-"""A table from position cell to beams: the policy to deploy. It needs NumPy alone."""
+"""A table from position to beams: the policy to deploy. It needs NumPy alone."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +15,7 @@ GRID_FROM, MOST_SQUARES = 1000, 1 << 18  # positions in one call; squares of the
 
 
 @dataclass(frozen=True)
-class Cells:
+class PixelGrid:
     """Some of the squares of a grid over a rectangle."""
 
     low: tuple[float, float]
@@ -24,7 +24,7 @@ class Cells:
     keys: NDArray[np.int64]  # sorted; column * 2**32 + row
 
     def index(self, positions: NDArray[np.floating]) -> NDArray[np.intp]:
-        """The cell of each (n, 2 or 3) position, or -1."""
+        """The pixel of each (n, 2 or 3) position, or -1."""
         x, y = positions[:, 0].astype(float), positions[:, 1].astype(float)
         inside = (x >= self.low[0]) & (x <= self.high[0]) & (y >= self.low[1]) & (y <= self.high[1])
         column, row = (
@@ -39,7 +39,7 @@ class Cells:
 
     @cached_property
     def _grid(self) -> NDArray[np.intp] | None:
-        """Each square's cell, which is quicker than a search; None for a rectangle too large."""
+        """Each square's pixel, which is quicker than a search; None for a rectangle too large."""
         shape, at = self.last + 1, self.columns_and_rows
         if shape.prod(dtype=float) > MOST_SQUARES or ((at < 0) | (at >= shape)).any():
             return None
@@ -64,8 +64,8 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class BeamMap:
-    _cells: Cells = field(repr=False)
-    _lists: NDArray[np.int64] = field(repr=False)  # (cells, most), padded with -1
+    _pixels: PixelGrid = field(repr=False)
+    _lists: NDArray[np.int64] = field(repr=False)  # (pixels, most), padded with -1
     _codebook: Codebook | None = field(repr=False)
     origin: tuple[float, float] | None  # latitude and longitude of x = y = 0, if any
     certified: bool
@@ -104,7 +104,7 @@ class BeamMap:
 
     def shortlist_local(self, positions: NDArray[np.floating]) -> NDArray[np.int64]:
         """As `shortlist`, but always in the dataset's metres."""
-        return self._padded[self._cells.index(positions)]
+        return self._padded[self._pixels.index(positions)]
 
     @cached_property
     def _padded(self) -> NDArray[np.int64]:

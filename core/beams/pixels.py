@@ -1,4 +1,4 @@
-"""Which cells a beam map gets."""
+"""Which pixels a beam map gets. The settings and the stored files call them cells."""
 
 import math
 
@@ -6,39 +6,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskbeam.arrays import Floats
-from riskbeam.beams.lookup import Cells
+from riskbeam.beams.lookup import PixelGrid
 from riskbeam.errors import InputError
 from riskbeam.settings import Region
 
-MOST_CELLS = 2_000_000
+MOST_PIXELS = 2_000_000
 
 
 def _require_few(count: float, size: float) -> None:
-    if count > MOST_CELLS:
+    if count > MOST_PIXELS:
         raise InputError(
-            f"cells of {size:g} m pass the limit of {MOST_CELLS:,} cells; raise beam_map.cell"
+            f"cells of {size:g} m pass the limit of {MOST_PIXELS:,} cells; raise beam_map.cell"
         )
 
 
-def require_cells_fit(region: Region | None, size: float | None) -> None:
+def require_pixels_fit(region: Region | None, size: float | None) -> None:
     if region and size:
         _require_few(np.ceil(np.ptp(region.box, axis=0) / size).prod(), size)
 
 
-def cells_over(region: Region, size: float) -> Cells:
+def pixels_over(region: Region, size: float) -> PixelGrid:
     """Those that touch the region."""
-    require_cells_fit(region, size)
+    require_pixels_fit(region, size)
     low, high = region.box
-    empty = Cells(tuple(low.tolist()), tuple(high.tolist()), size, np.zeros(0, np.int64))
+    empty = PixelGrid(tuple(low.tolist()), tuple(high.tolist()), size, np.zeros(0, np.int64))
     grid = np.indices((empty.last + 1).tolist()).reshape(2, -1).T
     touches = np.zeros(len(grid), bool)
     for probe in _square(3) / 2:
         touches |= region.contains(low + (grid + probe) * size)
-    return _cells(empty, grid[touches])
+    return _pixels(empty, grid[touches])
 
 
-def cells_near(rows: Floats, neighbours: int, size: float | None, box: Floats | None) -> Cells:
-    """Cells about as wide as a neighbourhood of the (n, 2) training rows, where there are rows."""
+def pixels_near(rows: Floats, neighbours: int, size: float | None, box: Floats | None) -> PixelGrid:
+    """Pixels about as wide as a neighbourhood of the (n, 2) training rows, where there are rows."""
     from scipy.spatial import KDTree
 
     places, repeats = np.unique(rows, axis=0, return_counts=True)
@@ -52,19 +52,19 @@ def cells_near(rows: Floats, neighbours: int, size: float | None, box: Floats | 
     size = size or float(f"{usual:.2g}")
     reach = max(radius, size)
     low, high = (places.min(axis=0) - reach, places.max(axis=0) + reach) if box is None else box
-    empty = Cells(tuple(low.tolist()), tuple(high.tolist()), size, np.zeros(0, np.int64))
+    empty = PixelGrid(tuple(low.tolist()), tuple(high.tolist()), size, np.zeros(0, np.int64))
 
-    side = math.ceil(reach / size)  # of a block of cells; only blocks next to a row can count
+    side = math.ceil(reach / size)  # of a block of pixels; only blocks next to a row can count
     blocks = np.unique(np.floor((places - low) / (side * size)).astype(np.int64), axis=0)
     blocks = np.unique((blocks[:, None] + _square(3) - 1).reshape(-1, 2), axis=0)
     _require_few(math.inf if empty.last.max() >= 1 << 31 else len(blocks) * side**2, size)
     near = (blocks[:, None] * side + _square(side)).reshape(-1, 2)
     near = near[((near >= 0) & (near <= empty.last)).all(axis=1)]
-    return _cells(empty, near[tree.query(low + (near + 0.5) * size)[0] <= reach])
+    return _pixels(empty, near[tree.query(low + (near + 0.5) * size)[0] <= reach])
 
 
-def _cells(grid: Cells, chosen: NDArray[np.int64]) -> Cells:
-    return Cells(grid.low, grid.high, grid.size, np.sort((chosen[:, 0] << 32) | chosen[:, 1]))
+def _pixels(grid: PixelGrid, chosen: NDArray[np.int64]) -> PixelGrid:
+    return PixelGrid(grid.low, grid.high, grid.size, np.sort((chosen[:, 0] << 32) | chosen[:, 1]))
 
 
 def _square(side: int) -> NDArray[np.int64]:

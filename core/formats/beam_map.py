@@ -7,7 +7,7 @@ import numpy as np
 
 from riskbeam.arrays import Numbers
 from riskbeam.beams.codebooks import Codebook
-from riskbeam.beams.lookup import NO_BEAM, BeamMap, Cells
+from riskbeam.beams.lookup import NO_BEAM, BeamMap, PixelGrid
 from riskbeam.errors import InputError
 from riskbeam.formats.records import Format, Json, parse_json, read_bytes
 from riskbeam.store.folder import BEAM_MAP
@@ -18,8 +18,8 @@ MOST_WEIGHTS = 1 << 17  # of a codebook that is written out in full, where it ha
 
 def beam_map_json(beam_map: BeamMap) -> Json:
     """In version 1 wherever that can hold it, so that older readers keep working."""
-    cells, book, lists = beam_map._cells, beam_map._codebook, beam_map._lists
-    column, row = cells.columns_and_rows.T.tolist()
+    pixels, book, lists = beam_map._pixels, beam_map._codebook, beam_map._lists
+    column, row = pixels.columns_and_rows.T.tolist()
     newer: Json = {}
     if beam_map.most > 1:
         newer["most"] = beam_map.most
@@ -35,9 +35,9 @@ def beam_map_json(beam_map: BeamMap) -> Json:
         "upper_bound": beam_map.upper_bound,
         "target": beam_map.target,
         "origin": beam_map.origin,
-        "low": cells.low,
-        "high": cells.high,
-        "cell": cells.size,
+        "low": pixels.low,
+        "high": pixels.high,
+        "cell": pixels.size,
         "cells": {"column": column, "row": row, **beams},
         "codebook": None if book is None else _pairs(book.weights),
         **newer,
@@ -81,7 +81,7 @@ def _from_json(stored: Json) -> BeamMap:
     factors = stored.get("codebook_factors") or [stored["codebook"]]
     weights = [np.array(each, float).view(complex)[..., 0] for each in factors if each]
     return BeamMap(
-        Cells((float(x0), float(y0)), (float(x1), float(y1)), stored["cell"], keys),
+        PixelGrid((float(x0), float(y0)), (float(x1), float(y1)), stored["cell"], keys),
         lists,
         Codebook(tuple(weights)) if weights else None,
         stored["origin"] and tuple(stored["origin"]),

@@ -50,10 +50,10 @@ class Watch:
     measured: Json = field(repr=False)  # the settings with which the sweeps are read
     given: Json = field(default_factory=dict, repr=False)  # the certificate's, when last read
     beam_map: str = field(repr=False)  # its SHA-256
-    state: str = field(default="", repr=False, compare=False)  # the SHA-256 of the stored `Ledger`
+    state: str = field(default="", repr=False, compare=False)  # the SHA-256 of the `MonitorState`
 
 
-class Ledger(NamedTuple):
+class MonitorState(NamedTuple):
     """What is too long for `monitor.json`."""
 
     capital: Floats
@@ -67,12 +67,12 @@ class Ledger(NamedTuple):
     weights: Singles  # with which each counts in the risk
 
 
-def write_watch(folder: ResultFolder, watch: Watch, ledger: Ledger) -> Watch:
-    """The ledger goes first, under a new name, so that a kill leaves the earlier pair whole."""
+def write_watch(folder: ResultFolder, watch: Watch, state: MonitorState) -> Watch:
+    """The state goes first, under a new name, so that a kill leaves the earlier pair whole."""
     buffer = io.BytesIO()
-    np.savez(buffer, **ledger._asdict())
+    np.savez(buffer, **state._asdict())
     watch = replace(watch, state=hashlib.sha256(buffer.getbuffer()).hexdigest())
-    path, temporary = folder.private / f"monitor-{watch.state[:16]}.npz", folder.private / "ledger"
+    path, temporary = folder.private / f"monitor-{watch.state[:16]}.npz", folder.private / "state"
     temporary.write_bytes(buffer.getbuffer())
     put_in_place(temporary, path)
     folder.write_json(MONITOR, as_json(watch, FORMAT))
@@ -81,7 +81,7 @@ def write_watch(folder: ResultFolder, watch: Watch, ledger: Ledger) -> Watch:
     return watch
 
 
-def read_watch(folder: ResultFolder) -> tuple[Watch, Ledger] | None:
+def read_watch(folder: ResultFolder) -> tuple[Watch, MonitorState] | None:
     path = folder.path / MONITOR
     if not path.exists():
         return None
@@ -94,7 +94,7 @@ def read_watch(folder: ResultFolder) -> tuple[Watch, Ledger] | None:
         if hashlib.sha256(data).hexdigest() == watch.state:
             with np.load(io.BytesIO(data)) as stored:
                 arrays = {"tails": np.zeros(0, np.uint64), **stored}
-                return watch, Ledger(*(arrays[name] for name in Ledger._fields))
+                return watch, MonitorState(*(arrays[name] for name in MonitorState._fields))
     except (OSError, KeyError, ValueError, zipfile.BadZipFile):
         pass
     raise InputError(

@@ -1,27 +1,32 @@
 """An experiment: its fields, the kinds of value that they take, and TOML."""
 
-from riskbeam.settings.experiment import TRACED, Analysis, Area, Risk, Settings
-from riskbeam.settings.link import Beams, Link
-from riskbeam.settings.measured import Measured
+from riskbeam.settings.experiment import TRACED, AnalysisSettings, Area, RiskSettings, Settings
+from riskbeam.settings.link import BeamSettings, LinkSettings
+from riskbeam.settings.measured import MeasuredSettings
 from riskbeam.settings.regions import Rectangle, Region, Sector
-from riskbeam.settings.site import BaseStation, LocationError, Material, Users
-from riskbeam.settings.tracing import Tracing
+from riskbeam.settings.site import (
+    LocationErrorSettings,
+    MaterialSettings,
+    StationSettings,
+    UserSettings,
+)
+from riskbeam.settings.tracing import TracingSettings
 
 __all__ = [
     "TRACED",
-    "Analysis",
+    "AnalysisSettings",
     "Area",
-    "BaseStation",
-    "Beams",
-    "Link",
-    "LocationError",
-    "Material",
-    "Measured",
+    "BeamSettings",
+    "LinkSettings",
+    "LocationErrorSettings",
+    "MaterialSettings",
+    "MeasuredSettings",
     "Rectangle",
     "Region",
-    "Risk",
+    "RiskSettings",
     "Sector",
     "Settings",
-    "Tracing",
-    "Users",
+    "StationSettings",
+    "TracingSettings",
+    "UserSettings",
 ]

@@ -6,11 +6,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from riskbeam.settings.first_keys import FIRST_KEYS
-from riskbeam.settings.link import Beams, Link
-from riskbeam.settings.measured import Measured
+from riskbeam.settings.link import BeamSettings, LinkSettings
+from riskbeam.settings.measured import MeasuredSettings
 from riskbeam.settings.regions import Rectangle, Region, Sector
-from riskbeam.settings.site import BaseStation, LocationError, Material, Scene, Users
-from riskbeam.settings.tracing import Tracing
+from riskbeam.settings.site import (
+    LocationErrorSettings,
+    MaterialSettings,
+    SceneSettings,
+    StationSettings,
+    UserSettings,
+)
+from riskbeam.settings.tracing import TracingSettings
 from riskbeam.settings.value_kinds import (
     Number,
     OrItuName,
@@ -25,20 +31,20 @@ FORMAT_VERSION = 1
 Area = tuple[tuple[float, float], tuple[float, float]]  # the spans of x and y
 
 
-class Model(Section):
+class ModelSettings(Section):
     relative_std: Number = Field(default=0.2, ge=0, le=10)
     draws: Whole = Field(default=16, ge=1, le=1024)
     probabilities: Probabilities | None = None
     step: Number | None = Field(default=None, ge=0.001, le=1e4)
 
 
-class Samples(Section):
+class SampleSettings(Section):
     calibration: Whole = Field(default=12000, ge=1, le=1_000_000_000)
     test: Whole = Field(default=48000, ge=1, le=1_000_000_000)
     training: Whole | None = Field(default=None, ge=1, le=1_000_000)
 
 
-class Risk(Section):
+class RiskSettings(Section):
     measure: Annotated[Literal["cvar", "smooth_cvar", "mean_variance", "entropic"], Word] = "cvar"
     alpha: Number = Field(default=0.2, gt=0, le=1)
     tau: Number = Field(default=0.01, ge=1e-12, le=1e6)
@@ -52,34 +58,34 @@ class Risk(Section):
     ] = "betting"
 
 
-class Analysis(Section):
+class AnalysisSettings(Section):
     redraws: Whole = Field(default=500, ge=1, le=100_000)
     test_size: Whole | None = Field(default=None, ge=1)
 
 
-class BeamMap(Section):
+class BeamMapSettings(Section):
     cell: Number | None = Field(default=None, ge=0.001, le=1e5)
     neighbours: Whole = Field(default=16, ge=1, le=1024)
 
 
 class Settings(Section):
     seed: Whole = Field(default=0, ge=0, lt=2**63)
-    scene: Scene = Field(default_factory=Scene)
-    materials: Annotated[dict[str, Annotated[Material, OrItuName]], WithSuffixes] = Field(
+    scene: SceneSettings = Field(default_factory=SceneSettings)
+    materials: Annotated[dict[str, Annotated[MaterialSettings, OrItuName]], WithSuffixes] = Field(
         default_factory=dict
     )
-    base_station: BaseStation = Field(default_factory=BaseStation)
-    users: Users = Field(default_factory=Users)
-    location_error: LocationError = Field(default_factory=LocationError)
-    tracing: Tracing = Field(default_factory=Tracing)
-    model: Model = Field(default_factory=Model)
-    samples: Samples = Field(default_factory=Samples)
-    link: Link = Field(default_factory=Link)
-    beams: Beams = Field(default_factory=Beams)
-    risk: Risk = Field(default_factory=Risk)
-    analysis: Analysis = Field(default_factory=Analysis)
-    beam_map: BeamMap = Field(default_factory=BeamMap)
-    measured: Measured = Field(default_factory=Measured)
+    base_station: StationSettings = Field(default_factory=StationSettings)
+    users: UserSettings = Field(default_factory=UserSettings)
+    location_error: LocationErrorSettings = Field(default_factory=LocationErrorSettings)
+    tracing: TracingSettings = Field(default_factory=TracingSettings)
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    samples: SampleSettings = Field(default_factory=SampleSettings)
+    link: LinkSettings = Field(default_factory=LinkSettings)
+    beams: BeamSettings = Field(default_factory=BeamSettings)
+    risk: RiskSettings = Field(default_factory=RiskSettings)
+    analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
+    beam_map: BeamMapSettings = Field(default_factory=BeamMapSettings)
+    measured: MeasuredSettings = Field(default_factory=MeasuredSettings)
 
     @model_validator(mode="after")
     def _one_probability_for_each_offset(self) -> Self:

@@ -10,7 +10,7 @@ THERMAL_NOISE_DBM = -174.0  # in one hertz
 MOST_ON_A_LIST = 64
 
 
-class Link(Section):
+class LinkSettings(Section):
     bandwidth_hz: Bandwidth = 0.0
     power_dbm: Number | None = Field(default=None, ge=-200, le=200)
     noise_figure_db: Number = Field(default=7.0, ge=0, le=100)
@@ -34,7 +34,7 @@ class Link(Section):
         return self.bandwidth_hz * 10 ** (needed_db / 10)
 
 
-class Beams(Section):
+class BeamSettings(Section):
     count: Whole = Field(default=64, ge=1, le=4096)
     rows: Whole | None = Field(default=None, ge=1, le=128)
     downward: bool | None = None

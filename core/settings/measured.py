@@ -26,7 +26,7 @@ OneOrMore = BeforeValidator(_listed)
 Marker = Annotated[Number | str, BeforeValidator(_marker)]
 
 
-class Measured(Section):
+class MeasuredSettings(Section):
     unit: Annotated[Literal["db", "dbm", "linear"] | None, Word] = None
     group: str | None = None
     neighbours: Whole = Field(default=16, ge=1, le=1024)

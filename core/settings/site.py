@@ -28,7 +28,7 @@ Names = Annotated[
 ]
 
 
-class Scene(Section):
+class SceneSettings(Section):
     file: str = "munich"
     frequency_hz: Hertz = 3.5e9
     up: Annotated[Literal["z", "y"] | None, Word] = None
@@ -36,7 +36,7 @@ class Scene(Section):
     origin: tuple[Latitude, Longitude] | None = None  # of x = y = 0, with y to the north
 
 
-class Material(Section):
+class MaterialSettings(Section):
     itu: Annotated[str | None, Word] = None
     permittivity: Number | None = Field(default=None, ge=1)
     conductivity: Number | None = Field(default=None, ge=0)
@@ -51,7 +51,7 @@ class Material(Section):
         return self
 
 
-class BaseStation(Section):
+class StationSettings(Section):
     position: tuple[Coordinate, Coordinate, Coordinate] | None = None
     azimuth_deg: Number | None = Field(default=None, ge=-360, le=360)
     downtilt_deg: Number = Field(default=0.0, ge=-90, le=90)
@@ -60,7 +60,7 @@ class BaseStation(Section):
     pattern: Annotated[str, Word] = "tr38901"
 
 
-class Users(Section):
+class UserSettings(Section):
     x: Span | None = None
     y: Span | None = None
     distance: Distances | None = None
@@ -82,7 +82,7 @@ class Users(Section):
         return self
 
 
-class LocationError(Section):
+class LocationErrorSettings(Section):
     offsets: Offsets = Field(default=((6.0, 0.0), (-6.0, 0.0)), min_length=1, max_length=64)
     probabilities: Probabilities = (0.85, 0.15)
     spread: Number = Field(default=0.0, ge=0, le=1000)

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from riskbeam.errors import InputError, nearest_hint, require_readable_version
 from riskbeam.settings.experiment import FORMAT_VERSION, Settings
-from riskbeam.settings.site import Material
+from riskbeam.settings.site import MaterialSettings
 from riskbeam.tables.text import read_text
 
 MOST_BYTES = 1_000_000
@@ -134,7 +134,7 @@ def _explain(problem: Mapping[str, Any], tree: Tree) -> str:
 
 def _known_like(keys: list[str]) -> list[str]:
     if keys[0] == "materials":
-        return [".".join([*keys[:2], name]) for name in Material.model_fields]
+        return [".".join([*keys[:2], name]) for name in MaterialSettings.model_fields]
     known = list(Settings().flat())
     elsewhere = [key for key in known if key.split(".")[-1] == keys[-1].lower()]
     beside = [key for key in known if len(keys) > 1 and key.startswith(f"{keys[0]}.")]

@@ -13,7 +13,7 @@ from riskbeam.settings.value_kinds import (
 MOST_STOCK_STEPS = 20_000_000  # rays x depth; the stock solver holds up to 230 bytes for each
 
 
-class Tracing(Section):
+class TracingSettings(Section):
     engine: Annotated[Literal["fast", "sionna"], Word] = "fast"
     max_depth: Whole = Field(default=3, ge=0, le=10)
     refraction: bool = False

@@ -12,7 +12,7 @@ from riskbeam.formats.stamps import code_stamp
 LIBRARIES = ("numpy", "scipy", "numba", "matplotlib")
 
 
-def kept_files(name: str, make: Callable[[], dict[str, bytes]]) -> dict[str, bytes]:
+def cached_files(name: str, make: Callable[[], dict[str, bytes]]) -> dict[str, bytes]:
     """Made anew when riskbeam or a library changed, or the copy is damaged or cannot be kept."""
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     path = Path(cache, "riskbeam", f"{name}.zip")

@@ -49,14 +49,14 @@ class Gaps(NamedTuple):
 NO_GAPS = Gaps()
 
 
-class Numbers(NamedTuple):
+class ParsedNumbers(NamedTuple):
     values: Floats  # (rows, columns); NaN in the gaps
     texts: list[Sequence[str]]  # each column with a decimal point and no grouping
 
 
 def read_numbers(
     table: Table, columns: list[int], notation: Notation, gaps: Gaps = NO_GAPS
-) -> Numbers:
+) -> ParsedNumbers:
     decimal = notation.decimal
     found = [None if decimal == "comma" else _plain(table.columns[k]) for k in columns]
     if not all(found):
@@ -67,7 +67,7 @@ def read_numbers(
         each or _cell_by_cell(table, k, decimal or "point", gaps)
         for k, each in zip(columns, found, strict=True)
     ]
-    return Numbers(np.array([each[0] for each in read]).T, [each[1] for each in read])
+    return ParsedNumbers(np.array([each[0] for each in read]).T, [each[1] for each in read])
 
 
 _Column = tuple[Floats, Sequence[str]]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Mask, Singles
+from riskbeam.arrays import Floats, Mask, Numbers, Singles
 from riskbeam.beams.degrees import to_metres
 from riskbeam.beams.lookup import NO_BEAM, BeamMap
 from riskbeam.beams.losses import Loss
@@ -32,7 +32,7 @@ from riskbeam.measured.monitor.new_sweeps import (
 )
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.progress import Reporter
-from riskbeam.settings import Link, Settings
+from riskbeam.settings import LinkSettings, Settings
 from riskbeam.settings.toml_files import validated
 from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET, digest
 
@@ -112,7 +112,9 @@ class Deployed:
         if self.stored.truth == "measured" or sweeps.least_power is not None:
             return heard
         recipe = self.stored.recipe
-        link = Link(**{k[5:]: value for k, value in recipe.items() if k.startswith("link.")})
+        link = LinkSettings(
+            **{k[5:]: value for k, value in recipe.items() if k.startswith("link.")}
+        )
         assert link.least_gain and link.power_dbm is not None
         least_dbm = link.power_dbm + 10 * math.log10(link.least_gain)
         if sweeps.unit == "dbm":
@@ -162,7 +164,7 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
     )
 
 
-def _rounded_keys(position: Floats, power: Singles, numbers: list[int]) -> Keys:
+def _rounded_keys(position: Floats, power: Numbers, numbers: list[int]) -> Keys:
     """A dataset holds computed metres and powers. Rounded, they are alike on every processor."""
     return sweep_keys(position.round(5), power, numbers)
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from riskbeam.arrays import Floats, Mask, Numbers
 from riskbeam.measured.reading.drive_test import DriveTest, as_drive_test, read_sweep_table
-from riskbeam.settings import Measured
+from riskbeam.settings import MeasuredSettings
 from riskbeam.tables.files import is_text, table_bytes
 from riskbeam.tables.text import decode
 
@@ -28,7 +28,9 @@ class Growing(NamedTuple):
     unended: bool  # the last line has no line break yet, and was left
 
 
-def read_growing(path: Path, options: Measured, degrees: bool | None, finished: bool) -> Growing:
+def read_growing(
+    path: Path, options: MeasuredSettings, degrees: bool | None, finished: bool
+) -> Growing:
     """Unless the file is `finished`, its last line may be half written."""
     data, unended = table_bytes(path, growing=not finished), False
     if not finished and is_text(data):

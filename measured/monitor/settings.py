@@ -7,7 +7,7 @@ from riskbeam.formats.monitor import MONITOR, Watch
 from riskbeam.formats.records import Json
 from riskbeam.measured.monitor.deployed import Deployed
 from riskbeam.progress import Reporter
-from riskbeam.settings import Measured
+from riskbeam.settings import MeasuredSettings
 from riskbeam.settings.toml_files import overridden, validated
 
 _ORIGIN = "scene.origin"
@@ -16,7 +16,7 @@ _OF_THE_LOSSES = ("least_power", "not_heard", "heard", "group")  # the rest is a
 
 def with_settings(
     watch: Watch, overrides: list[str], deployed: Deployed, reporter: Reporter
-) -> tuple[Watch, Measured]:
+) -> tuple[Watch, MeasuredSettings]:
     given = deployed.measured | {_ORIGIN: list(deployed.scene_origin or ())}
     news = {key: value for key, value in given.items() if watch.given.get(key, value) != value}
     moved = news.pop(_ORIGIN, None) is not None and watch.given[_ORIGIN]
@@ -32,7 +32,7 @@ def with_settings(
     return replace(watch, measured=measured, given=given), options
 
 
-def _options(measured: Json, overrides: list[str], deployed: Deployed) -> Measured:
+def _options(measured: Json, overrides: list[str], deployed: Deployed) -> MeasuredSettings:
     if others := overridden({}, overrides).keys() - {"measured"}:
         raise InputError(
             f"--set {min(others)} has no effect on the monitor, which takes it from the "

@@ -20,12 +20,12 @@ _SIGNS = "-\u2212\u2013"
 _CURE = "name the columns beam_0, beam_1, ..., or choose them with --set 'measured.beams=PATTERN*'"
 
 
-class Beams(NamedTuple):
+class BeamColumns(NamedTuple):
     columns: dict[int, int]  # by beam number, rising
     warnings: list[str]
 
 
-class Long(NamedTuple):
+class LongColumns(NamedTuple):
     """The columns of a table with one row for each beam."""
 
     beam: int
@@ -71,7 +71,9 @@ def _chosen(table: Table, patterns: Sequence[str], taken: Collection[int]) -> li
     return list(dict.fromkeys(found))
 
 
-def find_beams(table: Table, patterns: Sequence[str], taken: Collection[int]) -> Beams | Long:
+def find_beams(
+    table: Table, patterns: Sequence[str], taken: Collection[int]
+) -> BeamColumns | LongColumns:
     """`patterns` are the user's choice, if any; `taken` are the columns with other jobs."""
     free = [k for k in range(len(table.headers)) if k not in taken]
     chosen = _chosen(table, patterns, taken)
@@ -100,18 +102,18 @@ def find_beams(table: Table, patterns: Sequence[str], taken: Collection[int]) ->
     warnings = [
         f"The column {each!r} is not read as a beam; if it is one, {_CURE}" for each in unread
     ]
-    return Beams(dict(sorted(columns.items())), warnings[:1])
+    return BeamColumns(dict(sorted(columns.items())), warnings[:1])
 
 
-def _as_chosen(table: Table, chosen: list[int]) -> Beams:
+def _as_chosen(table: Table, chosen: list[int]) -> BeamColumns:
     names = {k: name for k in chosen if (name := _name(table.headers[k]))}
     numbers = {name.number: k for k, name in names.items()}
     alike = len({name.family for name in names.values()}) == 1
     if alike and len(numbers) == len(chosen) and _signed(names) is None:
-        return Beams(dict(sorted(numbers.items())), [])
+        return BeamColumns(dict(sorted(numbers.items())), [])
     first, last = table.headers[chosen[0]], table.headers[chosen[-1]]
     note = f"The beams are numbered in order, from 0 for {first} to {len(chosen) - 1} for {last}"
-    return Beams(dict(enumerate(chosen)), [note])
+    return BeamColumns(dict(enumerate(chosen)), [note])
 
 
 def _family(table: Table, names: dict[int, _Name]) -> str | None:
@@ -170,7 +172,7 @@ def _not_a_number(table: Table, column: int) -> InputError:
     )
 
 
-def _long(table: Table, free: list[int], chosen: list[int]) -> Long | None:
+def _long(table: Table, free: list[int], chosen: list[int]) -> LongColumns | None:
     def fitting(pattern: str) -> list[int]:
         return [k for k in free if re.fullmatch(pattern, _bare(table.headers[k]))]
 
@@ -187,4 +189,4 @@ def _long(table: Table, free: list[int], chosen: list[int]) -> Long | None:
         if len(found) > 1:
             names = " and ".join(repr(table.headers[k]) for k in found)
             raise InputError(f"{table.path}: {names} may each give the {what}; {cure}")
-    return Long(beams[0], powers[0])
+    return LongColumns(beams[0], powers[0])

@@ -7,11 +7,11 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.errors import InputError
-from riskbeam.measured.reading.beam_columns import Long, find_beams
+from riskbeam.measured.reading.beam_columns import LongColumns, find_beams
 from riskbeam.measured.reading.labels import drive_column, read_drives
 from riskbeam.measured.reading.long_tables import lay_out
 from riskbeam.measured.reading.powers import Readings, linear_powers
-from riskbeam.settings import Measured, Settings
+from riskbeam.settings import MeasuredSettings, Settings
 from riskbeam.store.staleness import FILE, Recipe, digest_of_numbers
 from riskbeam.tables.files import parse_table, table_bytes
 from riskbeam.tables.numbers import Gaps, Notation, read_numbers
@@ -44,7 +44,7 @@ class DriveTest:
         return settings.shaping("seed", "measured") | {TABLE: self.digest}
 
 
-def read_drive_test(path: Path, options: Measured) -> DriveTest:
+def read_drive_test(path: Path, options: MeasuredSettings) -> DriveTest:
     return as_drive_test(read_sweep_table(path, table_bytes(path)), options)
 
 
@@ -55,7 +55,7 @@ def read_sweep_table(path: Path, data: bytes, degrees: bool | None = None) -> Ta
 
 
 def as_drive_test(
-    table: Table, options: Measured, degrees: bool | None = None, *, growing: bool = False
+    table: Table, options: MeasuredSettings, degrees: bool | None = None, *, growing: bool = False
 ) -> DriveTest:
     """`degrees` asks for one kind of position. A `growing` table may end in part of a sweep."""
     axes = find_axes(table, degrees)
@@ -63,12 +63,12 @@ def as_drive_test(
     beams = find_beams(table, options.beams, axes.columns + group)
     if not len(table):
         raise InputError(f"{table.path} has no rows under its header")
-    columns = [beams.power] if isinstance(beams, Long) else list(beams.columns.values())
+    columns = [beams.power] if isinstance(beams, LongColumns) else list(beams.columns.values())
     table = table.with_units_in_headers(axes.columns + columns)
     position, values, declared = _numbers(table, axes, columns, options)
     drive, left = read_drives(table, group[0]) if group else None, 0
 
-    if isinstance(beams, Long):
+    if isinstance(beams, LongColumns):
         rows, numbers = lay_out(table, beams.beam, position, drive)
         if growing and len(rows) > 1 and rows[-1].min() < 0:
             rows, left = rows[:-1], int((rows[-1] >= 0).sum())
@@ -79,7 +79,7 @@ def as_drive_test(
         last, numbers, warnings = np.arange(len(table)), list(beams.columns), beams.warnings
 
     def error(sweep: int, beam: int, cause: str) -> InputError:
-        if not isinstance(beams, Long):
+        if not isinstance(beams, LongColumns):
             return table.error(sweep, columns[beam], cause)
         if rows[sweep, beam] >= 0:
             return table.error(rows[sweep, beam], beams.power, cause)
@@ -102,7 +102,7 @@ def as_drive_test(
         beam_numbers=numbers,
         drive=drive,
         row_numbers=table.row_numbers[last],
-        lists_heard_only=isinstance(beams, Long) and options.blank_is_silent,
+        lists_heard_only=isinstance(beams, LongColumns) and options.blank_is_silent,
         rows_left=left,
         warnings=warnings + powers.warnings,
         digest=digest_of_numbers(
@@ -112,7 +112,7 @@ def as_drive_test(
 
 
 def _numbers(
-    table: Table, axes: Axes, columns: list[int], options: Measured
+    table: Table, axes: Axes, columns: list[int], options: MeasuredSettings
 ) -> tuple[Floats, Floats, Mask]:
     """Each row's position, its readings, and which of them are declared as not heard."""
     words = {each.lower() for each in options.not_heard if isinstance(each, str)}

@@ -19,12 +19,12 @@ _SWEEP = re.compile(
 _STATION = re.compile(r"(nr)?(pci|(physical)?cellid|cell|arfcn|(gnb|bs|station|site)(id)?)")
 
 
-class Layout(NamedTuple):
+class SweepRows(NamedTuple):
     rows: Indices  # (sweeps, beams): the table's row of each reading, or -1
     beam_numbers: list[int]
 
 
-def lay_out(table: Table, column: int, position: Floats, drive: Indices | None) -> Layout:
+def lay_out(table: Table, column: int, position: Floats, drive: Indices | None) -> SweepRows:
     """`column` names the beams. Sweeps are in the order of their first rows."""
     _refuse_several_stations(table)
     beam, numbers = _beams(table, column)
@@ -37,7 +37,7 @@ def lay_out(table: Table, column: int, position: Floats, drive: Indices | None) 
         )
     rows = np.full((count, len(numbers)), -1)
     rows[sweep, beam] = np.arange(len(beam))
-    return Layout(rows, numbers)
+    return SweepRows(rows, numbers)
 
 
 def _refuse_several_stations(table: Table) -> None:

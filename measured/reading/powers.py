@@ -9,7 +9,7 @@ import numpy as np
 from riskbeam.arrays import Floats, Mask
 from riskbeam.errors import InputError
 from riskbeam.measured.reading.markers import MOST_MARKERS, as_written, find_markers, is_typical
-from riskbeam.settings import Measured
+from riskbeam.settings import MeasuredSettings
 from riskbeam.tables.headers import DECIBELS, LINEAR, unit_words
 
 _AMPLITUDES = {"v", "mv", "uv", "μv", "volt", "volts", "amplitude", "magnitude"}
@@ -31,7 +31,7 @@ class Powers(NamedTuple):
     warnings: list[str]
 
 
-def linear_powers(readings: Readings, options: Measured) -> Powers:
+def linear_powers(readings: Readings, options: MeasuredSettings) -> Powers:
     values = np.where(readings.declared, np.nan, readings.values)
     stated = _stated_unit(readings, options.unit)
     decibels = _inferred_unit(readings.path, values) if stated is None else stated in DECIBELS

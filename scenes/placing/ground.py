@@ -21,7 +21,7 @@ from riskbeam.scenes.placing.probing import (
     surface_below,
     survey_points,
 )
-from riskbeam.scenes.placing.terrain import Station, buried_sheets, lid_is_floor, lid_is_ground
+from riskbeam.scenes.placing.terrain import Mast, buried_sheets, lid_is_floor, lid_is_ground
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
 
@@ -51,7 +51,7 @@ class Ground:
 
     @classmethod
     def guessed(
-        cls, geometry: Geometry, indoor: bool | None = None, station: Station = None
+        cls, geometry: Geometry, indoor: bool | None = None, station: Mast = None
     ) -> "Ground":
         lowest = cls(geometry, None, indoor)
         if indoor:

@@ -20,7 +20,7 @@ from riskbeam.scenes.placing.probing import (
     survey_points,
 )
 from riskbeam.settings import Rectangle, Settings
-from riskbeam.settings.site import SECTOR_DEG, LocationError
+from riskbeam.settings.site import SECTOR_DEG, LocationErrorSettings
 
 WIDEST_AREA = 30.0  # metres
 WINDOW = 8  # survey points along the side of an area
@@ -90,7 +90,7 @@ def walled_places(ground: Ground, height: float) -> Points | None:
     return users[free][walled, :2] if walled.sum() > 0.01 * free.sum() else None
 
 
-def _shifts(error: LocationError) -> tuple[Points, Points]:
+def _shifts(error: LocationErrorSettings) -> tuple[Points, Points]:
     """Displacements that stand for the error, and their weights."""
     ring = np.vstack([np.zeros(2), 2 * error.spread * AROUND[:, :2]])[: 9 if error.spread else 1]
     weight = np.outer(error.probabilities, [8.0, *[1.0] * 8][: len(ring)])

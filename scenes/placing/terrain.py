@@ -10,11 +10,11 @@ from riskbeam.scenes.placing.probing import Mask, Points, Surface, surface_above
 WIDE = 40.0  # metres; a hollow shell narrower than this is more likely a room than a landscape
 HEADROOM = 1.8
 MOST_WALLS = 4000
-Station = tuple[float, float, float] | None
+Mast = tuple[float, float, float] | None
 
 
 def lid_is_ground(
-    geometry: Geometry, xy: Points, level: Points, lid: Surface, station: Station
+    geometry: Geometry, xy: Points, level: Points, lid: Surface, station: Mast
 ) -> bool:
     """Where a lid covers nearly all of the lowest surface: is it terrain, or a room's roof?
 

@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from riskbeam import settings
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.scenes.backend import mi, rt
 from riskbeam.scenes.reading.files import loose
+from riskbeam.settings import MaterialSettings
 from riskbeam.settings.toml_files import toml_key
 
 ITU = rt.radio_materials.itu.ITU_MATERIALS_PROPERTIES
@@ -60,7 +60,7 @@ def as_sionna_reads(name: str, outer: Mapping[str, object], stated: XmlMaterial)
 
 
 def resolve_materials(
-    found: Mapping[str, XmlMaterial], table: Mapping[str, settings.Material], frequency: float,
+    found: Mapping[str, XmlMaterial], table: Mapping[str, MaterialSettings], frequency: float,
     place: str,
 ) -> dict[str, Material]:  # fmt: skip
     """By the id in the XML."""
@@ -75,7 +75,7 @@ def resolve_materials(
     for key, xml in found.items():
         entry = next((entries[each] for each in _spellings(key) if each in entries), None)
         name = _shown(key) if names.count(_shown(key)) == 1 else key
-        resolved[key] = _material(name, xml, entry or settings.Material(), frequency, place)
+        resolved[key] = _material(name, xml, entry or MaterialSettings(), frequency, place)
     return resolved
 
 
@@ -94,7 +94,7 @@ def _spellings(key: str) -> list[str]:
 
 
 def _material(
-    name: str, xml: XmlMaterial, entry: settings.Material, frequency: float, place: str
+    name: str, xml: XmlMaterial, entry: MaterialSettings, frequency: float, place: str
 ) -> Material:
     def stated(key: str, default: float, low: float, high: float = math.inf) -> float:
         try:

@@ -15,7 +15,7 @@ from riskbeam.errors import InputError
 from riskbeam.scenes.backend import mi
 from riskbeam.scenes.geometry import mesh_arrays
 from riskbeam.scenes.reading.files import NamedFile
-from riskbeam.scenes.reading.ply import Header, plain_triangles, read_ply
+from riskbeam.scenes.reading.ply import PlyHeader, plain_triangles, read_ply
 from riskbeam.scenes.reading.polygons import BadMesh, Faces
 from riskbeam.tables.text import decode
 
@@ -55,7 +55,7 @@ def read_mesh(kind: str, file: NamedFile | None, index: int, exact: bool = False
 
 def _ply(path: Path, saved: bytes, exact: bool) -> ShapeMesh:
     data = _plain(saved, path)
-    header = Header.of(data)
+    header = PlyHeader.of(data)
     if not exact:
         try:
             arrays = _by_mitsuba("ply", path, None if data is saved else data)

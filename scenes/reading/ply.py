@@ -29,12 +29,12 @@ _CODES = {
 
 
 @dataclass(frozen=True)
-class Header:
+class PlyHeader:
     text: str
     start: int  # of the data
 
     @classmethod
-    def of(cls, data: bytes) -> "Header":
+    def of(cls, data: bytes) -> "PlyHeader":
         """Refuses counts that the file cannot hold, before anyone sets memory aside for them."""
         end = re.search(rb"end_header[ \t]*(\r\n|\n|\r)?", data[:1_000_000])
         if not end or data.lstrip()[:3].lower() != b"ply":
@@ -80,7 +80,7 @@ def plain_triangles(data: bytes) -> tuple[Floats, Faces] | None:
 
 
 def read_ply(data: bytes) -> tuple[Floats, Faces]:
-    header = Header.of(data)
+    header = PlyHeader.of(data)
     elements = header.elements
     count, properties = elements.get("face", (0, []))
     if not count:
@@ -100,7 +100,7 @@ def read_ply(data: bytes) -> tuple[Floats, Faces]:
     return vertices, triangulated(vertices, polygons)
 
 
-def _by_trimesh(header: Header, data: bytes, name: str) -> tuple[Floats, Faces]:
+def _by_trimesh(header: PlyHeader, data: bytes, name: str) -> tuple[Floats, Faces]:
     from trimesh.exchange.ply import load_ply
 
     lines = [line.strip() for line in header.text.splitlines()]
@@ -126,7 +126,7 @@ def _by_trimesh(header: Header, data: bytes, name: str) -> tuple[Floats, Faces]:
     return loaded["vertices"].astype(float), polygons[None] if single else polygons
 
 
-def _size_with_triangles(header: Header) -> int:
+def _size_with_triangles(header: PlyHeader) -> int:
     def size(words: list[str]) -> int:
         sizes = [struct.calcsize(_CODES[word]) for word in words[:-1] if word != "list"]
         return sizes[0] + 3 * sum(sizes[1:])
@@ -134,7 +134,7 @@ def _size_with_triangles(header: Header) -> int:
     return sum(count * sum(map(size, each)) for count, each in header.elements.values())
 
 
-def _binary_rows(header: Header, data: bytes) -> Iterator[tuple[str, dict[str, list]]]:
+def _binary_rows(header: PlyHeader, data: bytes) -> Iterator[tuple[str, dict[str, list]]]:
     order, at = ">" if "big_endian" in header.text else "<", header.start
 
     def take(kind: str, count: int = 1) -> tuple:

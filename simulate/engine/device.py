@@ -10,7 +10,7 @@ from riskbeam.arrays import Numbers, Singles
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.scenes.geometry import aligned
 
-NONE = 0xFFFFFFFF  # no plane, no cell, no path
+NONE = 0xFFFFFFFF  # no plane, no voxel, no path
 Row = sys.modules[mi.Float.__module__].ArrayXf  # of any length, on the back end in use
 
 

@@ -23,11 +23,11 @@ from riskbeam.simulate.engine.fields.listing import (
 )
 from riskbeam.simulate.engine.fields.overlaps import Overlap
 from riskbeam.simulate.engine.fields.summing import count_paths, sum_in_place, sum_paths
-from riskbeam.simulate.engine.memory_limit import PathRoom
-from riskbeam.simulate.engine.specular.candidates import Candidates, Ranges
+from riskbeam.simulate.engine.memory_limit import PathMemory
+from riskbeam.simulate.engine.specular.candidates import Ranges, SpecularCandidates
 from riskbeam.simulate.engine.specular.discovery import Search
 from riskbeam.simulate.engine.specular.solving import Found, solve
-from riskbeam.simulate.engine.specular.voxels import cell_size
+from riskbeam.simulate.engine.specular.voxels import voxel_size
 from riskbeam.simulate.engine.world import World
 
 RAYS = 4_000_000
@@ -69,9 +69,9 @@ class FastEngine:
             effects.max_depth if len(world.geometry.triangles) else 0,
             effects.refraction,
             rays or RAYS,
-            cell_size(float(np.ptp(world.surfaces.bounds, axis=0).max())),
+            voxel_size(float(np.ptp(world.surfaces.bounds, axis=0).max())),
         )
-        self._candidates = Candidates(world.surfaces, self._search)
+        self._candidates = SpecularCandidates(world.surfaces, self._search)
         self._edges = None
         if effects.diffraction and self._search.max_depth:
             options = (effects.edge_diffraction, effects.diffraction_lit_region)
@@ -99,7 +99,7 @@ class FastEngine:
         shape = (n, sets, *link.antennas, *tones.shape)
         channel = np.zeros(shape, np.complex64) if out is None else out
         count, direct, done = np.zeros(n, np.int32), np.zeros(n, bool), 0
-        listed, room = [no_paths(link, sets, self._depth)], PathRoom(n)
+        listed, memory = [no_paths(link, sets, self._depth)], PathMemory(n)
         timed = paths or tones.times is not None
         moving = self._world.velocities() if timed else None
         at_ports = 8 * sets * link.pairs * link.elements * (3 * paths + bool(tones.shape))
@@ -120,7 +120,7 @@ class FastEngine:
                 if paths:
                     frame = (self._world.origin, self._depth)
                     listed.append(list_paths(link, (found, fields), doppler, batch, sets, *frame))
-                    room.take(listed[-1], done)
+                    memory.take(listed[-1], done)
         return Channels(channel, count, direct, sorted_paths(listed) if paths else None)
 
     def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
@@ -175,12 +175,12 @@ class FastEngine:
         self.rays_cast += sum(each.rays for each in solved)
         return solved
 
-    def _neighbours_together(self, positions: Singles, cell: NDArray[np.int64]) -> Indices:
-        """By cell, and in Z-order within it: rays that run together are several times cheaper."""
-        fine = np.floor(positions[:, :2] * (64 / self._search.cell_size[0])).astype(np.int64) & 63
+    def _neighbours_together(self, positions: Singles, voxel: NDArray[np.int64]) -> Indices:
+        """By voxel, and in Z-order within it: rays that run together are several times cheaper."""
+        fine = np.floor(positions[:, :2] * (64 / self._search.voxel_size[0])).astype(np.int64) & 63
         spread = sum(((np.arange(64) >> bit) & 1) << 2 * bit for bit in range(6))
         return np.argsort(
-            (cell << 12) | np.take(spread, fine[:, 0]) << 1 | np.take(spread, fine[:, 1])
+            (voxel << 12) | np.take(spread, fine[:, 0]) << 1 | np.take(spread, fine[:, 1])
         )
 
 

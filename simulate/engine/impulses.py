@@ -9,7 +9,7 @@ import numpy as np
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.simulate.engine.channels import Channels, Impulses, Paths, carrier_phase
-from riskbeam.simulate.engine.memory_limit import require_room
+from riskbeam.simulate.engine.memory_limit import require_memory
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class ImpulseRecipe:
         times = np.zeros(1) if self.times is None else self.times
         _, rx, tx = paths.gain.shape
         shape = (n, rx, senders, tx, slot.max(initial=-1) + 1, len(times))
-        require_room(f"an impulse response of shape {shape}", 16 * np.prod(shape, dtype=float))
+        require_memory(f"an impulse response of shape {shape}", 16 * np.prod(shape, dtype=float))
         turning = np.exp(2j * np.pi * paths.doppler[:, None] * times).astype(np.complex64)
         turning *= carrier_phase(self.frequency, paths.delay)[:, None]
         a, tau = np.zeros(shape, np.complex64), np.full((n, senders, shape[4]), -1, np.float32)

@@ -20,7 +20,7 @@ from riskbeam.simulate.engine.fast import Effects, FastEngine
 from riskbeam.simulate.engine.fields.link import Receivers, Tones
 from riskbeam.simulate.engine.fields.listing import sorted_paths
 from riskbeam.simulate.engine.impulses import ImpulseRecipe
-from riskbeam.simulate.engine.memory_limit import require_room
+from riskbeam.simulate.engine.memory_limit import require_memory
 from riskbeam.simulate.engine.world import World
 
 MOST_DEPTH = 10
@@ -140,7 +140,7 @@ class Tracer:
         scene, users, tones = self._scene, request.positions, request.tones
         antennas = (scene.rx_array.num_ant, scene.tx_array.num_ant)
         shape = (len(users), len(self._names), len(request.materials), *antennas, *tones.shape)
-        require_room(f"channels of {math.prod(shape):,} values", 8 * math.prod(shape))
+        require_memory(f"channels of {math.prod(shape):,} values", 8 * math.prod(shape))
         channel, results = aligned_zeros(shape, np.complex64), []
         for k, engine in enumerate(self._engines(users)):
             if ahead:

@@ -90,7 +90,7 @@ def _results(
     running: dict[Future, Task] = {}
     known = _workers(client)
     _require_alike(client)
-    client.register_plugin(on_workers.Tracing(pickle.dumps(job)), name=name)
+    client.register_plugin(on_workers.TracingPlugin(pickle.dumps(job)), name=name)
     if not known:
         reporter.say(f"Waiting for a worker to join {client.scheduler.address}")
     asked = time.monotonic()

@@ -39,7 +39,7 @@ def mismatch(who: str, theirs: dict[str, str | None], ours: dict[str, str | None
     return f"{who} has {', '.join(causes)}" if causes else None
 
 
-class Tracing(WorkerPlugin):
+class TracingPlugin(WorkerPlugin):
     """The scheduler hands a plugin to every worker, also to one that joins or restarts later."""
 
     def __init__(self, job: bytes) -> None:

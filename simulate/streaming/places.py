@@ -13,7 +13,7 @@ from riskbeam.errors import InputError
 from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.reading.model import FARTHEST
 from riskbeam.settings import Rectangle, Region
-from riskbeam.simulate.engine.specular.voxels import cell_size
+from riskbeam.simulate.engine.specular.voxels import voxel_size
 
 BLOCK = 16384
 ROUNDING = (1e-6, 1e-6, 2e-4)  # metres in x, y and z; a ray finds the ground in float32
@@ -26,10 +26,10 @@ class Places:
     def __init__(self, blocks: Iterable[Block], ground: Ground, folder: Path) -> None:
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         geometry = ground.geometry
-        size = cell_size(float((geometry.high - geometry.low).max()))
+        size = voxel_size(float((geometry.high - geometry.low).max()))
         self.count = self.blocked = 0
         self.box = np.array([[np.inf] * 2, [-np.inf] * 2])
-        self.landmarks = np.zeros((0, 3))  # one in each cell of the engine's search
+        self.landmarks = np.zeros((0, 3))  # one in each voxel of the engine's search
         for positions, blocked in blocks:
             rows = np.ascontiguousarray(np.column_stack([positions, blocked]))
             self._file.write(rows.data)
@@ -37,8 +37,8 @@ class Places:
             self.box[0] = np.minimum(self.box[0], positions[:, :2].min(axis=0, initial=np.inf))
             self.box[1] = np.maximum(self.box[1], positions[:, :2].max(axis=0, initial=-np.inf))
             both = np.vstack([self.landmarks, positions])
-            cells = np.floor((both - geometry.origin) / size) @ [2.0**34, 2.0**17, 1]
-            self.landmarks = both[np.unique(cells, return_index=True)[1]]
+            voxels = np.floor((both - geometry.origin) / size) @ [2.0**34, 2.0**17, 1]
+            self.landmarks = both[np.unique(voxels, return_index=True)[1]]
 
     def read(self, start: int, stop: int) -> Block:
         self._file.seek(32 * start)

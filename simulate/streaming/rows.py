@@ -40,12 +40,12 @@ class ChannelJob:
         tones = 0 if self.frequencies is None else len(self.frequencies)
         return channel_arrays(n, station.antennas * station.rows, tones, self.paths, depth)
 
-    def sampler(self, ground: Ground | None = None) -> "Rows":
+    def sampler(self, ground: Ground | None = None) -> "ChannelRows":
         ground = ground or Ground(self.model.geometry(), None, self.settings.scene.indoor)
-        return Rows(self, Radio(self.model, ground, self.settings))
+        return ChannelRows(self, Radio(self.model, ground, self.settings))
 
 
-class Rows:
+class ChannelRows:
     def __init__(self, job: ChannelJob, radio: Radio) -> None:
         self._job, self.radio = job, radio
         radio.engine.prepare(job.landmarks)

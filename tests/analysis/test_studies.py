@@ -9,7 +9,7 @@ from riskbeam.analysis.studies.evaluation import Evaluation
 from riskbeam.analysis.studies.guarantee import study_guarantee
 from riskbeam.calibration import calibrate, calibrate_var
 from riskbeam.calibration.oce.bounds import mean_bounds as bounds
-from riskbeam.calibration.settings import terms_of
+from riskbeam.calibration.settings import control_of
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 from support import record
@@ -67,9 +67,9 @@ def test_the_study_passes_true_bounds_and_catches_a_false_one(monkeypatch):
     monkeypatch.setitem(
         bounds.BOUNDS, "bernstein", lambda evidence, _: evidence.unscaled(evidence.mean)
     )
-    terms = terms_of(Settings().changed(risk={"reserves": 6}).risk)
+    control = control_of(Settings().changed(risk={"reserves": 6}).risk)
     pool = np.random.default_rng(0).beta(1, 12, (2000, 1)).repeat(6, axis=1)
-    evaluation = Evaluation(terms, 0, None, {}, None, None, pool)
+    evaluation = Evaluation(control, 0, None, {}, None, None, pool)
     found = study_guarantee(evaluation, 300, 60, 0, Reporter()).bounds
     assert found["betting"].failures <= 3
     assert found["bernstein"].failures > 15

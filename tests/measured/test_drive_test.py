@@ -5,7 +5,7 @@ from riskbeam import InputError, open_dataset
 from riskbeam.beams.degrees import to_metres
 from riskbeam.measured.drive_dataset import write_drive_dataset
 from riskbeam.measured.reading.drive_test import read_drive_test
-from riskbeam.settings import Measured, Settings
+from riskbeam.settings import MeasuredSettings, Settings
 from support import sweep_csv, sweep_rows
 
 HEADER = "x,y,beam_0,beam_1\n"
@@ -64,7 +64,9 @@ def test_a_drive_keeps_its_name_in_a_file_pasted_together_from_two_encodings(tmp
     row = "0,0,-1,-2,Süd\n"
     data = ("x,y,beam_0,beam_1,drive\n" + row).encode() + row.encode("cp1252")
     (tmp_path / "sweeps.csv").write_bytes(data)
-    assert read_drive_test(tmp_path / "sweeps.csv", Measured(group="drive")).drive.tolist() == [
+    assert read_drive_test(
+        tmp_path / "sweeps.csv", MeasuredSettings(group="drive")
+    ).drive.tolist() == [
         0,
         0,
     ]

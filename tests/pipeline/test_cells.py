@@ -97,10 +97,10 @@ def test_calibration_rows_shape_neither_the_plan_nor_any_list(again, monkeypatch
 
     seen, certify = [], stage.certified_map
 
-    def watched(tables, training, cells, terms, seed):
-        lists = terms.ranking(training.at(cells.centres[::50])).actions
-        seen.append([terms.plan.shares, terms.plan.stakes, cells.keys, lists])
-        return certify(tables, training, cells, terms, seed)
+    def watched(tables, training, cells, control, seed):
+        lists = control.ranking(training.at(cells.centres[::50])).actions
+        seen.append([control.plan.shares, control.plan.stakes, cells.keys, lists])
+        return certify(tables, training, cells, control, seed)
 
     monkeypatch.setattr(stage, "certified_map", watched)
     again("calibrate", "risk.delta=0.1")

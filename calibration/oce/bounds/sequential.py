@@ -1,4 +1,4 @@
-"""Bets, sample by sample, against the claim that a risk is within a limit.
+"""A test by betting, sample by sample, of the claim that a risk is within a limit.
 
 The claim says that E[t + penalty(loss - t)] <= limit for some reserve t. The reserves are cut into
 stretches, each with its own capital. The stretch that holds that t plays a game that is at best
@@ -22,15 +22,15 @@ BLOCK = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
-class Purse:
-    """What the gamblers hold after so many samples: (stretches, stakes)."""
+class EProcess:
+    """The e-values (the bets' capital) after so many samples: (stretches, stakes)."""
 
     capital: Floats
     samples: int = 0
 
 
 @dataclass(frozen=True, eq=False)
-class Game:
+class BettingTest:
     """For a risk whose best reserve is no higher than the risk itself, as the built-in ones."""
 
     risk: Risk
@@ -47,10 +47,10 @@ class Game:
         possible = floor < self.limit
         return edges[:-1][possible], edges[1:][possible], floor[possible]
 
-    def new_purse(self) -> Purse:
-        return Purse(np.zeros((len(self._stretches[0]), len(STAKES))))
+    def start(self) -> EProcess:
+        return EProcess(np.zeros((len(self._stretches[0]), len(STAKES))))
 
-    def can_be_won(self) -> bool:
+    def can_reject(self) -> bool:
         """Whether any losses at all could refute the claim."""
         payoffs = self.payoffs(np.array([0, self.highest_loss]))
         return bool(payoffs.size and (payoffs.max(axis=0) > 1).all())
@@ -67,15 +67,15 @@ class Game:
         with np.errstate(over="ignore"):
             return np.clip((cost - floor) / (self.limit - floor), 0, RICHEST)
 
-    def play(
-        self, purse: Purse, losses: Numbers, counts: Mask, sample: Indices
-    ) -> tuple[Purse, Floats]:
-        """The purse afterwards, and the evidence after each sample.
+    def update(
+        self, process: EProcess, losses: Numbers, counts: Mask, sample: Indices
+    ) -> tuple[EProcess, Floats]:
+        """The process afterwards, and the evidence after each sample.
 
         Rows with one number in `sample` (0, 1, ..., rising) are one sample. A row that the claim
         does not speak of, where `counts` is false, pays back its stake.
         """
-        capital, found, done = purse.capital.copy(), [np.zeros(0)], purse.samples
+        capital, found, done = process.capital.copy(), [np.zeros(0)], process.samples
         starts = np.flatnonzero(np.diff(sample, prepend=-1))
         for some in np.array_split(starts, math.ceil(len(sample) / BLOCK) or 1):
             if not len(some):
@@ -86,7 +86,7 @@ class Game:
             means = np.add.reduceat(payoffs, some - some[0]) / sizes
             found.append(_bet(capital, means, unspent(done + np.arange(len(some) + 1)), STAKES))
             done += len(some)
-        return Purse(capital, done), np.concatenate(found)
+        return EProcess(capital, done), np.concatenate(found)
 
 
 def unspent(samples: Indices) -> Floats:

@@ -1,5 +1,5 @@
 """Step 1 for diffraction: shoot cones of rays from the lit edges, and note which edge, with which
-planes after it, passes each cell."""
+planes after it, passes each voxel."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -11,9 +11,9 @@ from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.simulate.engine.device import NONE, opaque, row, uints, vectors
 from riskbeam.simulate.engine.diffraction.edges import Edge
 from riskbeam.simulate.engine.diffraction.lit_edges import LitEdges, lit_edges
-from riskbeam.simulate.engine.specular.candidates import CellLists, numbered
+from riskbeam.simulate.engine.specular.candidates import VoxelLists, numbered
 from riskbeam.simulate.engine.specular.discovery import Ray, Search, shoot
-from riskbeam.simulate.engine.specular.voxels import Cells, Findings, Grid, Rows, mix
+from riskbeam.simulate.engine.specular.voxels import Findings, Grid, Rows, Voxels, mix
 from riskbeam.simulate.engine.world import World
 
 COARSER = 7.0  # the spacing of a cone's rays, over that of the rays from the source
@@ -21,10 +21,10 @@ TUBE = 0.6  # a tube's radius, in spacings
 MOST_RAYS = 1 << 26  # in one launch
 
 
-class EdgeCandidates(CellLists):
+class EdgeCandidates(VoxelLists):
     """Diffracted paths. An entry is a row of `routes`: a lit edge, and the planes after it."""
 
-    MOST_CELLS = 1 << 12
+    MOST_VOXELS = 1 << 12
     SURROUNDINGS = 1 << 11
 
     def __init__(self, world: World, search: Search, free_edges: bool, lit_region: bool) -> None:
@@ -39,9 +39,9 @@ class EdgeCandidates(CellLists):
     def edges(self) -> LitEdges:
         return lit_edges(self._world, self._search, self._free_edges, self._spacing)
 
-    def _discover(self, cells: Cells) -> Rows:
+    def _discover(self, voxels: Voxels) -> Rows:
         search, points = self._search, len(self.edges.edge)
-        grid = Grid(cells, search.cell_size, search.source, 1.0)
+        grid = Grid(voxels, search.voxel_size, search.source, 1.0)
         around = 16 * int(np.ceil(1.5 * np.pi / self._spacing / 16))
 
         def fill(findings: Findings) -> None:
@@ -53,12 +53,12 @@ class EdgeCandidates(CellLists):
                     grid.visit(
                         ray.segment(hit.t),
                         mi.Bool(True),
-                        lambda cell, touched: findings.add(cell, route, ray.digest, touched),
+                        lambda voxel, touched: findings.add(voxel, route, ray.digest, touched),
                     )
 
                 shoot(self._surfaces, search, rays, visit, grid)
 
-        return Findings.collect(min(points, 1500) * len(cells), 1 + search.max_depth, fill)
+        return Findings.collect(min(points, 1500) * len(voxels), 1 + search.max_depth, fill)
 
     def _cones(self, points: slice, around: int) -> tuple[DeviceArray, Ray]:
         """An edge sends a ray on at the angle to itself at which the ray came: Keller's cone."""

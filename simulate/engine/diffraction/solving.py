@@ -15,7 +15,7 @@ from riskbeam.simulate.engine.specular.discovery import Search
 from riskbeam.simulate.engine.specular.solving import BENDS, Found, Walk, backtrack, toward_images
 from riskbeam.simulate.engine.surfaces import Mirror, Surfaces
 
-GROUP = 32  # positions of one cell that a lane sifts: the bits of a word
+GROUP = 32  # positions of one voxel that a lane sifts: the bits of a word
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class _Route:
 
 @dataclass(frozen=True)
 class Pairs:
-    """What is left after sifting: by cell, then by candidate, so that neighbours cast like rays."""
+    """What sifting leaves: by voxel, then by candidate, so that neighbours cast like rays."""
 
     count: int
     positions: int
@@ -66,7 +66,7 @@ def sift(
     positions: Singles,
     ranges: Ranges,
 ) -> Pairs:
-    """The positions of a cell must come together."""
+    """The positions of a voxel must come together."""
     n, users = len(positions), vectors(positions)
     run = np.flatnonzero(np.diff(ranges, axis=0, prepend=-1).any(axis=1))
     place = np.arange(n) - np.repeat(run, np.diff(run, append=n))

@@ -1,4 +1,4 @@
-"""The sequences of interactions worth trying in each cell, found once and kept."""
+"""The sequences of interactions worth trying in each voxel, found once and kept."""
 
 from abc import ABC, abstractmethod
 
@@ -9,22 +9,22 @@ from riskbeam.arrays import Indices, Singles
 from riskbeam.scenes.backend import DeviceArray, rt
 from riskbeam.simulate.engine.device import NONE, floats, uints, with_integers
 from riskbeam.simulate.engine.specular.discovery import Search, discover
-from riskbeam.simulate.engine.specular.voxels import Cells, Rows, compact_groups
+from riskbeam.simulate.engine.specular.voxels import Rows, Voxels, compact_groups
 from riskbeam.simulate.engine.surfaces import Surfaces
 
-Keys = NDArray[np.int64]  # a cell's three coordinates in one number
+Keys = NDArray[np.int64]  # a voxel's three coordinates in one number
 Ranges = NDArray[np.int64]  # (n, 2): start and stop in `entries`
 
-_BITS = 21  # of each coordinate in a cell's key
+_BITS = 21  # of each coordinate in a voxel's key
 _HALF = 1 << (_BITS - 1)
 _NEIGHBOURS = np.indices((3, 3, 1)).reshape(3, -1).T - np.array([1, 1, 0])
 
 
-class CellLists(ABC):
-    """`entries[start:stop]` are a cell's candidates, in an order that their content fixes."""
+class VoxelLists(ABC):
+    """`entries[start:stop]` are a voxel's candidates, in an order that their content fixes."""
 
-    MOST_CELLS: int  # in one pass of the search, which bounds its memory
-    SURROUNDINGS: int  # the most cells that are searched ahead of need
+    MOST_VOXELS: int  # in one pass of the search, which bounds its memory
+    SURROUNDINGS: int  # the most voxels that are searched ahead of need
 
     def __init__(self, surfaces: Surfaces, search: Search) -> None:
         self._surfaces, self._search = surfaces, search
@@ -34,15 +34,15 @@ class CellLists(ABC):
         self.entries: DeviceArray = None
 
     @abstractmethod
-    def _discover(self, cells: Cells) -> Rows:
-        """Rows (index into `cells`, sequence...), with repeats and in any order."""
+    def _discover(self, voxels: Voxels) -> Rows:
+        """Rows (index into `voxels`, sequence...), with repeats and in any order."""
 
     @abstractmethod
     def _store(self, sequences: Rows) -> Indices:
         """Puts sequences into the solver's tables, and gives the entry for each."""
 
     def ranges(self, positions: Singles) -> Ranges:
-        """Searches the cells that are not yet known."""
+        """Searches the voxels that are not yet known."""
         keys = self._keys_of(positions)
         at = np.searchsorted(self._keys, keys)
         unknown = np.append(self._keys, -1)[at] != keys
@@ -52,16 +52,16 @@ class CellLists(ABC):
         return self._ranges[at]
 
     def prepare(self, positions: Singles, ahead: bool) -> None:
-        """A search costs the same for few cells as for many, so this one takes in their
+        """A search costs the same for few voxels as for many, so this one takes in their
         neighbours, and with `ahead` their wider surroundings."""
-        new = _cells(self._unknown(self._keys_of(positions)))
+        new = _voxels(self._unknown(self._keys_of(positions)))
         if len(new):
             near = (new[:, None] + _NEIGHBOURS).reshape(-1, 3)
             wanted = np.vstack([near, self._surroundings(new)]) if ahead else near
             self._search_in(self._unknown(_keys(wanted)))
 
     def _keys_of(self, positions: Singles) -> Keys:
-        size = np.array(self._search.cell_size, np.float32)
+        size = np.array(self._search.voxel_size, np.float32)
         return _keys(np.floor(positions / size).astype(np.int64))
 
     def _unknown(self, keys: Keys) -> Keys:
@@ -69,26 +69,26 @@ class CellLists(ABC):
         return keys[np.append(self._keys, -1)[np.searchsorted(self._keys, keys)] != keys]
 
     def _search_in(self, keys: Keys) -> None:
-        for group in compact_groups(_cells(keys), self.MOST_CELLS):
+        for group in compact_groups(_voxels(keys), self.MOST_VOXELS):
             self._add(keys[group])
         self.entries = uints(self._entries)
 
-    def _surroundings(self, cells: Cells) -> Cells:
+    def _surroundings(self, voxels: Voxels) -> Voxels:
         """At the same heights, as far around as is cheap, and within the scene."""
-        first, last = cells.min(axis=0), cells.max(axis=0)
+        first, last = voxels.min(axis=0), voxels.max(axis=0)
         sides = last - first + 1
         half = (sides[0] + sides[1]) / 4
         spare = self.SURROUNDINGS / sides[2] - sides[0] * sides[1]
         margin = int(np.sqrt(half**2 + max(spare, 0) / 4) - half) * np.array([1, 1, 0])
         if spare <= 0:
-            return cells
-        low, high = np.floor(self._surfaces.bounds / self._search.cell_size).astype(np.int64)
+            return voxels
+        low, high = np.floor(self._surfaces.bounds / self._search.voxel_size).astype(np.int64)
         first = np.minimum(first, np.maximum(first - margin, low))
         last = np.maximum(last, np.minimum(last + margin, high))
         return np.indices(last - first + 1).reshape(3, -1).T + first
 
     def _add(self, keys: Keys) -> None:
-        rows = self._discover(_cells(keys))
+        rows = self._discover(_voxels(keys))
         sequences, number = numbered(rows[:, 1:])  # their order fixes every sum
         pairs = _distinct((rows[:, 0].astype(np.int64) << 32) | number)
         edges = np.searchsorted(pairs >> 32, np.arange(len(keys) + 1)) + len(self._entries)
@@ -100,10 +100,10 @@ class CellLists(ABC):
         self._entries = np.append(self._entries, stored[pairs & NONE])
 
 
-class Candidates(CellLists):
+class SpecularCandidates(VoxelLists):
     """Specular paths. An entry is a row of `images`."""
 
-    MOST_CELLS = 1 << 16
+    MOST_VOXELS = 1 << 16
     SURROUNDINGS = 1 << 15
 
     def __init__(self, surfaces: Surfaces, search: Search) -> None:
@@ -111,8 +111,8 @@ class Candidates(CellLists):
         self._images = np.zeros((0, 4), np.float32)
         self.images: DeviceArray = None
 
-    def _discover(self, cells: Cells) -> Rows:
-        return discover(self._surfaces, self._search, cells)
+    def _discover(self, voxels: Voxels) -> Rows:
+        return discover(self._surfaces, self._search, voxels)
 
     def _store(self, sequences: Rows) -> Indices:
         images, last = image_table(self._surfaces, self._search, sequences)
@@ -162,10 +162,10 @@ def _distinct(keys: Keys) -> Keys:
     return keys[np.diff(keys, prepend=-1) != 0]
 
 
-def _keys(cells: Cells) -> Keys:
-    x, y, z = (cells + _HALF).T
+def _keys(voxels: Voxels) -> Keys:
+    x, y, z = (voxels + _HALF).T
     return (x << 2 * _BITS) | (y << _BITS) | z
 
 
-def _cells(keys: Keys) -> Cells:
+def _voxels(keys: Keys) -> Voxels:
     return np.stack([keys >> 2 * _BITS, keys >> _BITS, keys], axis=1) % (1 << _BITS) - _HALF

@@ -1,4 +1,4 @@
-"""Step 1: shoot rays from the base station, and note which sequences of planes pass each cell."""
+"""Step 1: shoot rays from the base station, and note which sequences of planes pass each voxel."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,12 +10,12 @@ from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.simulate.engine.device import NONE, opaque
 from riskbeam.simulate.engine.specular.fans import fans
 from riskbeam.simulate.engine.specular.voxels import (
-    Cells,
     Findings,
     Grid,
     Rows,
     Segment,
     Triple,
+    Voxels,
     mix,
 )
 from riskbeam.simulate.engine.surfaces import Surfaces
@@ -31,7 +31,7 @@ class Search:
     max_depth: int
     refraction: bool
     rays: int
-    cell_size: Triple  # metres
+    voxel_size: Triple  # metres
 
 
 @dataclass
@@ -64,29 +64,29 @@ class Ray:
         return Segment(self.origin, self.direction, length, self.travelled, self.spread)
 
 
-def discover(surfaces: Surfaces, search: Search, cells: Cells) -> Rows:
-    """Rows (index into `cells`, first plane, second plane, ...), padded with NONE.
+def discover(surfaces: Surfaces, search: Search, voxels: Voxels) -> Rows:
+    """Rows (index into `voxels`, first plane, second plane, ...), padded with NONE.
 
     Rows may repeat and come in any order.
     """
-    direct = np.full((len(cells), 1 + search.max_depth), NONE, np.uint32)
-    direct[:, 0] = np.arange(len(cells))
+    direct = np.full((len(voxels), 1 + search.max_depth), NONE, np.uint32)
+    direct[:, 0] = np.arange(len(voxels))
     if not search.max_depth:
         return direct
-    grid = Grid(cells, search.cell_size, search.source, FAR_WIDENING)
+    grid = Grid(voxels, search.voxel_size, search.source, FAR_WIDENING)
 
     def fill(findings: Findings) -> None:
         def visit(ray: Ray, hit: DeviceArray) -> None:
             grid.visit(
                 ray.segment(hit.t),
                 ray.planes[0] != NONE,
-                lambda cell, touched: findings.add(cell, ray.planes, ray.digest, touched),
+                lambda voxel, touched: findings.add(voxel, ray.planes, ray.digest, touched),
             )
 
         for fan in fans(surfaces, np.array(search.source), search.rays):
             shoot(surfaces, search, Ray.from_source(search, *fan), visit, grid)
 
-    return np.concatenate([direct, Findings.collect(128 * len(cells), direct.shape[1], fill)])
+    return np.concatenate([direct, Findings.collect(128 * len(voxels), direct.shape[1], fill)])
 
 
 def shoot(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from riskbeam.arrays import Singles
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.simulate.engine.device import NONE, bits, lanes, opaque, row, tagged, vectors, xyz
-from riskbeam.simulate.engine.specular.candidates import Candidates, Ranges
+from riskbeam.simulate.engine.specular.candidates import Ranges, SpecularCandidates
 from riskbeam.simulate.engine.specular.discovery import Search
 from riskbeam.simulate.engine.surfaces import Surfaces
 
@@ -38,7 +38,7 @@ class Found:
 def solve(
     surfaces: Surfaces,
     search: Search,
-    candidates: Candidates,
+    candidates: SpecularCandidates,
     positions: Singles,
     ranges: Ranges,
 ) -> Found:

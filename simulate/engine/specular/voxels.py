@@ -1,6 +1,6 @@
-"""Space cut into cells on a fixed lattice, and the cells that a ray's tube passes.
+"""Space cut into voxels on a fixed lattice, and the voxels that a ray's tube passes.
 
-What a cell gets depends on that cell alone, so a position's channel is the same whatever other
+What a voxel gets depends on that voxel alone, so a position's channel is the same whatever other
 positions are traced with it.
 """
 
@@ -13,31 +13,31 @@ from numpy.typing import NDArray
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.simulate.engine.device import NONE, opaque, uints
 
-Cells = NDArray[np.int64]  # (n, 3) on the lattice
+Voxels = NDArray[np.int64]  # (n, 3) on the lattice
 Rows = NDArray[np.uint32]  # (n, columns) of findings
 Triple = tuple[float, float, float]
 
-MOST_GRID_CELLS = 1 << 25  # the dense look-up of one pass
-FAR_CELLS = 125  # from the source: beyond, too few rays meet a cell, and tubes are wider
+MOST_GRID_VOXELS = 1 << 25  # the dense look-up of one pass
+FAR_VOXELS = 125  # from the source: beyond, too few rays meet a voxel, and tubes are wider
 LONG_PATH = 4000.0  # metres; likewise
 _MOST_SPREAD = 0.25  # a wider tube would outgrow its own length
 
 
-def cell_size(extent: float) -> Triple:
-    """Flat cells, because users stand in a thin layer; smaller in a room than in a city."""
+def voxel_size(extent: float) -> Triple:
+    """Flat voxels, because users stand in a thin layer; smaller in a room than in a city."""
     side = float(np.clip(2.0 ** np.round(np.log2(max(extent, 1.0) / 16)), 1.0, 8.0))
     return side, side, side / 8
 
 
-def compact_groups(cells: Cells, most: int) -> list[NDArray[np.intp]]:
-    """Indices of cells that lie together, each group small enough for one pass."""
-    span = np.ptp(cells, axis=0) + 1
-    if span.prod(dtype=float) <= MOST_GRID_CELLS and len(cells) <= most:
-        return [np.arange(len(cells))]
-    along = cells[:, span.argmax()]
+def compact_groups(voxels: Voxels, most: int) -> list[NDArray[np.intp]]:
+    """Indices of voxels that lie together, each group small enough for one pass."""
+    span = np.ptp(voxels, axis=0) + 1
+    if span.prod(dtype=float) <= MOST_GRID_VOXELS and len(voxels) <= most:
+        return [np.arange(len(voxels))]
+    along = voxels[:, span.argmax()]
     near = along < along.min() + span.max() // 2
     halves = np.flatnonzero(near), np.flatnonzero(~near)
-    return [half[group] for half in halves for group in compact_groups(cells[half], most)]
+    return [half[group] for half in halves for group in compact_groups(voxels[half], most)]
 
 
 class Findings:
@@ -117,26 +117,26 @@ def _farthest(point: DeviceArray, low: DeviceArray, high: DeviceArray) -> Device
 
 
 class Grid:
-    """The wanted cells, as a dense table over their bounding box."""
+    """The wanted voxels, as a dense table over their bounding box."""
 
-    def __init__(self, cells: Cells, size: Triple, source: Triple, far_widening: float) -> None:
-        first, last = cells.min(axis=0), cells.max(axis=0)
+    def __init__(self, voxels: Voxels, size: Triple, source: Triple, far_widening: float) -> None:
+        first, last = voxels.min(axis=0), voxels.max(axis=0)
         index = np.full(last - first + 1, NONE, np.uint32)
-        index[tuple((cells - first).T)] = np.arange(len(cells))
+        index[tuple((voxels - first).T)] = np.arange(len(voxels))
         self._index, self._size = uints(index), opaque(mi.Vector3f, size)
         self._first, self._last = opaque(mi.Vector3i, first), opaque(mi.Vector3i, last)
         self._low = opaque(mi.Vector3f, first * size)
         self._high = opaque(mi.Vector3f, (last + 1) * size)
-        # How many wanted cells lie before each corner of a coarse plan, to skip empty stretches.
+        # How many wanted voxels lie before each corner of a coarse plan, to skip empty stretches.
         shift = int((last - first)[:2].max() >> 8).bit_length()
         plan = np.zeros(((last - first)[:2] >> shift) + 2, np.uint32)
-        plan[tuple(((cells - first)[:, :2] >> shift).T + 1)] = 1
+        plan[tuple(((voxels - first)[:, :2] >> shift).T + 1)] = 1
         self._before = uints(plan.cumsum(axis=0).cumsum(axis=1))
         self._shift, self._columns = opaque(mi.Int32, shift), opaque(mi.Int32, plan.shape[1])
         self._source, self._far_widening = opaque(mi.Vector3f, source), far_widening
 
     def span(self, segment: Segment) -> tuple[DeviceArray, DeviceArray]:
-        """From where to where the segment's tube may touch a wanted cell."""
+        """From where to where the segment's tube may touch a wanted voxel."""
         margin = self._widest(segment)
         for _ in range(2):  # a shorter stretch has a thinner tube
             _, end = segment.within(self._low, self._high, margin)
@@ -149,7 +149,7 @@ class Grid:
         active: DeviceArray,
         note: Callable[[DeviceArray, DeviceArray], None],
     ) -> None:
-        """Calls `note(index, touched)` for the wanted cells near each piece of the segment."""
+        """Calls `note(index, touched)` for the wanted voxels near each piece of the segment."""
         dr.if_stmt((), active, lambda: self._visit(segment, note), lambda: ())
 
     def _visit(
@@ -167,21 +167,21 @@ class Grid:
             first = self._around(dr.minimum(a, b) - margin)
             last = self._around(dr.maximum(a, b) + margin)
 
-            def one_cell(cell: DeviceArray) -> tuple[DeviceArray]:
-                corner = mi.Vector3f(cell) * self._size
+            def one_voxel(voxel: DeviceArray) -> tuple[DeviceArray]:
+                corner = mi.Vector3f(voxel) * self._size
                 box = (corner, corner + self._size)
                 radius = self._radius(segment.spread, segment.reach(*box), box)
                 enters, leaves = segment.within(*box, radius)
-                index = self._find(cell, enters <= leaves)
+                index = self._find(voxel, enters <= leaves)
                 note(index, (index != NONE) & (enters <= leaves))
-                wraps_z = cell.z == last.z
-                wraps_y = wraps_z & (cell.y == last.y)
-                x = dr.select(wraps_y, cell.x + 1, cell.x)
-                y = dr.select(wraps_y, first.y, dr.select(wraps_z, cell.y + 1, cell.y))
-                return (mi.Vector3i(x, y, dr.select(wraps_z, first.z, cell.z + 1)),)
+                wraps_z = voxel.z == last.z
+                wraps_y = wraps_z & (voxel.y == last.y)
+                x = dr.select(wraps_y, voxel.x + 1, voxel.x)
+                y = dr.select(wraps_y, first.y, dr.select(wraps_z, voxel.y + 1, voxel.y))
+                return (mi.Vector3i(x, y, dr.select(wraps_z, first.z, voxel.z + 1)),)
 
             wanted = self._any_between(first, last)
-            dr.while_loop((mi.Vector3i(first),), lambda at: wanted & (at.x <= last.x), one_cell)
+            dr.while_loop((mi.Vector3i(first),), lambda at: wanted & (at.x <= last.x), one_voxel)
             return (start + step,)
 
         dr.while_loop((start,), lambda start: start <= end, piece)
@@ -190,18 +190,18 @@ class Grid:
     def _radius(
         self, spread: DeviceArray, reach: DeviceArray, box: tuple[DeviceArray, DeviceArray]
     ) -> DeviceArray:
-        far = (reach > LONG_PATH) | (_farthest(self._source, *box) > FAR_CELLS * self._size.x)
+        far = (reach > LONG_PATH) | (_farthest(self._source, *box) > FAR_VOXELS * self._size.x)
         wide = dr.minimum(self._far_widening * spread, _MOST_SPREAD) * reach
         usual = dr.minimum(spread * reach, self._size.x)
         return dr.select(far, dr.maximum(wide, usual), usual)
 
     def _widest(self, segment: Segment) -> DeviceArray:
-        """No less than the radius at any one cell."""
+        """No less than the radius at any one voxel."""
         box = (self._low, self._high)
         return self._radius(segment.spread, segment.reach(*box), box) + 0.01
 
     def _margin(self, segment: Segment, along: DeviceArray) -> DeviceArray:
-        """No less than the radius at any cell that the tube touches up to here."""
+        """No less than the radius at any voxel that the tube touches up to here."""
         slope = np.sqrt(3).item() * dr.minimum(self._far_widening * segment.spread, _MOST_SPREAD)
         reach = (segment.travelled + along + 3.5 * self._size.x) / (1 - slope)
         return self._radius(segment.spread, reach, (self._low, self._high)) + 0.01
@@ -214,11 +214,11 @@ class Grid:
 
         return before(b.x, b.y) + before(a.x, a.y) != before(a.x, b.y) + before(b.x, a.y)
 
-    def _find(self, cell: DeviceArray, active: DeviceArray) -> DeviceArray:
-        at, shape = cell - self._first, self._last - self._first + 1
+    def _find(self, voxel: DeviceArray, active: DeviceArray) -> DeviceArray:
+        at, shape = voxel - self._first, self._last - self._first + 1
         flat = (at.x * shape.y + at.y) * shape.z + at.z
         return dr.gather(mi.UInt32, self._index, mi.UInt32(flat), active)
 
     def _around(self, point: DeviceArray) -> DeviceArray:
-        cell = dr.floor(point / self._size)
-        return mi.Vector3i(dr.clip(cell, mi.Vector3f(self._first), mi.Vector3f(self._last)))
+        voxel = dr.floor(point / self._size)
+        return mi.Vector3i(dr.clip(voxel, mi.Vector3f(self._first), mi.Vector3f(self._last)))

@@ -23,7 +23,7 @@ def test_a_good_plan_tightens_the_bound_on_few_samples():
 
 
 def test_the_plan_does_not_change_with_the_calibration_rows_and_spends_delta_once():
-    first, second = (planned(150, seed)._candidates.terms.plan for seed in (0, 1))
+    first, second = (planned(150, seed)._candidates.control.plan for seed in (0, 1))
     assert np.array_equal(first.shares, second.shares)
     assert np.array_equal(first.stakes, second.stakes)
     assert first.shares.sum() == pytest.approx(1) and first.shares.min() > 0

@@ -1,6 +1,6 @@
 import pytest
 
-from riskbeam.store import cache as kept
+from riskbeam.store import cache
 
 FILES = {"table.csv": b"1,2\n", "figures/plot.png": bytes(range(40))}
 
@@ -12,7 +12,7 @@ def made(tmp_path, monkeypatch):
 
     def request():
         calls = []
-        assert kept.kept_files("trial", lambda: calls.append(1) or FILES) == FILES
+        assert cache.cached_files("trial", lambda: calls.append(1) or FILES) == FILES
         return bool(calls)
 
     return request
@@ -20,14 +20,14 @@ def made(tmp_path, monkeypatch):
 
 def test_files_are_made_once_for_each_riskbeam_and_its_libraries(made, monkeypatch):
     assert [made(), made()] == [True, False]
-    monkeypatch.setattr(kept, "code_stamp", lambda: "edited")
+    monkeypatch.setattr(cache, "code_stamp", lambda: "edited")
     assert [made(), made()] == [True, False]
-    monkeypatch.setattr(kept, "version", lambda name: "99")
+    monkeypatch.setattr(cache, "version", lambda name: "99")
     assert [made(), made()] == [True, False]
 
 
 def test_damage_at_any_byte_never_gives_other_files(made, tmp_path, monkeypatch):
-    monkeypatch.setattr(kept, "LIBRARIES", ())
+    monkeypatch.setattr(cache, "LIBRARIES", ())
     made()
     path = tmp_path / "cache/riskbeam/trial.zip"
     whole, noticed = path.read_bytes(), 0

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from riskbeam import InputError
 from riskbeam.measured.reading.drive_test import read_drive_test
-from riskbeam.settings import Measured
+from riskbeam.settings import MeasuredSettings
 from riskbeam.tables.csv_tables import as_fields, to_csv
 from riskbeam.tables.plain import plain_numbers
 from riskbeam.tables.positions import read_positions
@@ -32,7 +32,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_kind_of_file_gives_the_same_drive_test_whatever_its_name(name):
     WRITERS[name](name)
-    found = read_drive_test(Path(name).rename("export"), Measured(group="drive"))
+    found = read_drive_test(Path(name).rename("export"), MeasuredSettings(group="drive"))
     assert found.position.tolist() == ROWS[:, :2].tolist()
     assert 10 * np.log10(found.power) == pytest.approx(ROWS[:, 2:] - ROWS[:, 2:].max(1)[:, None])
     assert found.drive.tolist() == [0, 1] * 10
@@ -46,7 +46,7 @@ def test_cut_and_damaged_copies_give_a_result_or_a_message(name):
         for data in (whole[:at], whole[:at] + generator.bytes(3) + whole[at + 3 :]):
             Path(name).write_bytes(data)
             try:
-                assert np.isfinite(read_drive_test(Path(name), Measured()).power).all()
+                assert np.isfinite(read_drive_test(Path(name), MeasuredSettings()).power).all()
             except InputError as error:
                 assert name in str(error)
                 refused += 1

@@ -120,7 +120,7 @@ def test_a_channel_depends_neither_on_other_positions_nor_on_batches(scene, monk
     alone = trace(scene, USERS, **FEW).channel
     monkeypatch.setattr(fast, "BATCH_BYTES", 1 << 20)
     monkeypatch.setattr(fast, "SIFTED", 50)
-    monkeypatch.setattr(cones.EdgeCandidates, "MOST_CELLS", 25)
+    monkeypatch.setattr(cones.EdgeCandidates, "MOST_VOXELS", 25)
     sets = [{}, {"itu_metal": (3, 0.1)}]
     together = trace(scene, np.vstack([USERS, crowd]), sets, **FEW).channel
     assert np.array_equal(together[:4, 0], alone)

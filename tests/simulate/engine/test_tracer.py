@@ -10,8 +10,7 @@ import sionna.rt as rt
 from riskbeam import InputError
 from riskbeam.simulate import Tracer, trace
 from riskbeam.simulate.agreement import error_db
-from riskbeam.simulate.engine import fast
-from riskbeam.simulate.engine import memory_limit as room
+from riskbeam.simulate.engine import fast, memory_limit
 from riskbeam.simulate.engine.specular import candidates
 from support import blocks
 
@@ -167,8 +166,8 @@ def test_the_python_of_a_page_runs(page):
 
 
 def test_paths_that_will_not_fit_are_refused_early_with_their_size(scene, monkeypatch):
-    monkeypatch.setattr(room, "free_memory", lambda: 2e6)
-    monkeypatch.setattr(room, "_SMALL", 0)
+    monkeypatch.setattr(memory_limit, "free_memory", lambda: 2e6)
+    monkeypatch.setattr(memory_limit, "ALWAYS_ALLOWED", 0)
     monkeypatch.setattr(fast, "BATCH_BYTES", 1 << 20)
     with (
         mock.patch.object(fast, "solve", wraps=fast.solve) as solve,
