@@ -1,19 +1,11 @@
-"""What the analysis writes, and whether a folder's is current. Quick to import."""
+"""What the analysis writes, and from what. Quick to import."""
 
-import json
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal
 
 from riskbeam.errors import InputError
-from riskbeam.formats.certificate import StoredCertificate
-from riskbeam.formats.records import Json
-from riskbeam.formats.stamps import code_stamp
-from riskbeam.formats.summary import PolicyTest
+from riskbeam.settings import Settings
 from riskbeam.store.folder import CERTIFICATE, REPORT, SUMMARY, ResultFolder, digest, figure_files
-
-if TYPE_CHECKING:
-    from riskbeam.settings import Settings
+from riskbeam.store.staleness import FILE, Recipe, digest_of_code
 
 VarForm = Literal["conditional", "marginal"]
 
@@ -36,21 +28,6 @@ REDRAWS = "redraws.csv"
 FILES = (SUMMARY, REDRAWS, REPORT, *figure_files(*CAPTIONS))
 LINE_OF_SIGHT = ("line_of_sight.csv", *figure_files("line_of_sight"))
 TEST_SIZE = 2000
-LINE_OF_SIGHT_ALPHA = 0.3
-_NOTE = "analysis.json"
-
-
-class SightRow(NamedTuple):
-    probability: float
-    policy: str
-    offset_deg: float
-    cvar: float
-
-
-class ParameterResult(NamedTuple):
-    value: str
-    certificate: StoredCertificate
-    policies: Mapping[str, PolicyTest]
 
 
 def redraw_size(stated: int | None, available: int) -> int:
@@ -62,50 +39,8 @@ def redraw_size(stated: int | None, available: int) -> int:
     return stated or (TEST_SIZE if available > TEST_SIZE else max(1, available // 2))
 
 
-def line_of_sight_files() -> dict[str, bytes]:
-    from riskbeam.store.cache import cached_files
-
-    def make() -> dict[str, bytes]:
-        from riskbeam.analysis.studies.line_of_sight import results_as_files
-
-        return results_as_files("conditional")
-
-    return cached_files("line_of_sight", make)
-
-
-def analysis_is_current(folder: ResultFolder, title: str, settings: "Settings") -> bool:
-    note = _note(folder)
-    return note.get("recipe") == _recipe(folder, title, settings) and _unchanged(
-        folder, note, note["files"]
-    )
-
-
-def line_of_sight_is_current(folder: ResultFolder) -> bool:
-    """It depends on no setting."""
-    return _unchanged(folder, _note(folder), LINE_OF_SIGHT)
-
-
-def note_analysis(folder: ResultFolder, title: str, settings: "Settings") -> None:
-    names = filter(folder.wrote, (*FILES, *LINE_OF_SIGHT))
-    files = {name: digest(folder.path / name) for name in names}
-    note = {"code": code_stamp(), "recipe": _recipe(folder, title, settings), "files": files}
-    (folder.private / _NOTE).write_text(json.dumps(note))
-
-
-def _note(folder: ResultFolder) -> Json:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        note = json.loads((folder.private / _NOTE).read_bytes())
-        if note["code"] == code_stamp() and isinstance(note["files"], dict):
-            return note
-    return {"files": {}}
-
-
-def _unchanged(folder: ResultFolder, note: Json, names: Iterable[str]) -> bool:
-    return all(
-        folder.wrote(name) and digest(folder.path / name) == note["files"].get(name)
-        for name in names
-    )
-
-
-def _recipe(folder: ResultFolder, title: str, settings: "Settings") -> Json:
-    return settings.flat() | {"title": title, "certificate": digest(folder.path / CERTIFICATE)}
+def analysis_recipe(folder: ResultFolder, title: str, settings: Settings) -> Recipe:
+    """It lists the outputs too, so that one that is lost makes them stale."""
+    names = filter(folder.wrote, (CERTIFICATE, *FILES, *LINE_OF_SIGHT))
+    files = {FILE + name: digest(folder.path / name) for name in names}
+    return settings.flat() | files | {"title": title, f"{FILE}riskbeam": digest_of_code()}

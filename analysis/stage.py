@@ -1,59 +1,46 @@
 """From a dataset and its certificate to the summary, the figures and the report."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache
 
-from riskbeam.analysis.figures.drawings import place_drawings, risk_drawings
-from riskbeam.analysis.outputs import (
-    FILES,
-    REDRAWS,
-    line_of_sight_files,
-    line_of_sight_is_current,
-    note_analysis,
-)
-from riskbeam.analysis.painter import Painter
+from riskbeam.analysis.figures import risk as figures
+from riskbeam.analysis.figures.drawings import drive_drawings, place_drawings, risk_drawings
+from riskbeam.analysis.outputs import LINE_OF_SIGHT, REDRAWS, VarForm
 from riskbeam.analysis.report.page import report_html
-from riskbeam.analysis.studies.accuracy import accuracy, drive_drawings
+from riskbeam.analysis.studies.accuracy import accuracy, held_out_rows
 from riskbeam.analysis.studies.drives import by_drives
 from riskbeam.analysis.studies.evaluation import evaluate, evaluate_map
 from riskbeam.analysis.studies.guarantee import study_guarantee
+from riskbeam.analysis.studies.line_of_sight import SightRow, line_of_sight
 from riskbeam.analysis.studies.redraws import map_test, policy_tests, redraw, risk_by_size
-from riskbeam.calibration.losses.tables import Losses
-from riskbeam.calibration.losses.training import Training
-from riskbeam.calibration.oce.risk_control import PLANNED
-from riskbeam.formats.beam_map import open_beam_map
+from riskbeam.beams.lookup import BeamMap
+from riskbeam.calibration.losses.kinds import loss_tables
+from riskbeam.calibration.recipe import Inputs
 from riskbeam.formats.certificate import StoredCertificate
-from riskbeam.formats.dataset import Dataset
 from riskbeam.formats.summary import Summary
+from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
-from riskbeam.settings import Settings
-from riskbeam.store.folder import REPORT, SUMMARY, ResultFolder
+from riskbeam.store.cache import cached_files
+from riskbeam.store.folder import REPORT
 from riskbeam.tables.csv_tables import to_csv
 
 
-def write_analysis(
-    folder: ResultFolder,
+def analysed(
     title: str,
-    dataset: Dataset,
-    settings: Settings,
+    inputs: Inputs,
     certificate: StoredCertificate,
-    painter: Painter,
+    beam_map: BeamMap | None,
     reporter: Reporter,
-) -> Summary:
-    folder.require_free(*FILES)
-    wanted = certificate.truth == "simulated" and not line_of_sight_is_current(folder)
-    if wanted and not painter.unfinished:
-        painter.add(line_of_sight_files)
-    losses, seed, sets = Losses(dataset, settings), settings.seed, settings.analysis.redraws
-    tables = losses["test"]
+) -> tuple[Summary, dict[str, bytes]]:
+    """With every other file by its name, the report last."""
+    (losses, training), settings = loss_tables(inputs), inputs.settings
+    tables, seed, sets = losses["test"], settings.seed, settings.analysis.redraws
     evaluation = evaluate(tables, settings, certificate, reporter)
-    planned_for, beam_map, measured = None, None, certificate.truth == "measured"
-    if certificate.bound == PLANNED:
-        training = Training(losses, settings.beam_map.neighbours)
+    planned_for, measured = None, certificate.truth == "measured"
+    if evaluation.control.needs_plan:
         planned_for = training.rehearsal(evaluation.control, seed).planned_for
-    if certificate.beam_map and tables.located:
-        beam_map = open_beam_map(folder.path, allow_uncertified=True)
+    beam_map = beam_map if tables.located else None
     with ThreadPoolExecutor(1) as aside:  # redrawing alone keeps only one core busy
         drawing_again = aside.submit(redraw, evaluation, settings.analysis, seed)
         mapped = map_test(evaluation, evaluate_map(tables, beam_map)) if beam_map else None
@@ -72,22 +59,29 @@ def write_analysis(
         by_drives=by_drives(losses, certificate, seed),
         accuracy=accuracy(tables, certificate) if measured else None,
     )
+    stored, plan = inputs.dataset.plan, None
+    if stored:
+        plan = SitePlan(
+            settings.stations, settings.region, stored["corners"], stored["building_height"]
+        )
     drawings = risk_drawings(evaluation, redraws, certificate, summary)
-    drawings |= place_drawings(evaluation, tables, settings)
-    drawings |= drive_drawings(losses, beam_map, settings) if measured else {}
-    for name, drawing in drawings.items():
-        painter.add(partial(figure_bytes, name, drawing))
-
-    folder.remove(*FILES)  # none may outlive the results that it shows
-    folder.write_json(SUMMARY, summary.as_json())
+    drawings |= place_drawings(evaluation, tables, plan)
+    drawings |= drive_drawings(held_out_rows(losses), beam_map, plan) if measured else {}
     rows = ((k, name, float(each[k])) for k in range(sets) for name, each in redraws.risks.items())
-    folder.write(REDRAWS, to_csv(("redraw", "policy", "risk"), rows))
-    with reporter.progress("Drawing", painter.unfinished) as advance:
-        for files in painter.finished():
-            for name, content in files.items():
-                folder.write(name, content)
+    files = {REDRAWS: to_csv(("redraw", "policy", "risk"), rows).encode()}
+    with reporter.progress("Drawing", len(drawings)) as advance:
+        for name, drawing in drawings.items():
+            files |= figure_bytes(name, drawing)
             advance(1)
-    page = report_html(folder, title, dataset, settings, (certificate, summary), list(drawings))
-    folder.write(REPORT, page)
-    note_analysis(folder, title, settings)
-    return summary
+        if certificate.truth == "simulated":  # it depends on no input
+            files |= cached_files("line_of_sight", line_of_sight_files)
+    page = report_html(title, inputs, certificate, summary, files)
+    return summary, files | {REPORT: page.encode("utf-8", "replace")}
+
+
+@cache
+def line_of_sight_files(var_form: VarForm = "conditional") -> dict[str, bytes]:
+    rows = line_of_sight(var_form)
+    table = [(f"{p:.2f}", policy, offset, round(cvar, 6)) for p, policy, offset, cvar in rows]
+    drawn = figure_bytes("line_of_sight", figures.line_of_sight, rows)
+    return {LINE_OF_SIGHT[0]: to_csv(SightRow._fields, table).encode(), **drawn}

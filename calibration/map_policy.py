@@ -33,6 +33,8 @@ def certified_map(
     tables: LossTables, training: Training, pixels: PixelGrid, control: RiskControl, seed: int
 ) -> CertifiedMap | None:
     """None when the pixels cover no calibration row."""
+    if not len(pixels.keys):
+        return None
     index, groups, losses = pixels.index(tables.positions()), tables.groups(), tables.losses
     inside = index >= 0
     # The pixels were fixed without these rows, so those inside are a fair sample of the area.

@@ -1,45 +1,50 @@
-"""What a certificate is made from, and whether the stored one is current. Quick to import."""
+"""All that a certificate is made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 from riskbeam import __version__
-from riskbeam.formats.certificate import Reading, read_certificate
-from riskbeam.formats.dataset import Dataset
+from riskbeam.beams.codebooks import Codebook, codebook
+from riskbeam.formats.certificate import Reading
+from riskbeam.formats.dataset_layout import DatasetKind
+from riskbeam.formats.samples import Samples
 from riskbeam.settings import Settings
-from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, ResultFolder
-from riskbeam.store.staleness import FILE, Recipe, changes, file_digest
+from riskbeam.store.staleness import CODEBOOK, FILE, Recipe
 
 
-def why_calibrate(folder: ResultFolder, dataset: Dataset, settings: Settings) -> str | None:
-    """None if the folder's certificate is current."""
-    if not (folder.path / CERTIFICATE).exists():
-        return "there is none yet"
-    stored = read_certificate(folder.path / CERTIFICATE)
-    folder.require_free(CERTIFICATE)
-    lost = stored.beam_map and not folder.wrote(BEAM_MAP)
-    changed = changes(stored.recipe, certificate_recipe(dataset, settings))
-    if not changed and list(stored.warnings) != dataset.attribute("warnings", []):
-        changed = "the dataset's warnings changed"
-    return changed or (f"{BEAM_MAP} is missing" if lost else None)
+@dataclass(frozen=True)
+class Inputs:
+    dataset: Samples
+    settings: Settings
+    steering: Codebook | None = None  # that of the settings, if it has been read already
 
+    @cached_property
+    def codebook(self) -> Codebook | None:
+        """Channels take that of the settings. Powers have their own, if it is known."""
+        if self.dataset.kind is DatasetKind.CHANNELS:
+            return self.steering or codebook(self.settings)
+        return Codebook(factors) if (factors := self.dataset.codebook) else None
 
-def certificate_recipe(dataset: Dataset, settings: Settings) -> Recipe:
-    chosen = settings.shaping("risk", "link", "beams", "beam_map")
-    chosen.pop("beams.file", None)
-    if "true_power" not in dataset.calibration:
-        chosen |= file_digest("the codebook", settings.beams.file)
-    return chosen | {
-        "base_station.rows": settings.base_station.rows,
-        "users": settings.shaping("users"),
-        "the version of riskbeam": __version__,
-        f"{FILE}the dataset": dataset.fingerprint,
-    }
+    @property
+    def recipe(self) -> Recipe:
+        chosen = self.settings.shaping("risk", "link", "beams", "beam_map")
+        chosen.pop("beams.file", None)
+        if self.codebook and self.codebook.digest:
+            chosen[CODEBOOK] = self.codebook.digest
+        return chosen | {
+            "base_station.rows": self.settings.base_station.rows,
+            "users": self.settings.shaping("users"),
+            "the version of riskbeam": __version__,
+            f"{FILE}the dataset": self.dataset.fingerprint,
+        }
 
-
-def reading_of(dataset: Dataset, settings: Settings) -> Reading | None:
-    """None where the defaults and the map's codebook say it all."""
-    measured = settings.measured.model_dump(mode="json", exclude_defaults=True)
-    numbers = dataset.attribute("beam_numbers")
-    if not (numbers or "true_channel" in dataset.calibration):
-        numbers = range(dataset.calibration.shape("true_power")[1])
-    if not (measured or numbers or settings.scene.origin):
-        return None
-    return Reading(measured, tuple(numbers) if numbers else None, settings.scene.origin)
+    @property
+    def reading(self) -> Reading | None:
+        """None where the defaults and the map's codebook say it all."""
+        measured = self.settings.measured.model_dump(mode="json", exclude_defaults=True)
+        numbers, origin = self.dataset.attribute("beam_numbers"), self.settings.scene.origin
+        if not (numbers or self.codebook):
+            numbers = range(self.dataset.calibration.shape("true_power")[1])
+        if not (measured or numbers or origin):
+            return None
+        return Reading(measured, tuple(numbers) if numbers else None, origin)

@@ -1,28 +1,34 @@
-"""The settings under `risk` as the objects of the mathematics."""
+"""The settings under `risk`, or a stored certificate, as the objects of the mathematics."""
 
-from collections.abc import Callable
+import inspect
+import math
 
 import numpy as np
 
+from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS
+from riskbeam.calibration.oce.policies.shortlists import Rule
 from riskbeam.calibration.oce.risk_control import RiskControl
-from riskbeam.calibration.oce.risks.measures import CVaR, Entropic, MeanVariance, Risk, SmoothCVaR
+from riskbeam.calibration.oce.risks.measures import MEASURES, Risk
+from riskbeam.errors import InputError
+from riskbeam.formats.certificate import RiskMeasure, Verdict
 from riskbeam.settings import RiskSettings
 
-MEASURES: dict[str, tuple[Callable[..., Risk], tuple[str, ...]]] = {
-    "cvar": (CVaR, ("alpha",)),
-    "smooth_cvar": (SmoothCVaR, ("alpha", "tau")),
-    "mean_variance": (MeanVariance, ("beta",)),
-    "entropic": (Entropic, ("beta",)),
-}
+
+def require_known(risk: RiskSettings, place: object) -> None:
+    for key, name, table in (("measure", risk.measure, MEASURES), ("bound", risk.bound, BOUNDS)):
+        if name not in table:
+            raise InputError(f'{place}: risk.{key} = "{name}" should be one of {", ".join(table)}')
 
 
-def risk_parameters(risk: object) -> dict[str, float]:
-    """Of the settings' `risk`, or a stored certificate's."""
-    return {name: getattr(risk, name) for name in MEASURES[vars(risk)["measure"]][1]}
+def risk_of(given: RiskSettings | RiskMeasure) -> Risk:
+    kind = MEASURES[given.measure]
+    return kind(**{name: getattr(given, name) for name in inspect.signature(kind).parameters})
 
 
-def risk_of(risk: object) -> Risk:
-    return MEASURES[vars(risk)["measure"]][0](**risk_parameters(risk))
+def rule_of(stored: Verdict) -> Rule:
+    return (
+        Rule(stored.rule.price or math.inf, stored.rule.least) if stored.rule else Rule(math.inf, 1)
+    )
 
 
 def control_of(risk: RiskSettings, highest_loss: float = 1.0, most: int = 1) -> RiskControl:

@@ -1,23 +1,21 @@
-"""From a dataset to `certificate.json` and `beam_map.json`."""
+"""From a dataset to its certificate and its beam map. It reads and writes no file itself."""
 
 import math
 
 import numpy as np
 
-from riskbeam.beams.lookup import PixelGrid
-from riskbeam.beams.pixels import pixels_near, pixels_over
+from riskbeam.beams.lookup import BeamMap
+from riskbeam.calibration.losses.kinds import loss_tables
 from riskbeam.calibration.losses.served import require_served, served_share
-from riskbeam.calibration.losses.tables import Losses, LossTables
-from riskbeam.calibration.losses.training import Training
+from riskbeam.calibration.losses.tables import LossTables
 from riskbeam.calibration.map_policy import CertifiedMap, certified_map
 from riskbeam.calibration.oce.certificate import Certificate, bound_candidates, certificate_of
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
 from riskbeam.calibration.oce.policies.var import Events, coverage_events, price_policy
 from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.calibration.oce.threads import in_threads
-from riskbeam.calibration.recipe import certificate_recipe, reading_of
-from riskbeam.calibration.settings import control_of, risk_parameters
-from riskbeam.formats.beam_map import beam_map_json
+from riskbeam.calibration.recipe import Inputs
+from riskbeam.calibration.settings import control_of
 from riskbeam.formats.certificate import (
     Baseline,
     Choice,
@@ -27,28 +25,21 @@ from riskbeam.formats.certificate import (
     StoredCertificate,
     Verdict,
 )
-from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.samples import Samples
 from riskbeam.progress import Reporter
-from riskbeam.settings import Settings
-from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, ResultFolder
 
 
-def write_certificate(
-    folder: ResultFolder, dataset: Dataset, settings: Settings, reporter: Reporter
-) -> StoredCertificate:
-    folder.require_free(CERTIFICATE, BEAM_MAP)
-    losses = Losses(dataset, settings)
-    tables, training = losses["calibration"], Training(losses, settings.beam_map.neighbours)
-    if not len(tables):
-        folder.remove(CERTIFICATE, BEAM_MAP)
-    require_served(tables, "calibration")
-    pixels = _pixels(losses, training, settings) if tables.located and training.located else None
+def calibrated(inputs: Inputs, reporter: Reporter) -> tuple[StoredCertificate, BeamMap | None]:
+    (losses, training), dataset, settings = loss_tables(inputs), inputs.dataset, inputs.settings
+    require_served(tables := losses["calibration"], "calibration")
+    located = tables.located and training.located
+    pixels = training.pixels(settings.region, settings.beam_map.cell) if located else None
     control = control_of(settings.risk, losses.loss.highest, settings.beams.shortlist)
     control = training.planned(control, settings.seed)
-    certificate, baseline = _calibrate_both(tables, control, settings.risk.alpha, reporter)
+    certificate, baseline = certify(tables, control, settings.risk.alpha, reporter)
     mapped = pixels and certified_map(tables, training, pixels, control, settings.seed)
 
-    risk = RiskMeasure(settings.risk.measure, **risk_parameters(settings.risk))
+    risk = RiskMeasure(settings.risk.measure, **vars(control.risk))
     choice = Choice(losses.beams, control.most, losses.loss.kind, losses.loss.highest)
     served = served_share(tables, control.delta)
     stored = StoredCertificate(
@@ -60,32 +51,17 @@ def write_certificate(
         warnings=tuple(dataset.attribute("warnings", [])),
         var=baseline,
         beam_map=_map_certificate(mapped, risk) if mapped else None,
-        recipe=certificate_recipe(dataset, settings),
+        recipe=inputs.recipe,
         grouped="group" in tables.split,
         needed_in_all=_needed_in_all(certificate, dataset, settings.measured.split[1]),
         served=served,
         choice=choice if served or choice.most > 1 or choice.loss != "capacity_gap" else None,
-        reading=reading_of(dataset, settings),
+        reading=inputs.reading,
     )
-    # In this order, a kill never leaves a certificate beside a map that it does not describe.
-    folder.remove(CERTIFICATE, BEAM_MAP)
-    if mapped:
-        folder.write_json(BEAM_MAP, beam_map_json(mapped.beam_map), indent=None)
-    folder.write_json(CERTIFICATE, stored.as_json())
-    return stored
+    return stored, mapped.beam_map if mapped else None
 
 
-def _pixels(losses: Losses, training: Training, settings: Settings) -> PixelGrid | None:
-    size, region = settings.beam_map.cell, settings.region
-    if losses.dataset.radio_map and region:
-        pixels = pixels_over(region, size or losses.lattice.step)
-    else:
-        box = None if region is None else region.box
-        pixels = pixels_near(training.positions, training.neighbours, size, box)
-    return pixels if len(pixels.keys) else None
-
-
-def _calibrate_both(
+def certify(
     tables: LossTables, control: RiskControl, alpha: float, reporter: Reporter
 ) -> tuple[Certificate, Baseline | None]:
     """Algorithm 1 and, for single beams, the VaR baseline, in one pass over the samples."""
@@ -140,7 +116,7 @@ def _map_certificate(mapped: CertifiedMap, risk: RiskMeasure) -> MapCertificate:
     )
 
 
-def _needed_in_all(certificate: Certificate, dataset: Dataset, share: float) -> int | None:
+def _needed_in_all(certificate: Certificate, dataset: Samples, share: float) -> int | None:
     """A drive test is split, so it takes more than the calibration's samples."""
     needed = certificate.diagnosis and certificate.diagnosis.samples_needed
     if not needed or dataset.truth != "measured":

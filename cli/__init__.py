@@ -11,7 +11,5 @@ def main() -> None:
     gc.set_threshold(100_000)  # importing makes many objects, and little garbage
     atexit.register(gc.freeze)  # or leaving searches them all for cycles, several times
     from riskbeam.cli.commands import run_app
-    from riskbeam.scenes.quick_start import want_quick_start
 
-    want_quick_start()
     run_app()

@@ -7,6 +7,7 @@ import typer
 
 from riskbeam.cli.app import SCENE_HELP, Out, Scheduler, Set, Workers, app, terminal
 from riskbeam.cli.measurements import Decimal
+from riskbeam.simulate.jobs.chunks import Cluster
 
 
 @app.command()
@@ -34,10 +35,12 @@ def channels(
     scheduler: Scheduler = None,
 ) -> None:
     """Ray-traces the channels at many positions into channels.h5, and draws their maps."""
-    from riskbeam.pipeline.api import stream_channels
-    from riskbeam.pipeline.run import Cluster
+    from riskbeam.scenes.catalog import open_experiment
     from riskbeam.simulate.streaming.request import ChannelRequest
 
     notation = decimal and decimal.value
     request = ChannelRequest(positions, spacing, subcarriers, deepmimo, paths, notation)
-    stream_channels(scene, overrides or [], request, out, Cluster(workers, scheduler), terminal)
+    experiment, cluster = open_experiment(scene, overrides or []), Cluster(workers, scheduler)
+    from riskbeam.pipeline.channels import run_channels  # loads Sionna
+
+    run_channels(experiment, request, out, cluster, terminal)

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -20,6 +20,7 @@ from riskbeam.cli.app import (
     terminal,
 )
 from riskbeam.errors import InputError
+from riskbeam.simulate.jobs.chunks import Cluster
 
 
 class VarForm(StrEnum):
@@ -27,7 +28,7 @@ class VarForm(StrEnum):
     marginal = "marginal"
 
 
-def _stage_command(name: str, last: Literal["calibrate", "figures"], summary: str) -> None:
+def _stage_command(name: str, figures: bool, summary: str) -> None:
     @app.command(name, help=summary)
     def command(
         scene: Scene = None,
@@ -38,14 +39,14 @@ def _stage_command(name: str, last: Literal["calibrate", "figures"], summary: st
         scheduler: Scheduler = None,
         require_certified: Require = False,
     ) -> None:
-        from riskbeam.pipeline.run import Cluster, run_stages
+        from riskbeam.pipeline.run import run_stages
 
         cluster = Cluster(workers, scheduler)
-        results = run_stages(last, scene, overrides or [], out, dataset, cluster, terminal)
+        results = run_stages(figures, scene, overrides or [], out, dataset, cluster, terminal)
         show(results, require_certified)
 
 
-_stage_command("run", "figures", "Runs all three stages: dataset, calibrate, figures.")
+_stage_command("run", True, "Runs all three stages: dataset, calibrate, figures.")
 
 
 @app.command()
@@ -57,14 +58,13 @@ def dataset(
     scheduler: Scheduler = None,
 ) -> None:
     """Ray-traces true and model channels into dataset.h5."""
-    from riskbeam.pipeline.run import Cluster
-    from riskbeam.pipeline.stages import run_dataset
+    from riskbeam.pipeline.run import run_dataset
 
     run_dataset(scene, overrides or [], out, Cluster(workers, scheduler), terminal)
 
 
-_stage_command("calibrate", "calibrate", "Chooses the policy and the beam map, and certifies them.")
-_stage_command("figures", "figures", "Tests the policies; draws the figures and the report.")
+_stage_command("calibrate", False, "Chooses the policy and the beam map, and certifies them.")
+_stage_command("figures", True, "Tests the policies; draws the figures and the report.")
 
 
 @app.command("line-of-sight")
@@ -92,7 +92,6 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Varies one setting, and writes a table and a figure."""
-    from riskbeam.pipeline.run import Cluster
     from riskbeam.pipeline.sweep import run_sweep
 
     for unknown in (value for value in (scene, key, *values) if value.startswith("--")):

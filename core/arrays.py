@@ -1,4 +1,4 @@
-"""Names for the kinds of array that cross the folders."""
+"""Names for the kinds of array that cross the folders, and their rows in blocks."""
 
 from typing import Any, TypeAlias
 
@@ -10,3 +10,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Singles: TypeAlias = NDArray[np.float32]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+
+
+def slices(count: int, step: int) -> list[slice]:
+    """So many rows, `step` at a time."""
+    step = max(1, step)
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.beams.degrees import to_metres
+from riskbeam.beams.nearest_rows import NearestRows
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_writing import store
 from riskbeam.measured.independence import doubts
@@ -21,23 +22,17 @@ _KEPT = {"seed", "measured", "risk", "beams", "beam_map"}  # a target means noth
 
 def write_drive_dataset(path: Path, drive_test: DriveTest, settings: Settings) -> None:
     """Splits the rows, and models each position by its nearest training rows."""
-    from scipy.spatial import KDTree
-
     rows = split_rows(drive_test, settings.measured.split, settings.seed)
     position, origin = _local_positions(drive_test, rows["training"])
     known = drive_test.power[rows["training"]].astype(np.float32)
-    neighbours = min(settings.measured.neighbours, len(known))
-    if 4 * drive_test.power.size * neighbours > MOST_MODEL_BYTES:
+    nearest, splits = NearestRows(position[rows["training"]], settings.measured.neighbours), {}
+    if 4 * drive_test.power.size * nearest.count > MOST_MODEL_BYTES:
         raise InputError(
             f"{drive_test.path}: rows x beams x measured.neighbours passes the limit of "
             f"{MOST_MODEL_BYTES // 4:,}; lower measured.neighbours, or thin the rows"
         )
-    tree, splits = KDTree(position[rows["training"]]), {}
     for title, chosen in rows.items():
-        if title == "training":
-            model = known[:, None]
-        else:
-            model = known[tree.query(position[chosen], k=range(1, neighbours + 1))[1]]
+        model = known[:, None] if title == "training" else known[nearest(position[chosen])]
         modelled: dict[str, Numbers] = {
             "estimated_position": position[chosen],
             "model_power": model,

@@ -1,18 +1,16 @@
 """A drive test as a dataset whose model is ray-traced, so that no row goes to training."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from riskbeam.arrays import Floats, Indices, Mask
-from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.degrees import to_metres
+from riskbeam.beams.nearest_rows import NearestRows
 from riskbeam.beams.radio_map import Lattice, RadioMapModel
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset_layout import RADIO_MAP
-from riskbeam.formats.dataset_writing import Tables, store
+from riskbeam.formats.dataset_layout import RADIO_MAP, DatasetKind
+from riskbeam.formats.dataset_writing import codebook_tables, store
 from riskbeam.measured.drive_dataset import MOST_MODEL_BYTES, measured_split, split_rows
 from riskbeam.measured.independence import doubts
 from riskbeam.measured.orientation import misfit
@@ -21,8 +19,10 @@ from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.site import Site, load_site
 from riskbeam.settings import Settings
-from riskbeam.simulate.sampling import Arrays
-from riskbeam.simulate.site_model import SiteModel
+from riskbeam.simulate.jobs.chunks import Arrays, Chunk
+from riskbeam.simulate.radio_map import MapSampler
+from riskbeam.simulate.site_model import models_at, radio_map_of
+from riskbeam.simulate.stage import SAMPLERS
 from riskbeam.store.staleness import Recipe
 
 TRAINING_ROWS = 4000
@@ -34,7 +34,6 @@ def write_scene_dataset(
     path: Path,
     drive_test: DriveTest,
     experiment: Experiment,
-    book: Codebook,
     recipe: Recipe,
     reporter: Reporter,
 ) -> None:
@@ -43,41 +42,38 @@ def write_scene_dataset(
     xy = to_metres(drive_test.position, origin) if origin else drive_test.position
     rows = split_rows(drive_test, experiment.settings.measured.split[1:], experiment.settings.seed)
     site = _site(experiment, xy, rows["test"], drive_test)
-    settings = site.settings
+    settings, book = site.settings, experiment.codebook
     count = settings.samples.training or TRAINING_ROWS
     _require_room(settings, len(xy) + count, len(book))
 
-    model = SiteModel(site, book)
-    position = np.vstack([site.stand(xy)[0], model.own_estimates(count)])
+    sampler = SAMPLERS[settings.dataset_kind](site, experiment.traced_codebook)
+    position = np.vstack([site.stand(xy)[0], sampler.users(Chunk("training", 0, count)).estimate])
     rows["training"] = np.arange(len(xy), len(position))
-    radio_map = model.radio_map(reporter)
-    traced = {} if radio_map else model.at(position, reporter)
-    dark = _lend_models(traced, position, rows["training"]) if traced else np.zeros(len(xy), bool)
+    if isinstance(sampler, MapSampler):
+        traced, shared = Arrays(), {RADIO_MAP: radio_map_of(sampler, reporter)}
+        dark, checked = np.zeros(len(xy), bool), rows["test"][:CHECKED_ROWS]
+        best = _best_on_map(shared[RADIO_MAP], sampler.lattice, xy[checked])
+    else:
+        traced, shared = models_at(sampler, position, book.weights, reporter), {}
+        dark = _lend_models(traced, position, rows["training"])
+        checked = rows["test"][~dark[rows["test"]]][:CHECKED_ROWS]
+        best = _best(traced["model_power"][checked], traced["model_weight"][checked])
     splits: dict[str, Arrays] = {
         title: (measured_split(drive_test, chosen) if title != "training" else {})
         | {"estimated_position": position[chosen]}
         | {name: values[chosen] for name, values in traced.items()}
         for title, chosen in rows.items()
     }
-
-    checked = rows["test"][~dark[rows["test"]]][:CHECKED_ROWS]
-    if radio_map:
-        splits[RADIO_MAP], lattice = radio_map, Lattice(**model.attributes[RADIO_MAP])
-        best = _best_on_map(radio_map, lattice, xy[checked])
-    else:
-        best = _best(traced["model_power"][checked], traced["model_weight"][checked])
     across = None if settings.beams.file else settings.beams.count
     found = [
         *_area_warnings(settings, xy, dark[: len(xy)]),
         misfit(best, drive_test.power[checked], across),
     ]
-    complete = settings.changed(base_station={"azimuth_deg": settings.azimuth_deg})
-    attributes = model.attributes | {
-        "settings": complete.model_dump(mode="json"),
+    attributes = sampler.attributes() | {
+        "settings": settings.as_stored(),
         "recipes": [recipe],
         "source": drive_test.path.name,
         "origin": origin,
-        "ground": site.ground_note,
         "beam_numbers": drive_test.beam_numbers,
         "warnings": [
             *drive_test.warnings,
@@ -87,7 +83,8 @@ def write_scene_dataset(
         ],
     }
     # The codebook's rows are the beams' numbers only if those count from 0.
-    store(path, splits, attributes, _tables(site, None if drive_test.beam_numbers[0] else book))
+    tables = site.plan().tables | codebook_tables(None if drive_test.beam_numbers[0] else book)
+    store(path, splits | shared, attributes, tables)
 
 
 def _site(experiment: Experiment, xy: Floats, test: Indices, drive_test: DriveTest) -> Site:
@@ -97,7 +94,7 @@ def _site(experiment: Experiment, xy: Floats, test: Indices, drive_test: DriveTe
         x, y = np.transpose([np.floor(low - margin), np.ceil(high + margin)]).tolist()
         if max(map(abs, x + y)) < 1e8:
             area = experiment.settings.changed(users={"x": x, "y": y})
-            experiment = replace(experiment, settings=area)
+            experiment = experiment.with_settings(area)
     site = load_site(experiment)
     outside = np.flatnonzero(np.isnan(site.stand(xy)[0][:, 2]))
     if len(outside):
@@ -115,7 +112,10 @@ def _site(experiment: Experiment, xy: Floats, test: Indices, drive_test: DriveTe
 
 def _require_room(settings: Settings, rows: int, beams: int) -> None:
     samples = len(settings.location_error.offsets) * settings.model.draws
-    if not settings.link.bandwidth_hz and 8 * rows * samples * beams > MOST_MODEL_BYTES:
+    if (
+        settings.dataset_kind is DatasetKind.CHANNELS
+        and 8 * rows * samples * beams > MOST_MODEL_BYTES
+    ):
         raise InputError(
             f"{rows:,} measured and training rows x {samples:,} model samples x {beams:,} beams "
             f"pass the limit of {MOST_MODEL_BYTES // 8:,}; lower model.draws or samples.training, "
@@ -132,7 +132,7 @@ def _lend_models(traced: Arrays, position: Floats, training: Indices) -> Mask:
             "the scene has no path to any user, so it is no model; check base_station.position "
             "and the users' area with `riskbeam scene`"
         )
-    nearest = lenders[KDTree(position[lenders, :2]).query(position[rows, :2])[1]]
+    nearest = lenders[NearestRows(position[lenders], 1)(position[rows])[:, 0]]
     for values in traced.values():
         values[rows] = values[nearest]
     return dark
@@ -166,13 +166,3 @@ def _area_warnings(settings: Settings, xy: Floats, dark: Mask) -> list[str]:
             "They count all the same, with the model of the nearest place that has a signal"
         )
     return found
-
-
-def _tables(site: Site, book: Codebook | None) -> Tables:
-    low, high, heights = site.plan()
-    factors = book.factors if book else ()
-    return {
-        "plan/corners": (np.array([low, high]), "m"),
-        "plan/building_height": (heights.astype(np.float32), "m"),
-        **{f"codebook/factor_{k}": (each, "1") for k, each in enumerate(factors)},
-    }

@@ -9,13 +9,15 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from riskbeam.console import Terminal
-from riskbeam.errors import InputError
 from riskbeam.formats.monitor import Watch
+from riskbeam.pipeline import measured as drive_tests
+from riskbeam.pipeline.monitor import watch_map
 from riskbeam.pipeline.results import Results, tell
-from riskbeam.pipeline.run import Cluster, run_stages
+from riskbeam.pipeline.run import run_stages
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings.toml_files import as_assignments
+from riskbeam.simulate.jobs.chunks import Cluster
 from riskbeam.simulate.streaming.request import ChannelRequest, ChannelResults
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -46,9 +48,9 @@ def run(
     """
     reporter = reporter_for(verbose)
     results = run_stages(
-        "figures" if figures else "calibrate",
+        figures,
         None if scene is None else os.fspath(scene),
-        assignments(settings),
+        as_assignments(settings),
         optional_path(out),
         optional_path(dataset),
         Cluster(workers, scheduler),
@@ -70,13 +72,11 @@ def run_measured(
 
     scene: the site whose traced model the rows certify; without one, some rows make the model.
     """
-    from riskbeam.pipeline import measured as drive_tests
-
     reporter = reporter_for(verbose)
     results = drive_tests.run_measured(
         Path(sweeps),
         None if scene is None else os.fspath(scene),
-        assignments(settings),
+        as_assignments(settings),
         optional_path(out),
         reporter,
     )
@@ -99,11 +99,9 @@ def monitor(
     finished: the file will not grow, so its last line and its last drive count too.
     restart: forgets the evidence and any alarm, but not which rows have counted.
     """
-    from riskbeam.pipeline.monitor import watch_map
-
     flags = {"finished": finished, "restart": restart, "allow_uncertified": allow_uncertified}
     return watch_map(
-        Path(folder), Path(sweeps), assignments(settings), reporter_for(verbose), **flags
+        Path(folder), Path(sweeps), as_assignments(settings), reporter_for(verbose), **flags
     )
 
 
@@ -124,34 +122,16 @@ def run_channels(
 ) -> ChannelResults:
     """As `riskbeam channels`. `positions` is a table's path, or an array of (n, 2 or 3)."""
     given = Path(positions) if isinstance(positions, str | os.PathLike) else positions
-    return stream_channels(
-        os.fspath(scene),
-        assignments(settings),
-        ChannelRequest(given, spacing, subcarriers, deepmimo, paths, decimal),
-        optional_path(out),
-        Cluster(workers, scheduler),
-        reporter_for(verbose),
-    )
-
-
-def stream_channels(
-    scene: str, overrides: list[str], request: ChannelRequest, out: Path | None,
-    cluster: Cluster, reporter: Reporter,
-) -> ChannelResults:  # fmt: skip
-    experiment = open_experiment(scene, overrides)
+    request = ChannelRequest(given, spacing, subcarriers, deepmimo, paths, decimal)
+    experiment = open_experiment(os.fspath(scene), as_assignments(settings))
+    cluster, reporter = Cluster(workers, scheduler), reporter_for(verbose)
     from riskbeam.pipeline import channels  # loads Sionna
 
-    return channels.run_channels(experiment, request, out, cluster, reporter)
+    return channels.run_channels(experiment, request, optional_path(out), cluster, reporter)
 
 
 def reporter_for(verbose: bool) -> Reporter:
     return Terminal() if verbose else _Quiet()
-
-
-def assignments(settings: Mapping[str, object] | None) -> list[str]:
-    if not isinstance(settings, Mapping | None):
-        raise InputError('settings must be a dict, such as {"risk.alpha": 0.1}')
-    return as_assignments(settings or {})
 
 
 def optional_path(given: PathLike | None) -> Path | None:

@@ -7,24 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from riskbeam.analysis.figures.channel_maps import MAPS, draw_maps, raster_of
+from riskbeam.analysis.figures.channel_maps import MAPS, draw_maps, maps_of
 from riskbeam.arrays import Floats
 from riskbeam.beams.degrees import to_metres
 from riskbeam.errors import InputError
 from riskbeam.formats.channel_file import CHANNELS, open_channels
-from riskbeam.pipeline.results import results_folder
-from riskbeam.pipeline.run import Cluster
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.site import Site, load_site, save_proposal
 from riskbeam.settings import Settings
+from riskbeam.simulate.jobs.chunks import Cluster
 from riskbeam.simulate.streaming import deepmimo
 from riskbeam.simulate.streaming.places import Places, RowError, as_listed, on_a_grid
 from riskbeam.simulate.streaming.request import ChannelRequest, ChannelResults
 from riskbeam.simulate.streaming.rows import ChannelJob
 from riskbeam.simulate.streaming.writing import POSITIONS, why_trace, write_channels
-from riskbeam.store.folder import ResultFolder, figure_files
+from riskbeam.store.folder import ResultFolder, figure_files, results_folder
 from riskbeam.store.staleness import FILE, Recipe, digest_of_numbers
+from riskbeam.tables.positions import read_positions
 
 MUCH_DROPPED = 1e-4  # of a position's power: an error of -40 dB
 
@@ -58,10 +58,13 @@ def run_channels(
             recipe = _recipe(experiment, site.settings, digest, frequencies, paths)
             if reason := why_trace(folder, recipe, places):
                 reporter.say(f"Tracing the channels at {places.count:,} positions: {reason}")
-                reporter.say(_station(site.settings))
-                job = ChannelJob(site.model, site.settings, frequencies, paths, places.landmarks)
-                on = (cluster.workers, cluster.scheduler)
-                warned += write_channels(folder, site, job, places, recipe, on, reporter)
+                for each in site.stations:
+                    reporter.say(
+                        f"The station at {each.place} has {each.columns} x {each.rows} antennas of "
+                        f"the pattern {each.pattern}, and faces azimuth {each.azimuth_deg:g}"
+                    )
+                job = ChannelJob(site, frequencies, paths, places.landmarks)
+                warned += write_channels(folder, job, places, recipe, cluster, reporter)
             else:
                 reporter.say(f"The channels in {folder.path / CHANNELS} are up to date")
         if not paths and folder.wrote(deepmimo.scenario_files(experiment.name)[-1]):
@@ -70,9 +73,8 @@ def run_channels(
             for warning in json.loads(file.attrs["warnings"]):
                 if warning not in warned:
                     reporter.warn(warning)
-            raster = raster_of(file, places.box, request.grid_spacing)
-            low, high, heights = site.plan(around=places.box)
-            draw_maps(folder, raster, np.array([low, high]), heights, site.settings)
+            maps = maps_of(file, places.box, request.grid_spacing)
+            folder.write_all(draw_maps(maps, site.plan(around=places.box)))
             if paths:
                 deepmimo.write_scenario(folder, experiment.name, file, site)
                 _warn_of_export(file["paths/dropped"][()], paths, site.model.origin, reporter)
@@ -80,10 +82,10 @@ def run_channels(
     path = folder.path / CHANNELS
     reporter.say(
         f"{path} ({size(path.stat().st_size)}) holds channels of shape {shape}. A path reaches "
-        f"{raster.reached / places.count:.1%} of the positions, and "
-        f"{raster.in_sight / places.count:.1%} are in line of sight"
+        f"{maps.reached / places.count:.1%} of the positions, and "
+        f"{maps.in_sight / places.count:.1%} are in line of sight"
     )
-    if not raster.reached:
+    if not maps.reached:
         reporter.warn("no path reaches any position; check them, the station and tracing.max_depth")
     scenario = deepmimo.scenario_folder(experiment.name) if paths else None
     reporter.say(f"In {folder.path}: {CHANNELS}, figures/" + (f", {scenario}/" if scenario else ""))
@@ -135,8 +137,6 @@ def _listed(
     if not isinstance(request.positions, Path):
         points = request.points()
         return points, points, lambda row, cause: InputError(f"positions[{row}] {cause}")
-    from riskbeam.tables.positions import read_positions
-
     found = read_positions(request.positions, with_z=True, decimal=request.decimal)
     for warning in found.warnings:
         reporter.warn(warning)
@@ -161,24 +161,13 @@ def _recipe(
     experiment: Experiment, settings: Settings, positions: str, tones: Floats | None, paths: int
 ) -> Recipe:
     shaping = ("scene.", "materials", "base_station.", "tracing.", FILE)
-    return {k: v for k, v in experiment.recipe(settings).items() if k.startswith(shaping)} | {
-        FILE + "the codebook": None,
+    return {k: v for k, v in experiment.site_recipe(settings).items() if k.startswith(shaping)} | {
         POSITIONS: positions,
         "base_station.azimuth_deg": settings.azimuth_deg,
         "link.bandwidth_hz": settings.link.bandwidth_hz,
         "--subcarriers": None if tones is None else len(tones),
         "--paths": paths or None,
     }
-
-
-def _station(settings: Settings) -> str:
-    station = settings.base_station
-    assert station.position
-    return (
-        "The station at ({:.10g}, {:.10g}, {:.10g}) ".format(*station.position)
-        + f"has {station.antennas} x {station.rows} antennas of the pattern {station.pattern}, "
-        f"and faces azimuth {settings.azimuth_deg:g}"
-    )
 
 
 def _warn_of_export(dropped: Floats, paths: int, origin: Floats, reporter: Reporter) -> None:

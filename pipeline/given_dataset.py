@@ -4,55 +4,63 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from riskbeam.analysis.painter import Painter
-from riskbeam.calibration.recipe import certificate_recipe
+from riskbeam.calibration.recipe import Inputs
+from riskbeam.calibration.settings import require_known
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import read_certificate
 from riskbeam.formats.dataset import Dataset, open_dataset
+from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.formats.records import Json
-from riskbeam.pipeline.idle_settings import CODEBOOK, refuse_idle
-from riskbeam.pipeline.reruns import Request
-from riskbeam.pipeline.results import Results, results_folder
+from riskbeam.pipeline.idle_settings import STEERING, refuse_idle
+from riskbeam.pipeline.results import Results
 from riskbeam.pipeline.stages import finish
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import overridden, validated
-from riskbeam.store.folder import CERTIFICATE, DATASET
+from riskbeam.store.folder import CERTIFICATE, DATASET, results_folder
 from riskbeam.store.staleness import changes
 
-_IN_THE_POWERS = ("link.bandwidth_hz", *CODEBOOK)
+_IN_THE_POWERS = ("link.bandwidth_hz", *STEERING)
 
 
 def run_on_file(
-    path: Path, request: Request, painter: Painter | None, reporter: Reporter
+    path: Path,
+    scene: str | None,
+    overrides: list[str],
+    out: Path | None,
+    figures: bool,
+    reporter: Reporter,
 ) -> Results:
     """Its own settings count, then SCENE's, then --set."""
-    refuse_idle(request.overrides, ("base_station", "users"), "with --dataset")
+    refuse_idle(overrides, ("base_station", "users"), "with --dataset")
     with open_dataset(path) as dataset:
-        settings = _settings(dataset, request, reporter)
+        settings = _settings(dataset, scene, overrides, reporter)
+        require_known(settings.risk, path)
         _refuse_other_powers(dataset, settings)
-        if "true_channel" in dataset.calibration:
+        if dataset.kind is DatasetKind.CHANNELS:
             station, antennas = settings.base_station, dataset.calibration.shape("true_channel")[1]
             if "antennas" not in station.model_fields_set:
                 row = {"antennas": max(1, antennas // station.rows)}
                 settings = settings.changed(base_station=row)
         name = dataset.path.resolve().parent.name if dataset.path.name == DATASET else path.stem
-        with results_folder(request.out, name).held() as folder:
-            return finish(folder, name, dataset, settings, painter, reporter)
+        with results_folder(out, name).held() as folder:
+            return finish(folder, name, Inputs(dataset, settings), figures, reporter)
 
 
-def _settings(dataset: Dataset, request: Request, reporter: Reporter) -> Settings:
+def _settings(
+    dataset: Dataset, scene: str | None, overrides: list[str], reporter: Reporter
+) -> Settings:
     chosen: Json = {}
     origin = None
-    if request.scene:
-        given = open_experiment(request.scene).settings
+    if scene:
+        given = open_experiment(scene).settings
         stated, origin = given.model_dump(exclude_unset=True), given.scene.origin
         chosen = {name: value for name, value in stated.items() if name not in TRACED}
-    tree = overridden(dataset.settings | chosen, request.overrides)
+    tree = overridden(dataset.settings | chosen, overrides)
     if origin:
         tree["scene"] = tree.get("scene", {}) | {"origin": origin}
-    settings, typed = validated(tree, dataset.path), overridden({}, request.overrides)
+    settings, typed = validated(tree, dataset.path), overridden({}, overrides)
     if dataset.truth == "measured":
         own = validated(dataset.settings, dataset.path).measured
         if "measured" in chosen | typed and settings.measured != own:
@@ -78,20 +86,20 @@ def _unlike_its_certificate(
         beside = read_certificate(dataset.path.with_name(CERTIFICATE))
         if beside.dataset_fingerprint == dataset.fingerprint:
             keys = settings.flat("risk", "link", "beams", "beam_map")
+            del keys["beams.file"]  # a recipe has only its digest
             left = [key for key in keys if key not in chosen and key.split(".")[0] not in chosen]
-            usual = Settings().flat()
-            recipes = (usual | beside.recipe, usual | certificate_recipe(dataset, settings))
+            recipes = (Settings().flat() | beside.recipe, keys)
             return changes(*({key: each[key] for key in left} for each in recipes))
     return None
 
 
 def _refuse_other_powers(dataset: Dataset, settings: Settings) -> None:
-    if "true_power" not in dataset.calibration and settings.link.bandwidth_hz:
+    if dataset.kind is DatasetKind.CHANNELS and settings.link.bandwidth_hz:
         raise InputError(
             f"{dataset.path} holds channels at the carrier alone, so link.bandwidth_hz cannot "
             "apply; leave it out, or trace the scene with it"
         )
-    if dataset.radio_map:
+    if dataset.kind is DatasetKind.RADIO_MAP:
         then, now = validated(dataset.settings, dataset.path).flat(), settings.flat()
         for key in (key for key in _IN_THE_POWERS if then[key] != now[key]):
             raise InputError(

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from riskbeam.calibration.recipe import Inputs
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import overridden
 
-CODEBOOK = ("beams.count", "beams.rows", "beams.downward", "beams.file")
+STEERING = ("beams.count", "beams.rows", "beams.downward", "beams.file")
 
 
 def refuse_idle(overrides: Sequence[str], used: tuple[str, ...], where: str) -> None:
@@ -16,16 +17,16 @@ def refuse_idle(overrides: Sequence[str], used: tuple[str, ...], where: str) -> 
             raise InputError(f"--set {name} has no effect {where}: nothing is traced; leave it out")
 
 
-def idle_settings(dataset: Dataset, settings: Settings) -> list[str]:
+def idle_settings(inputs: Inputs) -> list[str]:
     """A warning for each that is off its default."""
-    causes: dict[str, str] = {}
+    dataset, settings, causes = inputs.dataset, inputs.settings, dict[str, str]()
     if settings.link.power_dbm is None:
         budget = ("link.min_snr_db", "link.noise_figure_db")
         causes |= dict.fromkeys(budget, "without link.power_dbm, every user counts")
-    if dataset.radio_map and settings.region:
+    if dataset.kind is DatasetKind.RADIO_MAP and settings.region:
         causes["beam_map.neighbours"] = "the radio map decides each cell's beams"
-    if "true_channel" not in dataset.calibration and "scene" not in dataset.settings:
-        causes |= dict.fromkeys(CODEBOOK, "the data hold the powers of their own beams")
+    if dataset.kind is DatasetKind.POWERS and "scene" not in dataset.settings:
+        causes |= dict.fromkeys(STEERING, "the data hold the powers of their own beams")
     given, usual = settings.flat(), Settings().flat()
     return [
         f"{key} has no effect: {why}" for key, why in causes.items() if given[key] != usual[key]

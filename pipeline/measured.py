@@ -1,34 +1,29 @@
 """From a table of measured sweeps to a certificate."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-from riskbeam.analysis.painter import Painter
-from riskbeam.beams.codebooks import Codebook, codebook
+from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.limits import require_list_fits
+from riskbeam.calibration.recipe import Inputs
+from riskbeam.calibration.settings import require_known
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset import open_dataset
+from riskbeam.measured.drive_dataset import warnings_for, write_drive_dataset
 from riskbeam.measured.earlier_datasets import table_as_read
 from riskbeam.measured.reading.drive_test import DriveTest, read_drive_test
 from riskbeam.pipeline.idle_settings import refuse_idle
-from riskbeam.pipeline.results import Results, results_folder
-from riskbeam.pipeline.stages import as_traced, finish, refuse_beams
+from riskbeam.pipeline.results import Results
+from riskbeam.pipeline.stages import as_traced, finish, refuse_early
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, bundled, open_experiment
 from riskbeam.settings import Settings
 from riskbeam.settings.toml_files import overridden, validated
-from riskbeam.store.folder import DATASET, ResultFolder
-from riskbeam.store.staleness import Recipe, file_digest, put_dataset, why_make_dataset
+from riskbeam.store.datasets import put_dataset, why_make_dataset
+from riskbeam.store.folder import DATASET, ResultFolder, results_folder
+from riskbeam.store.staleness import CODEBOOK, Recipe
 
 SPLIT_WITH_A_SCENE = (0.0, 0.8, 0.2)
-
-
-class _Source(NamedTuple):
-    recipe: Recipe
-    write: Callable[[Path], None]
 
 
 def run_measured(
@@ -40,22 +35,31 @@ def run_measured(
     drive_test = read_drive_test(path, settings.measured)
     reporter.say(f"Read {len(drive_test.power):,} rows of {len(drive_test.beam_numbers)} beams")
     require_list_fits(settings.beams.shortlist, len(drive_test.beam_numbers))
-    source = _traced(drive_test, experiment, reporter) if experiment else _own(drive_test, settings)
-    with Painter() as painter, results_folder(out, path.stem).held() as folder:
-        reason = why_make_dataset(
-            folder, source.recipe, partial(table_as_read, drive_test=drive_test)
-        )
+    recipe = (
+        _site_recipe(drive_test, experiment, reporter)
+        if experiment
+        else drive_test.recipe(settings)
+    )
+    with results_folder(out, path.stem).held() as folder:
+        reason = why_make_dataset(folder, recipe, partial(table_as_read, drive_test=drive_test))
         if not (reason or experiment):
             reason = _new_warnings(folder, drive_test, settings)
         if reason:
             reporter.say(f"Making the dataset: {reason}")
-            source.write(folder.private / DATASET)
+            if experiment:
+                from riskbeam.measured.scene_dataset import write_scene_dataset  # loads Sionna
+
+                write_scene_dataset(
+                    folder.private / DATASET, drive_test, experiment, recipe, reporter
+                )
+            else:
+                write_drive_dataset(folder.private / DATASET, drive_test, settings)
             put_dataset(folder, folder.private / DATASET, reporter)
         with open_dataset(folder.path) as dataset:
             for warning in dataset.attribute("warnings"):
                 reporter.warn(warning)
-            settings = as_traced(settings, dataset) if experiment else settings
-            return finish(folder, path.stem, dataset, settings, painter, reporter)
+            inputs = as_traced(experiment, dataset) if experiment else Inputs(dataset, settings)
+            return finish(folder, path.stem, inputs, True, reporter)
 
 
 def _settings_without_scene(overrides: list[str]) -> Settings:
@@ -65,21 +69,13 @@ def _settings_without_scene(overrides: list[str]) -> Settings:
             "weak rows as not heard, set measured.least_power"
         )
     settings = validated(overridden({}, overrides), "--set")
+    require_known(settings.risk, "--set")
     refuse_idle(overrides, (), "on measured data without --scene")
     return settings
 
 
-def _own(drive_test: DriveTest, settings: Settings) -> _Source:
-    from riskbeam.measured.drive_dataset import write_drive_dataset
-
-    write = partial(write_drive_dataset, drive_test=drive_test, settings=settings)
-    return _Source(drive_test.recipe(settings), write)
-
-
 def _new_warnings(folder: ResultFolder, drive_test: DriveTest, settings: Settings) -> str | None:
     """The same numbers may come with other doubts than the stored dataset states."""
-    from riskbeam.measured.drive_dataset import warnings_for
-
     with open_dataset(folder.path) as dataset:
         same = dataset.attribute("warnings") == warnings_for(drive_test, settings)
     return None if same else "the warnings about the table changed"
@@ -88,13 +84,13 @@ def _new_warnings(folder: ResultFolder, drive_test: DriveTest, settings: Setting
 def _site_of(scene: str, overrides: list[str]) -> Experiment:
     """The site, with the split and the bound that suit few measured rows."""
     experiment = open_experiment(scene, overrides)
-    settings, station = experiment.settings, experiment.settings.base_station
-    if not station.position or (station.azimuth_deg is None and not settings.region):
+    settings, facing = experiment.settings, experiment.settings.base_station.azimuth_deg
+    if not settings.stations or (facing is None and not settings.region):
         raise InputError(
             f"{experiment.place} does not say where the measured station stands and faces; give "
             "base_station.position and base_station.azimuth_deg"
         )
-    refuse_beams(settings)
+    refuse_early(experiment)
     split = settings.measured.split
     if "split" not in settings.measured.model_fields_set:
         split = SPLIT_WITH_A_SCENE
@@ -108,20 +104,19 @@ def _site_of(scene: str, overrides: list[str]) -> Experiment:
         chosen = "bound" in overridden({}, overrides).get("risk", {})
     bound = settings.risk.bound if chosen else "planned"
     changed = settings.changed(measured={"split": split}, risk={"bound": bound})
-    return replace(experiment, settings=changed)
+    return experiment.with_settings(changed)
 
 
-def _traced(drive_test: DriveTest, experiment: Experiment, reporter: Reporter) -> _Source:
-    settings, book = experiment.settings, codebook(experiment.settings)
+def _site_recipe(drive_test: DriveTest, experiment: Experiment, reporter: Reporter) -> Recipe:
+    settings, book = experiment.settings, experiment.codebook
     _require_same_beams(drive_test, book, experiment.place)
     if drive_test.degrees and not settings.scene.origin:
         raise InputError(
             f"{drive_test.path} has latitudes and longitudes, but {experiment.place} does not say "
             "where on Earth its x = y = 0 lies; set scene.origin = [latitude, longitude]"
         )
-    recipe = experiment.recipe() | drive_test.recipe(settings)
-    recipe |= {f"beams.{k}": getattr(settings.beams, k) for k in ("count", "rows", "downward")}
-    recipe |= file_digest("the codebook", settings.beams.file)
+    recipe = experiment.recipe() | drive_test.recipe(settings) | experiment.steering
+    recipe |= {CODEBOOK: book.digest} if book.digest else {}
     recipe["scene.origin"] = list(settings.scene.origin or ()) if drive_test.degrees else None
     del recipe["samples.calibration"], recipe["samples.test"]
     everybody = settings.measured.least_power is None and drive_test.power.any(axis=1).all()
@@ -130,13 +125,7 @@ def _traced(drive_test: DriveTest, experiment: Experiment, reporter: Reporter) -
             "every row has a beam that was heard, so every row counts as served; give the level "
             "that a user needs, in the table's unit, with --set measured.least_power=LEVEL"
         )
-
-    def write(path: Path) -> None:
-        from riskbeam.measured.scene_dataset import write_scene_dataset  # loads Sionna
-
-        write_scene_dataset(path, drive_test, experiment, book, recipe, reporter)
-
-    return _Source(recipe, write)
+    return recipe
 
 
 def _require_same_beams(drive_test: DriveTest, book: Codebook, place: str) -> None:

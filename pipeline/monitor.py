@@ -65,10 +65,12 @@ def watch_map(
             folder.remove(*FILES[1:])
         elif watch.rows > before or restart or not all(map(folder.wrote, FILES)):
             from riskbeam.analysis.figures.monitor import evidence_over_time
-            from riskbeam.plotting.style import save_figure
+            from riskbeam.plotting.style import figure_bytes
 
             label = wording.risk_name(deployed.certificate) + " (dB)" * deployed.stored.in_db
-            save_figure(folder, FIGURE, evidence_over_time, watch, state, test.risk, label)
+            folder.write_all(
+                figure_bytes(FIGURE, evidence_over_time, watch, state, test.risk, label)
+            )
     _tell(watch, watch.rows - before, deployed, reporter)
     return watch
 

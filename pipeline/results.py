@@ -5,17 +5,14 @@ import html
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from riskbeam.analysis.outputs import FILES, LINE_OF_SIGHT
 from riskbeam.analysis.report import drive_wording, result_tables, wording
+from riskbeam.beams.lookup import BeamMap
+from riskbeam.formats.beam_map import parse_beam_map
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import Summary
 from riskbeam.progress import Reporter
-from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, REPORT, ResultFolder
-
-if TYPE_CHECKING:
-    from riskbeam.beams.lookup import BeamMap
+from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, REPORT
 
 
 @dataclass(frozen=True)
@@ -27,10 +24,8 @@ class Results:
     _beam_map: bytes | None = field(repr=False)  # as stored: a later run may replace the file
 
     @cached_property
-    def beam_map(self) -> "BeamMap | None":
+    def beam_map(self) -> BeamMap | None:
         """Whether or not it is `certified`."""
-        from riskbeam.formats.beam_map import parse_beam_map
-
         return parse_beam_map(self._beam_map, self.path / BEAM_MAP) if self._beam_map else None
 
     @property
@@ -46,19 +41,6 @@ class Results:
             picture = base64.b64encode(path.read_bytes()).decode()
             page += f'<img width="520" alt="{path.stem}" src="data:image/png;base64,{picture}">'
         return page
-
-
-def results_folder(out: Path | None, name: str) -> ResultFolder:
-    return ResultFolder(out.expanduser() if out else Path("results", name))
-
-
-def results_in(
-    folder: ResultFolder, certificate: StoredCertificate, summary: Summary | None
-) -> Results:
-    names = (*FILES, *LINE_OF_SIGHT) if summary else ()
-    drawn = (folder.path / name for name in names if name.startswith("figures/"))
-    beam_map = (folder.path / BEAM_MAP).read_bytes() if certificate.beam_map else None
-    return Results(folder.path, certificate, summary, tuple(filter(Path.exists, drawn)), beam_map)
 
 
 def tell(results: Results, reporter: Reporter) -> None:

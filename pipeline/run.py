@@ -1,54 +1,77 @@
-"""The way in to a run, for Python and the command line. It loads only what the run needs."""
+"""`riskbeam run`, and its stages as commands: `dataset`, `calibrate` and `figures`."""
 
-from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Literal
 
-from riskbeam.analysis.outputs import line_of_sight_files, line_of_sight_is_current
-from riskbeam.analysis.painter import Painter
+from riskbeam.analysis import outputs
+from riskbeam.calibration.settings import require_known
 from riskbeam.errors import InputError
-from riskbeam.pipeline.reruns import Request
+from riskbeam.formats.dataset import open_dataset
+from riskbeam.pipeline.given_dataset import run_on_file
 from riskbeam.pipeline.results import Results
+from riskbeam.pipeline.stages import (
+    as_traced,
+    ensure_dataset,
+    finish,
+    refuse_early,
+    stored_certificate,
+)
 from riskbeam.progress import Reporter
+from riskbeam.scenes.catalog import open_experiment
+from riskbeam.settings import BeamSettings
+from riskbeam.simulate.jobs.chunks import Cluster
+from riskbeam.store.folder import BEAM_MAP, DATASET, ResultFolder, results_folder
 
-Last = Literal["calibrate", "figures"]  # the stage at which a run ends
 
-
-@dataclass(frozen=True)
-class Cluster:
-    workers: int | None = None
-    scheduler: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.workers and self.scheduler:
-            raise InputError(
-                "give --workers for a local cluster or --scheduler for yours, not both"
-            )
-        if (self.workers or self.scheduler) and not find_spec("distributed"):
-            raise InputError('--workers and --scheduler need Dask: pip install ".[cluster]"')
+def run_dataset(
+    scene: str | None, overrides: list[str], out: Path | None, cluster: Cluster, reporter: Reporter
+) -> None:
+    experiment = open_experiment(scene or "munich", overrides)
+    require_known(experiment.settings.risk, experiment.place)
+    if experiment.settings.beams != BeamSettings() or experiment.traced_codebook:
+        refuse_early(experiment)  # channels alone are of use even with no codebook
+    with results_folder(out, experiment.name).held() as folder:
+        if not scene:
+            _keep_other_scene(folder, experiment.settings.scene.file)
+        ensure_dataset(folder, experiment, cluster, reporter)
 
 
 def run_stages(
-    last: Last,
+    figures: bool,
     scene: str | None,
-    overrides: Sequence[str],
+    overrides: list[str],
     out: Path | None,
     file: Path | None,
     cluster: Cluster,
     reporter: Reporter,
 ) -> Results:
-    """With a dataset `file`, nothing is traced."""
-    request, whole = Request(scene, overrides, out), last == "figures"
-    if whole and not file and (results := request.answer(reporter)):
-        return results
-    with Painter() if whole else nullcontext() as painter:
-        if painter and not file and not line_of_sight_is_current(request.folder):
-            painter.add(line_of_sight_files)  # it needs nothing of the run, so it starts at once
-        from riskbeam.pipeline import given_dataset, stages
+    """Without `figures`, it ends at the certificate. With a dataset `file`, nothing is traced."""
+    if file:
+        return run_on_file(file, scene, overrides, out, figures, reporter)
+    experiment = open_experiment(scene or "munich", overrides)
+    refuse_early(experiment)
+    with results_folder(out, experiment.name).held() as folder:
+        stored_certificate(folder)  # these refuse now what a later stage would
+        folder.require_free(BEAM_MAP)
+        if figures:
+            settings = experiment.settings
+            outputs.redraw_size(settings.analysis.test_size, settings.samples.test)
+            folder.require_free(*outputs.FILES, *outputs.LINE_OF_SIGHT)
+        if not scene:
+            _keep_other_scene(folder, experiment.settings.scene.file)
+        ensure_dataset(folder, experiment, cluster, reporter)
+        with open_dataset(folder.path) as dataset:
+            return finish(
+                folder, experiment.name, as_traced(experiment, dataset), figures, reporter
+            )
 
-        if file:
-            return given_dataset.run_on_file(file, request, painter, reporter)
-        return stages.run_experiment(request, cluster, painter, reporter)
+
+def _keep_other_scene(folder: ResultFolder, default: str) -> None:
+    """A forgotten SCENE must not replace hours of tracing with Munich."""
+    if (folder.path / DATASET).is_file():
+        with open_dataset(folder.path) as dataset:
+            held = dataset.attribute("source") or dataset.settings.get("scene", {}).get("file")
+        if held and held != default:
+            raise InputError(
+                f"{folder.path} holds the dataset of {held}, but no SCENE was given; name the "
+                f"SCENE, or use that dataset as it is with --dataset {dataset.path}"
+            )

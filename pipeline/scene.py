@@ -2,20 +2,22 @@
 
 from pathlib import Path
 
-from riskbeam.pipeline.results import results_folder
-from riskbeam.plotting.style import figure_files, save_figure
+from riskbeam.calibration.settings import require_known
+from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
 from riskbeam.scenes import views
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.site import load_site, save_proposal
 from riskbeam.simulate.coverage import coverage_problems, covered_share, path_gain_db
-from riskbeam.simulate.sampling import Job
+from riskbeam.simulate.sampling import Sampler
+from riskbeam.store.folder import figure_files, results_folder
 
 FILES = figure_files("plan", "view")
 
 
 def describe_scene(experiment: Experiment, out: Path | None, reporter: Reporter) -> None:
     """Draws what it can even of a scene with problems: the plan is how they get mended."""
+    require_known(experiment.settings.risk, experiment.place)
     site = load_site(experiment)
     reporter.say("\n".join(views.facts(site)))
     reporter.table(views.material_table(site))
@@ -25,14 +27,14 @@ def describe_scene(experiment: Experiment, out: Path | None, reporter: Reporter)
         folder.require_free(*FILES)
         if site.proposed:
             save_proposal(folder, experiment, site.settings, reporter)
-        (low, high, heights), gain, problems = site.plan(), None, site.problems
+        plan, gain, problems = site.plan(), None, site.problems
         if not problems:
-            sampler = Job(site.model, site.settings).sampler(site.ground)
-            gain, share = path_gain_db(sampler.radio, low, high, 200), covered_share(sampler)
+            sampler = Sampler(site)
+            gain, share = path_gain_db(sampler, plan.corners, 200), covered_share(sampler)
             reporter.say(f"Coverage: a path reaches {share:.1%} of the users")
-            problems = coverage_problems(sampler, share)
-        save_figure(folder, "plan", views.plan_figure, site, low, high, heights, gain)
-        save_figure(folder, "view", views.aerial_figure, site, low, high)
+            problems = coverage_problems(site.settings, share)
+        folder.write_all(figure_bytes("plan", views.plan_figure, plan, gain))
+        folder.write_all(figure_bytes("view", views.aerial_figure, site, *plan.corners))
     reporter.say(f"In {folder.path}: {', '.join(FILES)}")
     experiment.refuse_any(problems)
     reporter.say("No problems found")

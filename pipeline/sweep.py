@@ -3,23 +3,21 @@
 import re
 from pathlib import Path
 
+from riskbeam.analysis.figures import risk as figures
 from riskbeam.analysis.outputs import redraw_size
-from riskbeam.analysis.studies.parameter_sweep import FILES, sweep_row, sweep_table, write_sweep
+from riskbeam.analysis.studies.parameter_sweep import sweep_csv, sweep_table, tested
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset import open_dataset
-from riskbeam.pipeline.results import results_folder
-from riskbeam.pipeline.run import Cluster
-from riskbeam.pipeline.stages import (
-    as_traced,
-    ensure_certificate,
-    ensure_dataset,
-    refuse_beams,
-)
+from riskbeam.pipeline.stages import as_traced, ensure_certificate, ensure_dataset, refuse_early
+from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, open_experiment
 from riskbeam.settings.toml_files import parse_value
-from riskbeam.store.folder import ResultFolder
-from riskbeam.store.staleness import why_make_dataset
+from riskbeam.simulate.jobs.chunks import Cluster
+from riskbeam.store.datasets import why_make_dataset
+from riskbeam.store.folder import ResultFolder, figure_files, results_folder
+
+FILES = ("sweep.csv", *figure_files("sweep"))
 
 
 def run_sweep(
@@ -29,7 +27,7 @@ def run_sweep(
     experiments = [open_experiment(scene, [*overrides, f"{key}={value}"]) for value in values]
     for each in experiments:
         redraw_size(each.settings.analysis.test_size, each.settings.samples.test)
-        refuse_beams(each.settings)
+        refuse_early(each)
     usual = results_folder(None, experiments[0].name)
     with results_folder(out, f"{experiments[0].name}/sweep_{_file_name(key)}").held() as folder:
         folder.require_free(*FILES)
@@ -45,10 +43,13 @@ def run_sweep(
                 else:
                     reporter.say(f"Reusing the dataset in {source.path}")
                 with open_dataset(source.path) as dataset:
-                    settings = as_traced(experiment.settings, dataset)
-                    certificate = ensure_certificate(own, dataset, settings, reporter)
-                    rows.append(sweep_row(value, dataset, settings, certificate, reporter))
-        write_sweep(folder, key, [parse_value(value) for value in values], rows)
+                    inputs = as_traced(experiment, dataset)
+                    certificate, _ = ensure_certificate(own, inputs, reporter)
+                    rows.append(tested(value, inputs, certificate, reporter))
+        folder.write(FILES[0], sweep_csv(key, rows))
+        folder.write_all(
+            figure_bytes("sweep", figures.sweep, key, [*map(parse_value, values)], rows)
+        )
     reporter.table(sweep_table(key, rows))
     reporter.say(f"In {folder.path}: {', '.join(FILES)}")
 

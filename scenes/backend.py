@@ -5,7 +5,6 @@ from typing import Any, TypeAlias
 
 from riskbeam.errors import InputError
 from riskbeam.scenes.llvm import prefer_packaged_llvm
-from riskbeam.scenes.quick_start import displays_deferred
 
 __all__ = ["DeviceArray", "dr", "mi", "rt"]
 
@@ -43,6 +42,4 @@ import drjit as dr  # noqa: E402
 _require_a_compiler()
 
 import mitsuba as mi  # noqa: E402
-
-with displays_deferred():
-    import sionna.rt as rt
+import sionna.rt as rt  # noqa: E402

@@ -1,5 +1,6 @@
 """What SCENE means: a bundled experiment, a TOML file or a bare XML file."""
 
+import copy
 import importlib.util
 import tomllib
 from collections.abc import Sequence
@@ -7,12 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from riskbeam.beams.codebooks import Codebook, codebook
 from riskbeam.errors import InputError, nearest_hint
+from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.scenes.reading.files import find_file
 from riskbeam.scenes.reading.xml_scene import SceneFile, read_scene
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import Tree, overridden, read_tree, validated
-from riskbeam.store.staleness import FILE, Recipe, file_digest
+from riskbeam.store.staleness import CODEBOOK, FILE, Recipe
 
 FOLDER = Path(__file__).parent / "experiments"
 
@@ -29,6 +32,21 @@ class Experiment:
     def scene_file(self) -> SceneFile:
         return read_scene(self._scene_path())
 
+    @cached_property
+    def codebook(self) -> Codebook:
+        return codebook(self.settings)
+
+    @property
+    def traced_codebook(self) -> Codebook | None:
+        """The one whose powers the dataset holds; channels serve any codebook."""
+        return None if self.settings.dataset_kind is DatasetKind.CHANNELS else self.codebook
+
+    def with_settings(self, settings: Settings) -> "Experiment":
+        """For settings that name the same files, which are then not read again."""
+        other = copy.copy(self)
+        vars(other)["settings"] = settings
+        return other
+
     def _scene_path(self) -> Path:
         name, shipped = self.settings.scene.file, shipped_scenes()
         path = shipped.get(name) or find_file(self.folder, name)
@@ -43,23 +61,27 @@ class Experiment:
         if problems:
             raise InputError(f"{self.place}: " + "\n  ".join(problems))
 
-    def recipe(self, settings: Settings | None = None) -> Recipe:
-        """All that shapes the dataset. The scene counts by its content, not by where it lies."""
+    def site_recipe(self, settings: Settings | None = None) -> Recipe:
+        """All that shapes the channels. The scene counts by its content, not by where it lies."""
         chosen = (settings or self.settings).shaping(*TRACED)
         del chosen["scene.file"], chosen["tracing.chunk"]
         chosen.pop("scene.origin", None)
-        chosen |= _powers_recipe(settings or self.settings)
         return chosen | {FILE + name: digest for name, digest in self.scene_file.digests.items()}
 
+    def recipe(self, settings: Settings | None = None) -> Recipe:
+        """All that shapes the dataset. With a radio map, it holds the powers of one codebook."""
+        if not (book := self.traced_codebook):
+            return self.site_recipe(settings)
+        beams = {CODEBOOK: book.digest} if book.digest else self.steering
+        band = {"link.bandwidth_hz": self.settings.link.bandwidth_hz}
+        return self.site_recipe(settings) | band | beams
 
-def _powers_recipe(settings: Settings) -> Recipe:
-    """Over a band, a dataset holds the powers of one codebook."""
-    beams, band = settings.beams, {"link.bandwidth_hz": settings.link.bandwidth_hz}
-    if not settings.link.bandwidth_hz:
-        return {}
-    if beams.file:
-        return band | file_digest("the codebook", beams.file)
-    return band | {f"beams.{key}": getattr(beams, key) for key in ("count", "rows", "downward")}
+    @property
+    def steering(self) -> Recipe:
+        """The settings that make a codebook where no file gives one."""
+        return {
+            f"beams.{k}": getattr(self.settings.beams, k) for k in ("count", "rows", "downward")
+        }
 
 
 def bundled() -> dict[str, str]:

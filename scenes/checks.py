@@ -10,6 +10,7 @@ from riskbeam.scenes.placing.probing import UP, region_points, surface_below
 from riskbeam.scenes.placing.proposal import walled_places
 from riskbeam.scenes.reading.materials import Material
 from riskbeam.settings import Region, Sector, Settings
+from riskbeam.stations import Station
 
 LEAST_ROOM = 0.02  # the share of drawn positions at which a user can stand
 
@@ -37,16 +38,13 @@ def bandwidth_problems(settings: Settings) -> list[str]:
     ]
 
 
-def antenna_problems(settings: Settings) -> list[str]:
-    pattern, known = (
-        settings.base_station.pattern,
-        rt.antenna_pattern.antenna_pattern_registry.list(),
-    )
-    if pattern in known:
-        return []
+def antenna_problems(stations: tuple[Station, ...]) -> list[str]:
+    known = rt.antenna_pattern.antenna_pattern_registry.list()
     return [
-        f"base_station.pattern {pattern!r} is none of Sionna's ({', '.join(known)}); "
-        + nearest_hint(pattern, known)
+        f"{each.name}.pattern {each.pattern!r} is none of Sionna's ({', '.join(known)}); "
+        + nearest_hint(each.pattern, known)
+        for each in stations
+        if each.pattern not in known
     ]
 
 
@@ -59,9 +57,9 @@ def effect_problems(materials: list[Material], settings: Settings) -> list[str]:
     ]
 
 
-def station_problems(ground: Ground, position: tuple[float, float, float]) -> list[str]:
+def station_problems(ground: Ground, station: Station) -> list[str]:
+    position, name = station.position, f"{station.name}.position {station.place}"
     point = np.array([position])
-    name = "base_station.position ({:.10g}, {:.10g}, {:.10g})".format(*position)
     beneath = ground if ground.floor is None and not ground.named else Ground(ground.geometry)
     level = beneath.column(point[:, :2])[0][0]
     if position[2] <= level and (ground.layers or ground.sheet) and not ground.named:
@@ -120,24 +118,31 @@ def error_problems(ground: Ground, settings: Settings) -> list[str]:
 
 def likely_slips(ground: Ground, settings: Settings) -> list[str]:
     """What can be meant, but seldom is."""
-    found, station = [], settings.base_station
+    found = []
     height = ground.geometry.high[2] - ground.geometry.low[2]
     if height > 200 and ground.indoor:
         found.append(
             f"The scene is a room {height:,.0f} m high. If it is not in metres, export it again"
         )
-    if station.position and settings.region and station.pattern == "tr38901":
-        toward = settings.region.outline - station.position[:2]
-        turn = np.radians(settings.azimuth_deg)
-        if (toward @ [np.cos(turn), np.sin(turn)] < 0).all():
+    for station in settings.stations:
+        if (
+            settings.region
+            and station.pattern == "tr38901"
+            and _is_behind(settings.region, station)
+        ):
             found.append(
-                "All users are behind the array. Leave base_station.azimuth_deg out to face them"
+                f"All users are behind the array. Leave {station.name}.azimuth_deg out to face them"
             )
     return found + (_indoor_slips(ground, settings) if ground.indoor else [])
 
 
+def _is_behind(area: Region, station: Station) -> bool:
+    turn = np.radians(station.azimuth_deg)
+    return bool(((area.outline - station.position[:2]) @ [np.cos(turn), np.sin(turn)] < 0).all())
+
+
 def _indoor_slips(ground: Ground, settings: Settings) -> list[str]:
-    found, position, height = [], settings.base_station.position, settings.users.height
+    found, height = [], settings.users.height
     if settings.region and walled_places(ground, height) is not None:
         users, free = ground.stand(region_points(settings.region, 24).reshape(-1, 2), height)
         if free.any() and (outside := 1 - ground.enclosed(users[free]).mean()) > 0.5:
@@ -145,9 +150,9 @@ def _indoor_slips(ground: Ground, settings: Settings) -> list[str]:
                 f"{outside:.0%} of the users stand between floor and ceiling, but outside the "
                 "walls. If they belong inside, move the user area"
             )
-    if position and ground.floor is None and not ground.named:
-        xy = np.array([position[:2]])
-        under = surface_below(ground.geometry, xy, np.array(position[2:])).z[0]
+    for station in settings.stations if ground.floor is None and not ground.named else ():
+        xy = np.array([station.position[:2]])
+        under = surface_below(ground.geometry, xy, np.array(station.position[2:])).z[0]
         if under > ground.column(xy)[0][0] + 2 and under > ground.column(xy)[1][0] - 1:
             found.append(
                 f"The station is over a surface at z = {under:.1f} m, but the users are on the "

@@ -1,6 +1,7 @@
 """An experiment's scene, loaded, completed by a proposal, and checked."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from riskbeam.errors import InputError
+from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.progress import Reporter
 from riskbeam.scenes import checks
 from riskbeam.scenes.catalog import Experiment, shipped_scenes
@@ -16,10 +18,11 @@ from riskbeam.scenes.placing.note import ground_note
 from riskbeam.scenes.placing.probing import Mask, Points, grid_points, region_points, survey_points
 from riskbeam.scenes.placing.proposal import propose
 from riskbeam.scenes.reading.files import readable
-from riskbeam.scenes.reading.materials import band_problems, fallback_warnings
+from riskbeam.scenes.reading.materials import band_problems
 from riskbeam.scenes.reading.model import SceneModel, load_model
-from riskbeam.settings import TRACED, Settings
+from riskbeam.settings import TRACED, Region, Settings
 from riskbeam.settings.toml_files import as_toml, toml_value
+from riskbeam.stations import Station
 from riskbeam.store.folder import ResultFolder
 
 _COMMENTS = {
@@ -46,11 +49,23 @@ class Site:
     problems: list[str]  # that forbid a run
     warnings: list[str]
 
+    def __reduce__(self) -> tuple[Callable[..., "Site"], tuple[object, ...]]:
+        """For a worker, which finds the ground again: Mitsuba's tree cannot be pickled."""
+        return _checked_elsewhere, (self.model, self.settings)
+
+    @property
+    def stations(self) -> tuple[Station, ...]:
+        return self.settings.stations
+
+    @property
+    def area(self) -> Region | None:
+        """Of the users' estimated positions."""
+        return self.settings.region
+
     @cached_property
     def ground_note(self) -> str:
         """A sentence on what was taken for the ground."""
-        region = self.settings.region
-        xy = region_points(region, 32) if region else survey_points(self.ground.geometry, 32)
+        xy = region_points(self.area, 32) if self.area else survey_points(self.ground.geometry, 32)
         return self.ground_note_at(xy.reshape(-1, 2))
 
     def ground_note_at(self, xy: Points) -> str:
@@ -61,21 +76,18 @@ class Site:
         """(n, 3) positions at the users' height, NaN off the map, and whether one may be there."""
         return self.ground.stand(xy, self.settings.users.height)
 
-    def plan(
-        self, pixels: int = 400, around: Points | None = None
-    ) -> tuple[Points, Points, Points]:
-        """Corners and a grid of building heights (NaN off the map), around the station and the
-        users, or the station and other points."""
-        geometry, position = self.ground.geometry, self.settings.base_station.position
+    def plan(self, pixels: int = 400, around: Points | None = None) -> SitePlan:
+        """Around the stations and the users, or the stations and other points."""
+        geometry, masts = self.ground.geometry, [each.position[:2] for each in self.stations]
         margin = 0.04 * (geometry.high - geometry.low)[:2].max()
         low, high = geometry.low[:2] - margin, geometry.high[:2] + margin
-        if position and around is not None:
-            points = np.vstack([around, position[:2]])
+        if masts and around is not None:
+            points = np.vstack([around, *masts])
             margin = max(0.08 * np.ptp(points, axis=0).max(), 1.0)
             half = np.maximum(np.ptp(points, axis=0), 6 * margin) / 2 + margin
             low, high = (points.min(0) + points.max(0)) / 2 + [-half, half]
-        elif position and self.settings.region:
-            points = np.vstack([self.settings.region.box, position[:2]])
+        elif masts and self.area:
+            points = np.vstack([self.area.box, *masts])
             middle, half = (points.min(0) + points.max(0)) / 2, np.ptp(points, axis=0).max()
             low, high = (
                 np.minimum(low, points.min(0) - margin),
@@ -98,7 +110,13 @@ class Site:
                 geometry.cast(cut, direction, 1.5 * (high - low).max() / pixels).distance
             )
             heights[wall] = np.fmax(heights[wall], self.settings.users.height)
-        return low, high, heights.reshape(pixels, pixels)
+        return SitePlan(
+            self.stations, self.area, np.array([low, high]), heights.reshape(pixels, -1)
+        )
+
+
+def _checked_elsewhere(model: SceneModel, settings: Settings) -> Site:
+    return Site(model, find_ground(model, settings), settings, False, [], [])
 
 
 def load_site(experiment: Experiment, users: bool = True) -> Site:
@@ -107,11 +125,11 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
     model = load_model(experiment.scene_file, settings, experiment.place)
     ground = find_ground(model, settings)
     geometry = ground.geometry
-    position, area, warnings = settings.base_station.position, settings.region, []
+    stations, area, warnings = settings.stations, settings.region, []
     if model.meshes and not len(geometry.triangles):
         raise InputError(f"{experiment.place}: no triangle of the scene has any area; check it")
     if not model.meshes and not (
-        position and (not users or (area and settings.users.floor is not None))
+        stations and (not users or (area and settings.users.floor is not None))
     ):
         raise InputError(
             f"{experiment.scene_file.path} has no shapes. Export it again with its meshes; or, for "
@@ -119,11 +137,12 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
         )
     problems = checks.orientation_problems(geometry, settings)
     if not problems:
-        problems += checks.station_problems(ground, position) if position else []
+        for station in stations:
+            problems += checks.station_problems(ground, station)
         problems += (
             checks.area_problems(ground, area, settings.users.height) if area and users else []
         )
-    proposed = not problems and not (position and (area or not users))
+    proposed = not problems and not (stations and (area or not users))
     if not problems and (users or proposed):
         fit_error = experiment.bare and "offsets" not in settings.location_error.model_fields_set
         proposal = propose(ground, settings, fit_error, experiment.place)
@@ -133,11 +152,9 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
         problems += checks.error_problems(ground, settings) if users and not problems else []
     problems += band_problems(model.materials, model.frequency)
     problems += checks.bandwidth_problems(settings)
-    problems += checks.antenna_problems(settings) + checks.effect_problems(
-        model.materials, settings
-    )
-    warnings = model.warnings + fallback_warnings(model.materials) + warnings
-    warnings += checks.likely_slips(ground, settings)
+    problems += checks.antenna_problems(settings.stations)
+    problems += checks.effect_problems(model.materials, settings)
+    warnings = model.warnings + warnings + checks.likely_slips(ground, settings)
     return Site(model, ground, settings, proposed, problems, warnings)
 
 
@@ -145,11 +162,9 @@ def save_proposal(
     folder: ResultFolder, experiment: Experiment, settings: Settings, reporter: Reporter
 ) -> None:
     """As an experiment file that gives the same run. One that the user has edited is kept."""
-    assert settings.base_station.position and settings.region
+    assert settings.region
     parts = {
-        "base_station.position": "a base station at ({:.10g}, {:.10g}, {:.10g})".format(
-            *settings.base_station.position
-        ),
+        "base_station.position": f"a base station at {settings.stations[0].place}",
         "users.x": checks.area_name(settings.region),
         "location_error.offsets": "location errors of "
         + toml_value(settings.location_error.offsets),

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from riskbeam.plotting.site_plan import draw_plan
+from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.scenes.placing.ground import Points
 from riskbeam.scenes.site import Site
 
@@ -29,22 +29,20 @@ def material_table(site: Site) -> list[list[str]]:
     return rows
 
 
-def plan_figure(
-    site: Site, low: Points, high: Points, heights: Points, gain: Points | None
-) -> Figure:
+def plan_figure(plan: SitePlan, gain: Points | None) -> Figure:
     figure = Figure(figsize=(6, 5.2))
-    axes, corners = figure.subplots(), np.array([low, high])
+    axes = figure.subplots()
     if gain is not None and np.isfinite(gain).any():
         weakest, strongest = np.nanpercentile(gain, [3, 100])
         image = axes.imshow(
             gain,
-            extent=(low[0], high[0], low[1], high[1]),
+            extent=tuple(plan.corners.T.ravel()),
             origin="lower",
             vmin=weakest,
             vmax=strongest,
         )
         figure.colorbar(image, label="path gain (dB); white: no path", shrink=0.8)
-    draw_plan(axes, corners, heights, site.settings)
+    plan.draw(axes)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=2)
     return figure
@@ -78,8 +76,8 @@ def aerial_figure(site: Site, low: Points, high: Points) -> Figure:
     light = 0.58 + 0.1 * normal[:, 2] + 0.3 * np.maximum(normal @ sun, 0) * lit
     on_ground = np.abs(at[:, 2] - site.ground.column(at[:, :2])[0]) < 0.1
     tint = np.where(on_ground[:, None], (0.97, 1.0, 1.0), (1.0, 0.88, 0.74))
-    if site.settings.region:
-        tint[on_ground & site.settings.region.contains(at)] = (0.25, 0.55, 0.9)
+    if site.area:
+        tint[on_ground & site.area.contains(at)] = (0.25, 0.55, 0.9)
     colour = np.ones((width * height, 3))
     colour[hit] = light[:, None] * tint
 
@@ -91,8 +89,8 @@ def aerial_figure(site: Site, low: Points, high: Points) -> Figure:
         origin="lower",
     )
     axes.set_axis_off()
-    if site.settings.base_station.position and site.settings.region:
-        offset = np.array(site.settings.base_station.position) - centre
+    if site.stations and site.area:
+        offset = np.array([each.position for each in site.stations]) - centre
         axes.plot(
             offset @ right, offset @ up, "^", mfc="white", mec="black", ms=8, label="base station"
         )

@@ -1,14 +1,17 @@
 """The fast engine against the stock solver, on a few of a run's own positions."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from riskbeam.arrays import Floats, Numbers
 from riskbeam.scenes.backend import rt
+from riskbeam.simulate.engine.channels import scene_materials
+from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.engine.matching import Routes, match
-from riskbeam.simulate.gains import Radio
+from riskbeam.simulate.engine.stock import StockEngine
 
 POSITIONS = 4
 LARGE_DB = -30.0
@@ -27,23 +30,28 @@ def error_db(channel: Numbers, reference: Numbers) -> Floats:
     return 10 * np.log10(np.maximum(share, 10 ** (EXACT_DB / 10)))
 
 
-def check_against_stock(radio: Radio, candidates: Numbers) -> Check:
-    traced = radio.fast(candidates, radio.true_materials)
-    met = radio.fast.overlap
-    overlap = {"overlap": met.warning(radio.material_names)} if met else {}
+def stock_beside(engine: FastEngine, rays: int) -> StockEngine:
+    effects = replace(engine.effects, rays=rays)
+    return StockEngine(engine.world, engine.source, effects, deterministic=False)
+
+
+def check_against_stock(engine: FastEngine, candidates: Numbers) -> Check:
+    traced = engine(candidates, engine.world.materials)
+    met, names = engine.overlap, [each.name for each in scene_materials(engine.world.scene)]
+    overlap = {"overlap": met.warning(names)} if met else {}
     chosen = np.argsort(traced.path_count == 0, kind="stable")[:POSITIONS]  # silence is too easy
-    if radio.settings.tracing.diffraction:
-        return _check_path_by_path(radio, candidates[chosen]) | overlap
+    if engine.effects.diffraction:
+        return _check_path_by_path(engine, candidates[chosen]) | overlap
     paths = int(traced.path_count[chosen].sum())
-    return _check_sums(radio, candidates[chosen], traced.channel[chosen], paths) | overlap
+    return _check_sums(engine, candidates[chosen], traced.channel[chosen], paths) | overlap
 
 
-def _check_sums(radio: Radio, users: Numbers, channel: Numbers, count: int) -> Check:
+def _check_sums(engine: FastEngine, users: Numbers, channel: Numbers, count: int) -> Check:
     """A quick stock run misses weak paths itself, so a thorough one must confirm a large error."""
     for rays, together in ((100_000, POSITIONS), (4_000_000, 1)):
-        stock = radio.stock(rays=rays, receivers=together)
+        stock = stock_beside(engine, rays)
         calls = (
-            stock.paths(users[k : k + together], radio.true_materials)
+            stock.paths(users[k : k + together], engine.world.materials)
             for k in range(0, len(users), together)
         )
         listed = [each for paths in calls for each in _by_receiver(paths)]
@@ -65,12 +73,12 @@ def _check_sums(radio: Radio, users: Numbers, channel: Numbers, count: int) -> C
     }
 
 
-def _check_path_by_path(radio: Radio, users: Numbers) -> Check:
+def _check_path_by_path(engine: FastEngine, users: Numbers) -> Check:
     """The stock solver finds diffracted paths by chance, so its sums are no reference."""
-    rays, origin = 200_000, radio.ground.geometry.origin
-    listed = radio.fast(users, radio.true_materials, paths=True).paths
+    rays, origin = 200_000, engine.world.origin
+    listed = engine(users, engine.world.materials, paths=True).paths
     assert listed
-    stock = radio.stock(rays=rays).paths(users, radio.true_materials)
+    stock = stock_beside(engine, rays).paths(users, engine.world.materials)
     theirs = [Routes.union([Routes.of_stock(stock, k, origin)]) for k in range(len(users))]
     matches = [match(Routes.of_fast(listed, k), each) for k, each in enumerate(theirs)]
     errors = [each.errors_db[~each.mismeasured] for each in matches]

@@ -2,31 +2,32 @@
 
 import numpy as np
 
+from riskbeam.arrays import Floats
 from riskbeam.scenes.checks import area_name
-from riskbeam.scenes.placing.ground import Points, grid_points
-from riskbeam.simulate.gains import Radio
-from riskbeam.simulate.sampling import Chunk, Sampler
+from riskbeam.scenes.placing.ground import grid_points
+from riskbeam.settings import Settings
+from riskbeam.simulate.gains import as_fast
+from riskbeam.simulate.jobs.chunks import Chunk
+from riskbeam.simulate.sampling import Sampler
 
 SURVEY = 1000  # users
 
 
-def path_gain_db(radio: Radio, low: Points, high: Points, pixels: int) -> Points:
+def path_gain_db(sampler: Sampler, corners: Floats, pixels: int) -> Floats:
     """A grid of the mean gain over the antennas; NaN where nobody stands or nothing arrives."""
-    xy = grid_points(low, high, pixels).reshape(-1, 2)
-    positions, free = radio.ground.stand(xy, radio.settings.users.height)
-    power = np.zeros(len(xy))
-    channel = radio.fast(positions[free], radio.true_materials).channel
+    positions, free = sampler.site.stand(grid_points(corners[0], corners[1], pixels).reshape(-1, 2))
+    power = np.zeros(len(free))
+    channel = as_fast(sampler.engine)(positions[free], sampler.true_materials).channel
     power[free] = (np.abs(channel.astype(complex)) ** 2).mean(axis=(1, 2, 3))
     return 10 * np.log10(np.where(power > 0, power, np.nan)).reshape(pixels, pixels)
 
 
 def covered_share(sampler: Sampler) -> float:
-    radio, users = sampler.radio, sampler.users(Chunk("survey", 0, SURVEY))
-    return float((radio.fast(users.true, radio.true_materials).path_count > 0).mean())
+    users = sampler.users(Chunk("survey", 0, SURVEY)).true
+    return float((as_fast(sampler.engine)(users, sampler.true_materials).path_count > 0).mean())
 
 
-def coverage_problems(sampler: Sampler, share: float) -> list[str]:
-    settings = sampler.radio.settings
+def coverage_problems(settings: Settings, share: float) -> list[str]:
     # The survey runs on the fast engine, and scattering reaches where it cannot see.
     if share or settings.tracing.diffuse_reflection:
         return []

@@ -1,74 +1,86 @@
-"""From a scene and settings to an engine."""
+"""Gains in memory: from a scene, stations, positions and materials to what each beam delivers."""
 
-from collections.abc import Callable
-from dataclasses import fields
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from riskbeam.arrays import Floats, Mask, Numbers, Singles
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.reading.model import SceneModel
-from riskbeam.settings import Settings
-from riskbeam.simulate.engine.channels import Engine, MaterialSets
-from riskbeam.simulate.engine.fast import Effects, FastEngine
-from riskbeam.simulate.engine.stock import RECEIVERS, StockEngine
+from riskbeam.settings import TracingSettings
+from riskbeam.simulate.engine.base import Effects, Engine, Source
+from riskbeam.simulate.engine.channels import MaterialSets
+from riskbeam.simulate.engine.fast import FastEngine
+from riskbeam.simulate.engine.stock import StockEngine
 from riskbeam.simulate.engine.world import World
+from riskbeam.simulate.path_sums import band_mean, path_terms
+from riskbeam.stations import Station
+
+ENGINES: dict[str, type[Engine]] = {"fast": FastEngine, "sionna": StockEngine}
 
 
-class Radio:
-    """A Sionna scene with the experiment's base station and users' antenna.
+@dataclass(frozen=True)
+class Gains:
+    """A station with fewer beams or antennas than the others has zeros for the rest."""
 
-    The scene lies around its own origin; the engines take positions in the world's frame.
-    """
+    power: Singles  # (n, stations, beams): received over sent, as the mean over the band
+    channel: Numbers  # (n, stations, antennas), at the carrier
+    path_count: Numbers  # (n, stations)
+    line_of_sight: Mask  # (n, stations)
 
-    def __init__(self, model: SceneModel, ground: Ground, settings: Settings) -> None:
-        self.ground, self.settings, station = ground, settings, settings.base_station
-        self.scene = model.sionna_scene()
-        self.scene.tx_array = rt.PlanarArray(
-            num_rows=station.rows,
-            num_cols=station.antennas,
-            pattern=station.pattern,
-            polarization="V",
+
+def planar_array(rows: int = 1, columns: int = 1, pattern: str = "iso") -> "rt.PlanarArray":
+    """By default, a user's antenna."""
+    return rt.PlanarArray(num_rows=rows, num_cols=columns, pattern=pattern, polarization="V")
+
+
+def engines_for(
+    model: SceneModel, ground: Ground, stations: Sequence[Station], tracing: TracingSettings
+) -> list[Engine]:
+    """One for each station, all in one Sionna scene. Each keeps its search for later calls."""
+    world, engines = World(model.sionna_scene(), model.origin, ground.geometry), []
+    effects = Effects(**tracing.model_dump(exclude={"engine", "chunk"}), indoor=ground.indoor)
+    for each in stations:
+        position = np.array(each.position, float)
+        facing = np.radians([each.azimuth_deg, each.downtilt_deg, 0]).tolist()
+        transmitter = rt.Transmitter("station", (position - model.origin).tolist(), facing)
+        arrays = (planar_array(each.rows, each.columns, each.pattern), planar_array())
+        engines.append(
+            ENGINES[tracing.engine](world, Source(transmitter, position, arrays), effects)
         )
-        self.scene.rx_array = rt.PlanarArray(
-            num_rows=1, num_cols=1, pattern="iso", polarization="V"
-        )
-        orientation = np.radians([settings.azimuth_deg, station.downtilt_deg, 0]).tolist()
-        self._origin, self._source = ground.geometry.origin, np.array(station.position, float)
-        in_scene = (self._source - self._origin).tolist()
-        self.transmitter = rt.Transmitter("station", in_scene, orientation)
-        self.scene.add(self.transmitter)
-        self.true_materials = MaterialSets.of(self.scene)
-        self.material_names = [each.name for each in model.materials]
-
-    @cached_property
-    def engine(self) -> Engine:
-        return ENGINES[self.settings.tracing.engine](self)
-
-    @cached_property
-    def fast(self) -> FastEngine:
-        world = World(self.scene, self._origin, self.ground.geometry)
-        return FastEngine(world, self.transmitter, self._source, self._effects, self._rays)
-
-    @property
-    def _effects(self) -> Effects:
-        return Effects(*(getattr(self.settings.tracing, each.name) for each in fields(Effects)))
-
-    @property
-    def _rays(self) -> int | None:
-        return self.settings.tracing.rays if self.settings.tracing.engine == "fast" else None
-
-    def stock(self, **options: Any) -> StockEngine:
-        tracing = self.settings.tracing
-        crowded = self.ground.indoor or tracing.diffraction or tracing.diffuse_reflection
-        stated = tracing.model_dump(exclude={"engine", "chunk"})
-        stated["receivers"] = 1 if crowded or tracing.max_depth > 3 else RECEIVERS
-        return StockEngine(self.scene, self.transmitter, origin=self._origin, **stated | options)
+    return engines
 
 
-ENGINES: dict[str, Callable[[Radio], Engine]] = {
-    "fast": lambda radio: radio.fast,
-    "sionna": lambda radio: radio.stock(deterministic=True),
-}
+def as_fast(engine: Engine) -> FastEngine:
+    """For a quick look, whichever engine traces the results."""
+    if isinstance(engine, FastEngine):
+        return engine
+    return FastEngine(engine.world, engine.source, replace(engine.effects, rays=None))
+
+
+def gains(
+    engines: Sequence[Engine],
+    positions: Floats,
+    materials: MaterialSets,
+    beams: Sequence[Numbers],
+    bandwidth_hz: float = 0.0,
+) -> Gains:
+    """Under the first material set. `beams` has each station's (beams, antennas) weights."""
+    shape, (most, antennas) = (len(positions), len(engines)), np.max([*map(np.shape, beams)], 0)
+    found = Gains(
+        np.zeros((*shape, most), np.float32),
+        np.zeros((*shape, antennas), np.complex64),
+        np.zeros(shape, np.int32),
+        np.zeros(shape, bool),
+    )
+    for k, (engine, own) in enumerate(zip(engines, beams, strict=True)):
+        weights = np.ascontiguousarray(own.conj().T)
+        for batch in engine.path_batches(positions, materials):
+            found.path_count[batch.rows, k] = np.diff(batch.starts)
+            found.line_of_sight[batch.rows, k] = batch.line_of_sight
+            for rows, terms, delays in path_terms(batch, len(own)):
+                found.channel[rows, k, : len(weights)] = terms.sum(axis=1)
+                found.power[rows, k, : len(own)] = band_mean(terms @ weights, delays, bandwidth_hz)
+    return found

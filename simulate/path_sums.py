@@ -1,50 +1,37 @@
-"""Each beam's power as its mean over the band, from the paths' delays."""
+"""Sums over each position's paths: at the carrier, at subcarriers, and as a mean over a band."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from riskbeam.arrays import Mask, Numbers, Singles
-from riskbeam.simulate.engine.channels import PathBatch
+from riskbeam.arrays import Floats, Indices, Numbers, Singles
+from riskbeam.simulate.engine.channels import PathBatch, phasors
 
-BLOCK_VALUES = 1 << 19
-
-
-@dataclass(frozen=True)
-class BandPowers:
-    power: Singles  # (n, beams)
-    channel: Numbers  # (n, antennas), at the carrier
-    path_count: Numbers
-    line_of_sight: Mask
+BLOCK_VALUES = 1 << 17  # complex numbers that a step holds
 
 
-def band_powers(
-    batches: Iterable[PathBatch], n: int, beams: Numbers, bandwidth_hz: float
-) -> BandPowers:
-    """Of n positions, under the batches' first material set."""
-    found = BandPowers(
-        np.zeros((n, len(beams)), np.float32),
-        np.zeros((n, beams.shape[1]), np.complex64),
-        np.zeros(n, np.int32),
-        np.zeros(n, bool),
-    )
-    weights = np.ascontiguousarray(beams.conj().T)
-    for batch in batches:
-        counts = np.diff(batch.starts)
-        found.path_count[batch.rows], found.line_of_sight[batch.rows] = counts, batch.line_of_sight
-        # Positions with equal counts go together, so that none depends on its neighbours' sums.
-        for count in np.unique(counts[counts > 0]):
-            alike = np.flatnonzero(counts == count)
-            step = max(1, BLOCK_VALUES // (count * max(count, *beams.shape)))
-            for some in np.split(alike, range(step, len(alike), step)):
-                paths = batch.starts[some, None] + np.arange(count)
-                fields = batch.steering[paths] * batch.amplitude[paths, :1]
-                found.channel[batch.rows[some]] = fields.sum(axis=1)
-                found.power[batch.rows[some]] = band_mean(
-                    fields @ weights, batch.delay[paths], bandwidth_hz
-                )
-    return found
+def path_terms(batch: PathBatch, width: int) -> Iterator[tuple[Indices, Numbers, Singles]]:
+    """Some rows, their paths' terms (rows, paths, antennas) and delays (rows, paths).
+
+    Positions with as many paths go together, so that no sum depends on its company. `width` is
+    the number of beams or subcarriers that the caller will work out.
+    """
+    counts, antennas = np.diff(batch.starts), batch.steering.shape[1]
+    for count in np.unique(counts[counts > 0]):
+        alike = np.flatnonzero(counts == count)
+        step = max(1, BLOCK_VALUES // (max(count, antennas) * max(count, width)))
+        for some in np.split(alike, range(step, len(alike), step)):
+            paths = batch.starts[some, None] + np.arange(count)
+            terms = batch.steering[paths] * batch.amplitude[paths, :1]
+            yield batch.rows[some], terms, batch.delay[paths]
+
+
+def channel_at(terms: Numbers, delays: Singles, frequencies: Floats | None) -> Numbers:
+    """(rows, antennas, [frequencies]), at offsets from the carrier."""
+    if frequencies is None:
+        return terms.sum(axis=1)
+    turns = (-2 * np.pi * frequencies).astype(np.float32)
+    return terms.transpose(0, 2, 1) @ phasors(delays[..., None] * turns)
 
 
 def band_mean(gains: Numbers, delays: Singles, bandwidth_hz: float) -> Singles:
@@ -58,3 +45,13 @@ def band_mean(gains: Numbers, delays: Singles, bandwidth_hz: float) -> Singles:
     parts = gains.astype(np.complex64, copy=False).view(np.float32)
     both = np.einsum("npb,npb->nb", (np.sin(apart) / apart) @ parts, parts)
     return np.maximum(both[:, ::2] + both[:, 1::2], 0)
+
+
+def gain_and_spread(batch: PathBatch) -> tuple[Floats, Floats]:
+    """The sum of the paths' powers at one antenna, and the RMS spread of their delays."""
+    n, power = len(batch.rows), np.abs(batch.amplitude[:, 0].astype(complex)) ** 2
+    owner = np.repeat(np.arange(n), np.diff(batch.starts))
+    gain = np.bincount(owner, power, n).astype(float)
+    share = power / np.where(gain > 0, gain, 1)[owner]
+    mean = np.bincount(owner, share * batch.delay, n)
+    return gain, np.sqrt(np.bincount(owner, share * (batch.delay - mean[owner]) ** 2, n))

@@ -1,18 +1,93 @@
-"""Where a radio map is traced: a lattice over all that the users' true positions can reach."""
+"""A dataset whose model is a radio map, over all that the users' true positions can reach."""
 
 import math
+from dataclasses import asdict
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from riskbeam.arrays import Floats
+from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.limits import require_model_fits
 from riskbeam.beams.radio_map import REACH, Lattice
 from riskbeam.errors import InputError
+from riskbeam.formats.dataset_layout import RADIO_MAP
+from riskbeam.formats.dataset_writing import dataset_array
+from riskbeam.formats.hdf5_writing import Layout
+from riskbeam.formats.records import Json
 from riskbeam.settings import Region, Settings
+from riskbeam.simulate.engine.channels import MaterialSets
+from riskbeam.simulate.gains import Gains, gains
+from riskbeam.simulate.jobs.chunks import Arrays, Chunk
+from riskbeam.simulate.sampling import Sampler
 
 USUAL_POINTS = 40_000  # over the users' area, where half the error's spread would give more
 MOST_POINTS = 20_000_000  # of the lattice's box
 MOST_POWERS = 1 << 28
+
+
+class MapSampler(Sampler):
+    """Beams' powers over a band. The truth is traced exactly; the model is a radio map, whose
+    points take the drawn materials in turn."""
+
+    book: Codebook
+    OWN = ("true_power",)
+    channels_a_row = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.lattice = lattice_for(self._settings, self._region)
+        positions, free = self._stand(lattice_points(self.lattice, self._region, len(self.book)))
+        self.map_points = positions[free]
+        if not free.any():
+            raise InputError(
+                f"no point of the radio map, {self.lattice.step:g} m apart, has room for a user; "
+                "lower model.step"
+            )
+
+    @classmethod
+    def splits(cls, settings: Settings, book: Codebook | None) -> Layout:
+        """The training rows only rehearse, on the model, so they are places alone."""
+        layout = super().splits(settings, book)
+        return layout | {"training": {name: layout["training"][name] for name in cls.PLACES}}
+
+    def layout(self) -> Layout:
+        shapes = {
+            "position": self.map_points.shape,
+            "power": (len(self.map_points), len(self.book)),
+        }
+        return super().layout() | {RADIO_MAP: {k: dataset_array(k, v) for k, v in shapes.items()}}
+
+    def attributes(self) -> Json:
+        return super().attributes() | {RADIO_MAP: asdict(self.lattice)}
+
+    def __call__(self, chunk: Chunk) -> Arrays:
+        if chunk.group == RADIO_MAP:
+            return self._map_rows(chunk)
+        users = self.users(chunk)
+        places = {"estimated_position": users.estimate, "true_position": users.true}
+        if chunk.group == "training":
+            return places
+        truth = self._gains(users.true, self.true_materials)
+        return places | {
+            "true_channel": truth.channel[:, 0],
+            "true_power": truth.power[:, 0],
+            "path_count": truth.path_count[:, 0],
+            "line_of_sight": truth.line_of_sight[:, 0],
+        }
+
+    def _gains(self, positions: Floats, materials: MaterialSets) -> Gains:
+        band = self._settings.link.bandwidth_hz
+        return gains([self.engine], positions, materials, [self.book.weights], band)
+
+    def _map_rows(self, chunk: Chunk) -> Arrays:
+        positions = self.map_points[chunk.start : chunk.stop]
+        draw = np.arange(chunk.start, chunk.stop) % len(self.drawn_materials)
+        power = np.empty((len(positions), len(self.book)), np.float32)
+        for k in np.unique(draw):
+            materials = self.drawn_materials[k : k + 1]
+            power[draw == k] = self._gains(positions[draw == k], materials).power[:, 0]
+        return {"position": positions, "power": power}
 
 
 def lattice_for(settings: Settings, region: Region) -> Lattice:
@@ -27,8 +102,6 @@ def lattice_for(settings: Settings, region: Region) -> Lattice:
 
 def lattice_points(lattice: Lattice, region: Region, beams: int) -> Floats:
     """(n, 2), whether or not somebody can stand there."""
-    from scipy.spatial import KDTree
-
     offsets, step, reach = np.array(lattice.offsets), lattice.step, lattice.reach
     require_model_fits(len(offsets) * round(math.pi * (REACH * lattice.width / step) ** 2), beams)
     first = np.floor((region.box[0] + offsets.min(axis=0) - reach) / step)

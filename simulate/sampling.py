@@ -1,47 +1,26 @@
 """The samples of a dataset. Sample i depends on the seed and on i alone."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Numbers
+from riskbeam.beams.codebooks import Codebook
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset_layout import RADIO_MAP
-from riskbeam.scenes.placing.ground import Ground, Mask, Points, find_ground, grid_points
-from riskbeam.scenes.reading.model import SceneModel
+from riskbeam.formats.dataset_layout import COLUMNS
+from riskbeam.formats.dataset_writing import codebook_tables, dataset_array
+from riskbeam.formats.hdf5_writing import Layout, Tables
+from riskbeam.formats.records import Json
+from riskbeam.scenes.placing.ground import Mask, Points, grid_points
 from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import Channels, MaterialSets
-from riskbeam.simulate.gains import Radio
-from riskbeam.simulate.path_sums import BandPowers, band_powers
-from riskbeam.simulate.radio_map import lattice_for, lattice_points
+from riskbeam.simulate.jobs.chunks import Arrays, Chunk
+from riskbeam.simulate.jobs.runner import Job
 from riskbeam.streams import stream
 
 MOST_ATTEMPTS = 5000
-
-Arrays = dict[str, Numbers]
-
-
-class Chunk(NamedTuple):
-    split: str
-    start: int
-    stop: int
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that a worker needs, with no file to read."""
-
-    model: SceneModel
-    settings: Settings
-    beams: Numbers | None = None  # whose powers are traced, over a band
-
-    def sampler(self, ground: Ground | None = None) -> "Sampler":
-        settings = self.settings
-        ground = ground or find_ground(self.model, settings)
-        radio = Radio(self.model, ground, settings)
-        return Sampler(radio) if self.beams is None else BandSampler(radio, self.beams)
 
 
 @dataclass(frozen=True)
@@ -49,15 +28,6 @@ class Users:
     estimate: Points  # (n, 3)
     true: Points  # (n, 3)
     mode: NDArray[np.intp]  # (n,) which offset each has
-
-
-def draw_materials(true: MaterialSets, settings: Settings) -> MaterialSets:
-    shape = (settings.model.draws, 2, true.permittivity.shape[1])
-    factor = 1 + settings.model.relative_std * stream(settings.seed, "materials").normal(size=shape)
-    return MaterialSets(
-        np.maximum(true.permittivity * factor[:, 0], 1).astype(np.float32),
-        np.maximum(true.conductivity * factor[:, 1], 0).astype(np.float32),
-    )
 
 
 def _truth(traced: Channels, rows: slice | NDArray[np.intp]) -> Arrays:
@@ -69,19 +39,88 @@ def _truth(traced: Channels, rows: slice | NDArray[np.intp]) -> Arrays:
     }
 
 
-class Sampler:
-    def __init__(self, radio: Radio) -> None:
-        self.radio, self._ground, self._settings = radio, radio.ground, radio.settings
-        assert radio.settings.region
-        self._region = radio.settings.region
-        self._low, self._high = self._region.box
-        self._offsets = np.array(radio.settings.location_error.offsets)
-        self.drawn_materials = draw_materials(radio.true_materials, radio.settings)
-        self._prepared = False
+@dataclass(eq=False)
+class Sampler(Job):
+    """Channels at the carrier: the truth, and a model for each sample."""
+
+    book: Codebook | None = None  # only a radio map's arrays depend on it
+    rows_are = "samples"
+    PLACES = ("estimated_position", "true_position")
+    OWN: ClassVar[tuple[str, ...]] = ("model_channel", "model_weight")
+
+    def __post_init__(self) -> None:
+        assert self.site.area
+        self._settings, self._region, self._stand = (
+            self.site.settings,
+            self.site.area,
+            self.site.stand,
+        )
+        self._offsets = np.array(self._settings.location_error.offsets)
+
+    @classmethod
+    def splits(cls, settings: Settings, book: Codebook | None) -> Layout:
+        """These are known before the scene is loaded."""
+        sizes: dict[str | int, int] = {
+            3: 3,
+            "antennas": settings.base_station.antennas * settings.base_station.rows,
+            "samples": len(settings.location_error.offsets) * settings.model.draws,
+            "beams": len(book or ()),
+        }
+        names = (*cls.PLACES, "true_channel", *cls.OWN, "path_count", "line_of_sight")
+        return {
+            split: {k: dataset_array(k, (n, *(sizes[a] for a in COLUMNS[k].axes))) for k in names}
+            for split, n in settings.sample_counts.items()
+        }
+
+    def layout(self) -> Layout:
+        return self.splits(self._settings, self.book)
+
+    def attributes(self) -> Json:
+        """What a dataset with this model must state."""
+        return {"ground": self.site.ground_note}
+
+    def tables(self) -> Tables:
+        materials, true, drawn = (
+            self.site.model.materials,
+            self.true_materials,
+            self.drawn_materials,
+        )
+        return {
+            "materials/name": (np.array([each.name for each in materials]), "text"),
+            "materials/itu": (np.array([each.itu or "" for each in materials]), "text"),
+            "materials/origin": (np.array([each.origin for each in materials]), "text"),
+            "materials/thickness": (np.array([each.thickness for each in materials]), "m"),
+            "materials/true_permittivity": (true.permittivity[0], "1 (relative)"),
+            "materials/true_conductivity": (true.conductivity[0], "S/m"),
+            "materials/drawn_permittivity": (drawn.permittivity, "1 (relative)"),
+            "materials/drawn_conductivity": (drawn.conductivity, "S/m"),
+            **self.site.plan().tables,
+            **codebook_tables(self.book),
+        }
+
+    @cached_property
+    def drawn_materials(self) -> MaterialSets:
+        true, model = self.true_materials, self._settings.model
+        shape = (model.draws, 2, true.permittivity.shape[1])
+        factor = 1 + model.relative_std * stream(self._settings.seed, "materials").normal(
+            size=shape
+        )
+        return MaterialSets(
+            np.maximum(true.permittivity * factor[:, 0], 1).astype(np.float32),
+            np.maximum(true.conductivity * factor[:, 1], 0).astype(np.float32),
+        )
+
+    def probes(self) -> Points:
+        return self.users(Chunk("calibration", 0, 64)).true
+
+    @property
+    def channels_a_row(self) -> int:
+        return len(self._offsets) * (len(self.drawn_materials) + 1)
 
     def __call__(self, chunk: Chunk) -> Arrays:
-        self.prepare()
-        users, (n, modes) = self.users(chunk), (chunk.stop - chunk.start, len(self._offsets))
+        users, (n, modes) = self.users(chunk), (chunk.rows, len(self._offsets))
+        if chunk.given is not None:  # estimates, at which the truth means nothing
+            users = replace(users, estimate=chunk.given)
         spread = self._settings.location_error.spread
         truth, channel, free = (self._scattered if spread else self._at_modes)(users)
         given = self._settings.model.probabilities or self._settings.location_error.probabilities
@@ -97,27 +136,24 @@ class Sampler:
             "model_weight": weight / weight.sum(axis=1, keepdims=True),
         }
 
-    def prepare(self) -> None:
-        """Lets the engine search the whole area in one go."""
-        if not self._prepared:
-            reach = 4 * self._settings.location_error.spread
-            low, high = self._low - reach, self._high + reach
-            counts = np.clip((high - low) / 2, 32, 256).astype(int) + 1
-            edge = (high - low) / (2 * (counts - 1))
-            grid = grid_points(low - edge, high + edge, tuple(counts)).reshape(-1, 1, 2)
-            positions, free = self._stand((grid + self._offsets).reshape(-1, 2))
-            self.radio.engine.prepare(positions[free])
-            self._prepared = True
+    def searched(self) -> Points:
+        reach = 4 * self._settings.location_error.spread
+        low, high = self._region.box[0] - reach, self._region.box[1] + reach
+        counts = np.clip((high - low) / 2, 32, 256).astype(int) + 1
+        edge = (high - low) / (2 * (counts - 1))
+        grid = grid_points(low - edge, high + edge, tuple(counts)).reshape(-1, 1, 2)
+        positions, free = self._stand((grid + self._offsets).reshape(-1, 2))
+        return positions[free]
 
     def users(self, chunk: Chunk) -> Users:
         """Draws again until the true position is free, which weighs each estimate by the
         probability that is left to it."""
-        error, n = self._settings.location_error, chunk.stop - chunk.start
+        error, n = self._settings.location_error, chunk.rows
         estimate, true, mode = np.empty((n, 2)), np.empty((n, 3)), np.empty(n, np.intp)
         edges = np.cumsum(error.probabilities) / sum(error.probabilities)
         rows = np.arange(n)
         for attempt in range(MOST_ATTEMPTS):
-            generator = stream(self._settings.seed, chunk.split, attempt, 2 * chunk.start)
+            generator = stream(self._settings.seed, chunk.group, attempt, 2 * chunk.start)
             uniform = generator.random((n, 8))[rows]
             estimate[rows] = self._region.spread(uniform[:, :2])
             mode[rows] = np.searchsorted(edges[:-1], uniform[:, 2], "right")
@@ -127,7 +163,7 @@ class Sampler:
             rows = rows[~free]
             if not len(rows):
                 level = np.nan_to_num(
-                    self._ground.column(estimate)[0], nan=self._ground.geometry.low[2]
+                    self.site.ground.column(estimate)[0], nan=self.site.ground.geometry.low[2]
                 )
                 return Users(
                     np.column_stack([estimate, level + self._settings.users.height]), true, mode
@@ -137,16 +173,11 @@ class Sampler:
             "make location_error.spread smaller, or move the user area"
         )
 
-    def _stand(self, xy: Points) -> tuple[Points, Mask]:
-        return self._ground.stand(xy, self._settings.users.height)
-
     def _at_modes(self, users: Users) -> tuple[Arrays, NDArray[np.complex64], Mask]:
         """The true position is one of the model's, so its paths serve both."""
         n, modes = len(users.mode), len(self._offsets)
         positions, free = self._stand((users.estimate[:, None, :2] + self._offsets).reshape(-1, 2))
-        traced = self.radio.engine(
-            positions[free], self.radio.true_materials + self.drawn_materials
-        )
+        traced = self.engine(positions[free], self.true_materials + self.drawn_materials)
         at = (np.cumsum(free) - 1)[np.arange(n) * modes + users.mode]
         truth = _truth(traced, at)
         channel = np.zeros((n * modes, *traced.channel[:, 1:, 0].shape[1:]), np.complex64)
@@ -155,7 +186,7 @@ class Sampler:
 
     def _scattered(self, users: Users) -> tuple[Arrays, NDArray[np.complex64], Mask]:
         """Each mode under each material draw gets its own displacement, fixed for the run."""
-        traced = self.radio.engine(users.true, self.radio.true_materials)
+        traced = self.engine(users.true, self.true_materials)
         truth = _truth(traced, slice(None))
         shape = (len(users.mode), len(self._offsets), len(self.drawn_materials))
         noise = stream(self._settings.seed, "spread").normal(size=(shape[2], shape[1], 2))
@@ -166,52 +197,6 @@ class Sampler:
         for k, offsets in enumerate(self._offsets + self._settings.location_error.spread * noise):
             positions, here = self._stand((users.estimate[:, None, :2] + offsets).reshape(-1, 2))
             free[..., k] = here.reshape(shape[:2])
-            traced = self.radio.engine(positions[here], self.drawn_materials[k : k + 1])
+            traced = self.engine(positions[here], self.drawn_materials[k : k + 1])
             channel[:, :, k][free[..., k]] = traced.channel[:, 0, 0]
         return truth, channel, free.reshape(shape[0], -1)
-
-
-class BandSampler(Sampler):
-    """Beams' powers over a band. The truth is traced exactly; the model is a radio map, whose
-    points take the drawn materials in turn."""
-
-    def __init__(self, radio: Radio, beams: Numbers) -> None:
-        super().__init__(radio)
-        self._beams, self.lattice = beams, lattice_for(radio.settings, self._region)
-        positions, free = self._stand(lattice_points(self.lattice, self._region, len(beams)))
-        self.map_points = positions[free]
-        if not free.any():
-            raise InputError(
-                f"no point of the radio map, {self.lattice.step:g} m apart, has room for a user; "
-                "lower model.step"
-            )
-
-    def __call__(self, chunk: Chunk) -> Arrays:
-        self.prepare()
-        if chunk.split == RADIO_MAP:
-            return self._map_rows(chunk)
-        users = self.users(chunk)
-        places = {"estimated_position": users.estimate, "true_position": users.true}
-        if chunk.split == "training":  # it only rehearses, on the model
-            return places
-        truth = self.powers(users.true, self.radio.true_materials)
-        return places | {
-            "true_channel": truth.channel,
-            "true_power": truth.power,
-            "path_count": truth.path_count,
-            "line_of_sight": truth.line_of_sight,
-        }
-
-    def powers(self, positions: Points, materials: MaterialSets) -> BandPowers:
-        batches = self.radio.engine.path_batches(positions, materials)
-        return band_powers(batches, len(positions), self._beams, self._settings.link.bandwidth_hz)
-
-    def _map_rows(self, chunk: Chunk) -> Arrays:
-        positions = self.map_points[chunk.start : chunk.stop]
-        draws = len(self.drawn_materials)
-        draw = np.arange(chunk.start, chunk.stop) % draws
-        power = np.empty((len(positions), len(self._beams)), np.float32)
-        for k in np.unique(draw):
-            materials = self.drawn_materials[k : k + 1]
-            power[draw == k] = self.powers(positions[draw == k], materials).power
-        return {"position": positions, "power": power}

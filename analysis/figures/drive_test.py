@@ -1,41 +1,25 @@
 """The figures of a drive test: the deployed map over its rows, and where its model is wrong."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.analysis.studies.accuracy import HeldOutRows
+from riskbeam.arrays import Floats, Numbers
 from riskbeam.beams.lookup import NO_BEAM, PixelGrid
-from riskbeam.settings import Settings
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from riskbeam.plotting.site_plan import SitePlan
 
 FEWEST_DB = 3.0  # at the top of the colour scale
 
 
-@dataclass(frozen=True)
-class HeldOutRows:
-    """The calibration and test rows, none of which shaped the model."""
-
-    position: Floats
-    best: Indices  # as measured; -1 where nothing was heard
-    lost_db: Floats  # by the model's best
-    plan: dict[str, Numbers]
-    settings: Settings
-
-
-def deployed(rows: HeldOutRows, pixels: PixelGrid, lists: Numbers) -> "Figure":
-    from matplotlib.collections import PolyCollection
-    from matplotlib.colors import Normalize
-    from matplotlib.ticker import MaxNLocator
-
+def deployed(rows: HeldOutRows, plan: SitePlan | None, pixels: PixelGrid, lists: Numbers) -> Figure:
     first = lists[:, 0]
     square = pixels.size * np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
     corners = np.clip(pixels.centres[:, None] + square, pixels.low, pixels.high)
-    figure, axes = _ground(rows, np.vstack([rows.position, corners.reshape(-1, 2)]))
+    figure, axes = _ground(plan, np.vstack([rows.position, corners.reshape(-1, 2)]))
     heard, outside = rows.best != NO_BEAM, pixels.index(rows.position) < 0
     ends = np.percentile(rows.best[heard], [2, 98], method="nearest") if heard.any() else first
     low, high = min(first.min(), *ends), max(first.max(), *ends)
@@ -53,8 +37,8 @@ def deployed(rows: HeldOutRows, pixels: PixelGrid, lists: Numbers) -> "Figure":
     return figure
 
 
-def disagreement(rows: HeldOutRows) -> "Figure":
-    figure, axes = _ground(rows, rows.position)
+def disagreement(rows: HeldOutRows, plan: SitePlan | None) -> Figure:
+    figure, axes = _ground(plan, rows.position)
     heard = np.flatnonzero(rows.best != NO_BEAM)
     order = heard[np.argsort(rows.lost_db[heard])]  # the worst on top
     lost = rows.lost_db[order]
@@ -71,18 +55,14 @@ def _dot_size(count: int) -> float:
     return float(np.clip(9000 / max(count, 1), 1.5, 16))
 
 
-def _ground(rows: HeldOutRows, shown: Floats) -> tuple["Figure", "Axes"]:
+def _ground(plan: SitePlan | None, shown: Floats) -> tuple[Figure, Axes]:
     """Axes that hold the points. A street is stretched to a shape that can be read."""
-    from matplotlib.figure import Figure
-
-    from riskbeam.plotting.site_plan import draw_plan
-
     span = np.maximum(np.ptp(shown, axis=0), 1e-3)
-    stretched = not rows.plan and span.max() > 4 * span.min()
+    stretched = not plan and span.max() > 4 * span.min()
     figure = Figure(figsize=(5.2, 4.0), layout="compressed")
     axes = figure.subplots()
-    if rows.plan:
-        draw_plan(axes, rows.plan["corners"], rows.plan["building_height"], rows.settings)
+    if plan:
+        plan.draw(axes)
         span = np.maximum(span, span.max() / 2)
     middle = (shown.min(axis=0) + shown.max(axis=0)) / 2
     x, y = np.transpose([middle - 0.54 * span, middle + 0.54 * span])
@@ -92,7 +72,7 @@ def _ground(rows: HeldOutRows, shown: Floats) -> tuple["Figure", "Axes"]:
     return figure, axes
 
 
-def _mark(axes: "Axes", points: Floats, name: str, marker: str) -> None:
+def _mark(axes: Axes, points: Floats, name: str, marker: str) -> None:
     if len(points):
         (line,) = axes.plot(*points.T, marker, color="black", mfc="none", mew=0.6, zorder=4)
         line.set(label=f"{name}: {len(points):,} rows", rasterized=True, gid="marked")

@@ -8,16 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
-from riskbeam.analysis.outputs import ParameterResult, SightRow
-from riskbeam.analysis.report.wording import BOUNDS, POLICIES, percent, risk_name, unit
+from riskbeam.analysis.report.wording import POLICIES, percent, risk_name, unit
+from riskbeam.analysis.studies.line_of_sight import ALPHA, SightRow
+from riskbeam.analysis.studies.parameter_sweep import ParameterResult, policies_in
 from riskbeam.arrays import Floats, Singles
+from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import GuaranteeStudy, Summary
 
 Style: TypeAlias = dict[str, Any]  # Matplotlib's keywords
 
 SIZE = (5.2, 3.3)
+_KEYS = ("color", "linestyle", "marker", "label")
 _LINES = (
     ("#0b3c6f", "-", "o"),
     ("#d55e00", "--", "s"),
@@ -25,18 +27,18 @@ _LINES = (
     ("#b06aa0", (0, (4, 1, 1, 1, 1, 1)), "D"),
     ("#777777", ":", "v"),
 )
-_LOOK = (
-    dict(zip(("oce", "var", "mean", "point", "genie"), _LINES, strict=True))
-    | {"likeliest": _LINES[1]}  # for shortlists, in the VaR baseline's place
-    | dict(zip(("betting", "bernstein", "hoeffding_bentkus", "hoeffding"), _LINES, strict=False))
-    | {"planned": ("#000000", (0, (1, 1)), "x")}
-)
+_LOOK = dict(zip(("oce", "var", "mean", "point", "genie"), _LINES, strict=True))
+_LOOK["likeliest"] = _LINES[1]  # for shortlists, in the VaR baseline's place
+_OF_BOUNDS = (*_LINES[3::-1], ("#000000", (0, (1, 1)), "x"), _LINES[4])  # in turn
 
 
 def _line(name: str) -> Style:
-    colour, dashes, marker = _LOOK[name]
-    label = (POLICIES | BOUNDS)[name]
-    return {"color": colour, "linestyle": dashes, "marker": marker, "label": label}
+    return dict(zip(_KEYS, (*_LOOK[name], POLICIES[name]), strict=True))
+
+
+def _bound_line(name: str) -> Style:
+    look = _OF_BOUNDS[list(BOUNDS).index(name) % len(_OF_BOUNDS)]
+    return dict(zip(_KEYS, (*look, BOUNDS[name].label), strict=True))
 
 
 def _level(axes: Axes, value: float, text: str, across: float = 1.0) -> None:
@@ -98,7 +100,7 @@ def upper_bound(certificate: StoredCertificate) -> Figure:
     figure = Figure(figsize=SIZE)
     axes = figure.subplots()
     for name, values in certificate.all_bounds.items():
-        style: Style = _line(name) | {"markevery": max(1, len(values) // 8)}
+        style: Style = _bound_line(name) | {"markevery": max(1, len(values) // 8)}
         style["label"] += " (the certificate)" * (name == certificate.bound)
         axes.plot(certificate.reserves, values, **style)
     lowest = "chosen reserve" if certificate.certified else "lowest bound, not certified"
@@ -111,16 +113,12 @@ def upper_bound(certificate: StoredCertificate) -> Figure:
     return figure
 
 
-def tail_shares(losses: Singles, highest: float) -> Floats:
-    """(2, 400): levels of loss, and the share of the losses above each."""
-    levels = np.linspace(0, highest, 400, endpoint=False)
-    return np.array([levels, 1 - np.searchsorted(np.sort(losses), levels, "right") / len(losses)])
-
-
-def tail(shares: Mapping[str, Floats], n: int, certificate: StoredCertificate) -> Figure:
+def tail(losses: Mapping[str, Singles], certificate: StoredCertificate) -> Figure:
     figure = Figure(figsize=SIZE)
-    axes = figure.subplots()
-    for name, (levels, above) in shares.items():
+    axes, n = figure.subplots(), len(losses["oce"])
+    levels = np.linspace(0, certificate.highest_loss, 400, endpoint=False)
+    for name, each in losses.items():
+        above = 1 - np.searchsorted(np.sort(each), levels, "right") / n
         axes.plot(levels, np.where(above > 0, above, np.nan), **_line(name), markevery=40)
     if certificate.risk.alpha:
         _level(axes, certificate.risk.alpha, "alpha")
@@ -137,7 +135,7 @@ def bound_against_n(study: GuaranteeStudy, certificate: StoredCertificate) -> Fi
     figure = Figure(figsize=SIZE)
     axes = figure.subplots()
     for name, each in study.bounds.items():
-        axes.plot(study.sizes, each.median_bound_by_size, **_line(name))
+        axes.plot(study.sizes, each.median_bound_by_size, **_bound_line(name))
     axes.axhline(study.lowest_true_risk, color="#777777", linestyle=":", label="True risk")
     _level(axes, certificate.target, "target")
     axes.set(xlabel="Calibration samples", xscale="log", ylim=(0, None))
@@ -176,7 +174,7 @@ def sweep(key: str, values: Sequence[object], rows: Sequence[ParameterResult]) -
     at, axes = np.array(values)[order] if numeric else order, panels[0]
     rows, stored = [rows[k] for k in order], [stored[k] for k in order]
 
-    for name in (name for name in POLICIES if any(name in row.policies for row in rows)):
+    for name in policies_in(rows):
         tests = [row.policies.get(name) for row in rows]
         axes.plot(at, [each.test_risk if each else np.nan for each in tests], **_line(name))
     bounds, targets = ([getattr(each, k) for each in stored] for k in ("upper_bound", "target"))

@@ -1,39 +1,37 @@
 """One page to show a colleague. It holds its own figures, and loads nothing."""
 
 import base64
+from collections.abc import Mapping
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
 from riskbeam.analysis.outputs import CAPTIONS
 from riskbeam.analysis.report import drive_wording, result_tables, wording
+from riskbeam.calibration.recipe import Inputs
 from riskbeam.formats.certificate import StoredCertificate
-from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.samples import Samples
 from riskbeam.formats.summary import Summary
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import as_toml
-from riskbeam.store.folder import ResultFolder
 
 
 def report_html(
-    folder: ResultFolder,
     title: str,
-    dataset: Dataset,
-    settings: Settings,
-    records: tuple[StoredCertificate, Summary],
-    figures: list[str],
+    inputs: Inputs,
+    certificate: StoredCertificate,
+    summary: Summary,
+    figures: Mapping[str, bytes],
 ) -> str:
-    certificate, summary = records
+    dataset, settings = inputs.dataset, inputs.settings
     parts = {
         "simulated": TRACED,
         "measured": (*TRACED, "measured") if dataset.plan else ("seed", "measured"),
         "supplied": ("seed", "base_station"),
     }
     shown = [*parts[certificate.truth], "link", "beams", "risk", "analysis", "beam_map"]
-    pictures = {
-        name: base64.b64encode((folder.path / f"figures/{name}.png").read_bytes()).decode()
-        for name in figures
-    }
+    drawn = {name: figures.get(f"figures/{name}.png") for name in CAPTIONS}
+    pictures = {name: base64.b64encode(png).decode() for name, png in drawn.items() if png}
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -58,17 +56,18 @@ def report_html(
 
 
 def _scene_facts(
-    dataset: Dataset, settings: Settings, certificate: StoredCertificate
+    dataset: Samples, settings: Settings, certificate: StoredCertificate
 ) -> dict[str, str]:
     facts = {"Data": str(dataset.attribute("source", dataset.path.name))}
-    station, error, model = settings.base_station, settings.location_error, settings.model
+    stations, error, model = settings.stations, settings.location_error, settings.model
     measured = certificate.truth == "measured"
-    if certificate.truth != "supplied" and station.position and settings.region:
+    if certificate.truth != "supplied" and stations and settings.region:
         modes = zip(error.offsets, error.probabilities, strict=True)
+        points = len(dataset.radio_map or ())
         facts = (facts if measured else {}) | {
             "Scene": f"{settings.scene.file} at {settings.scene.frequency_hz / 1e9:g} GHz",
-            "Base station": "{} x {} antennas at ({:.10g}, {:.10g}, {:.10g}) m".format(
-                station.antennas, station.rows, *station.position
+            "Base station": "; ".join(
+                f"{s.columns} x {s.rows} antennas at {s.place} m" for s in stations
             ),
             "Users": str(settings.region),
             "Ground": dataset.attribute("ground", ""),
@@ -78,11 +77,7 @@ def _scene_facts(
             + (f"; spread {error.spread:g} m" if error.spread else ""),
             "Link": _link(settings),
             "Model": f"{model.draws} sets of materials, each off by {100 * model.relative_std:g} %"
-            + (
-                f", on a radio map of {len(dataset.radio_map):,} points"
-                if dataset.radio_map
-                else ""
-            ),
+            + f", on a radio map of {points:,} points" * bool(points),
             "Materials": ", ".join(dataset.materials.get("name", [])),
         }
     rows, top = certificate.rows, f"{certificate.highest_loss:g}{wording.unit(certificate)}"

@@ -1,6 +1,7 @@
 """Results as tables of text, for the terminal and the report. The first row is the header."""
 
-from riskbeam.analysis.report.wording import BOUNDS, POLICIES, percent, risk_name, shown_bound, unit
+from riskbeam.analysis.report.wording import POLICIES, percent, risk_name, shown_bound, unit
+from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import GuaranteeStudy, Summary
 
@@ -12,15 +13,14 @@ def bound_table(certificate: StoredCertificate) -> TextTable:
     rows, kept = [["bound", "upper bound", ""]], certificate.reserves.index(certificate.reserve)
     for name, each in certificate.all_bounds.items():
         shown = shown_bound(each[kept] if certificate.most > 1 else min(each), certificate)
-        rows.append([BOUNDS[name], shown, "the certificate" * (name == certificate.bound)])
+        rows.append([BOUNDS[name].label, shown, "the certificate" * (name == certificate.bound)])
     return rows
 
 
 def study_table(certificate: StoredCertificate, study: GuaranteeStudy) -> TextTable:
     rows = [["bound", "upper bound", "fell below the true risk", "95 % interval"]]
-    for (label, value, mark), each in zip(
-        bound_table(certificate)[1:], study.bounds.values(), strict=True
-    ):
+    studies = (study.bounds[name] for name in certificate.all_bounds)
+    for (label, value, mark), each in zip(bound_table(certificate)[1:], studies, strict=True):
         low, high = (100 * end for end in each.failure_interval)
         count = f"{each.failures} of {study.calibration_sets}"
         rows.append(

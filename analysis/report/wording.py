@@ -2,6 +2,8 @@
 
 import math
 
+from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS
+from riskbeam.calibration.settings import risk_of
 from riskbeam.formats.certificate import StoredCertificate, Verdict
 from riskbeam.formats.records import Json
 from riskbeam.formats.summary import Summary
@@ -14,19 +16,6 @@ POLICIES = {
     "point": "Pointing",
     "genie": "Genie",
 }
-BOUNDS = {
-    "hoeffding": "Hoeffding",
-    "hoeffding_bentkus": "Hoeffding-Bentkus",
-    "bernstein": "Bernstein",
-    "betting": "Betting",
-    "planned": "Planned",
-}
-_RISKS = {
-    "cvar": "CVaR({alpha:g})",
-    "smooth_cvar": "smooth CVaR({alpha:g}, {tau:g})",
-    "mean_variance": "mean-variance risk({beta:g})",
-    "entropic": "entropic risk({beta:g})",
-}
 _SHARES = {0.5: "half", 0.25: "quarter", 0.2: "fifth", 0.1: "tenth"}
 _AFRESH = "Try that on new samples, or divide risk.delta among the tries."
 TRUTH = {
@@ -37,7 +26,7 @@ TRUTH = {
 
 
 def risk_name(certificate: Verdict) -> str:
-    return _RISKS[certificate.risk.measure].format(**vars(certificate.risk))
+    return risk_of(certificate.risk).label.format(**vars(certificate.risk))
 
 
 def unit(certificate: StoredCertificate) -> str:
@@ -51,13 +40,7 @@ def rounded_up(bound: float) -> str:
 
 def says_nothing(bound: float, certificate: StoredCertificate) -> bool:
     """Whether no losses at all could have a risk above the bound."""
-    risk, top = certificate.risk, certificate.highest_loss
-    if risk.measure == "mean_variance" and risk.beta:
-        chance = min(1, 0.5 + 0.5 / (risk.beta * top))  # of the highest loss, in the worst case
-        top = chance * top + risk.beta * chance * (1 - chance) * top**2
-    elif risk.tau and risk.alpha:
-        top += risk.tau * (1 - math.log(risk.alpha))
-    return bound >= top
+    return bound >= risk_of(certificate.risk).highest(certificate.highest_loss)
 
 
 def shown_bound(bound: float, certificate: StoredCertificate) -> str:
@@ -164,7 +147,7 @@ def advice(certificate: StoredCertificate) -> list[str]:
         f"The lowest target that these data certify is {lowest}, on the same reserves: "
         f'--set "risk.target={lowest} risk.max_reserve={last:g}".',
     ]
-    if certificate.bound == "planned" and certificate.most > 1:  # whose plan follows the target
+    if BOUNDS[certificate.bound].planned and certificate.most > 1:  # whose plan follows the target
         lines[1] = f"A target near {lowest}{db} may be certified; try it on new samples."
     if certificate.reserve == last:
         lines.append(

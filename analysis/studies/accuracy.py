@@ -2,24 +2,30 @@
 accuracy and the mean power loss, and place by place."""
 
 from collections import defaultdict
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
-from riskbeam.analysis.figures.drawings import Drawings
-from riskbeam.analysis.figures.drive_test import HeldOutRows, deployed, disagreement
 from riskbeam.analysis.studies import baselines
 from riskbeam.analysis.studies.drives import policy_of
 from riskbeam.arrays import Floats, Indices, Numbers
-from riskbeam.beams.lookup import NO_BEAM, BeamMap
+from riskbeam.beams.lookup import NO_BEAM
 from riskbeam.calibration.losses.tables import Losses, LossTables
 from riskbeam.calibration.oce.policies.shortlists import list_losses, ranked
 from riskbeam.calibration.settings import risk_of
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import Accuracy, Scores
-from riskbeam.settings import Settings
 
 TOPS = (1, 3, 5)
+
+
+@dataclass(frozen=True)
+class HeldOutRows:
+    """The calibration and test rows, none of which shaped the model."""
+
+    position: Floats
+    best: Indices  # as measured; -1 where nothing was heard
+    lost_db: Floats  # by the model's best
 
 
 def decibels_lost(power: Numbers, unheard_db: float) -> Floats:
@@ -33,7 +39,7 @@ def decibels_lost(power: Numbers, unheard_db: float) -> Floats:
 def accuracy(tables: LossTables, certificate: StoredCertificate) -> Accuracy | None:
     """Over the test rows in which a beam was heard, each with the same weight."""
     risk, reserve = risk_of(certificate.risk), np.array([certificate.reserve])
-    policy, most = policy_of(certificate, risk), min(max(TOPS), tables.losses.beams)
+    policy, most = policy_of(certificate), min(max(TOPS), tables.losses.beams)
     power = tables.split["true_power"]
     tables = LossTables(tables.losses, "test", everybody=True)
     found: dict[str, list[Floats]] = defaultdict(list)
@@ -54,7 +60,7 @@ def accuracy(tables: LossTables, certificate: StoredCertificate) -> Accuracy | N
     return Accuracy(count, len(tables.split) - count, scores)
 
 
-def drive_drawings(losses: Losses, beam_map: BeamMap | None, settings: Settings) -> Drawings:
+def held_out_rows(losses: Losses) -> HeldOutRows:
     parts = []
     for tables in (LossTables(losses, title, everybody=True) for title in ("calibration", "test")):
         for rows in tables.chunks:
@@ -64,10 +70,4 @@ def drive_drawings(losses: Losses, beam_map: BeamMap | None, settings: Settings)
             best = np.where(power.any(axis=1), losses.beam_numbers[power.argmax(axis=1)], NO_BEAM)
             parts.append((tables.positions(rows), best, lost))
     position, best, lost = map(np.concatenate, zip(*parts, strict=True))
-    found = HeldOutRows(position[:, :2], best, lost, losses.dataset.plan, settings)
-    drawings: Drawings = {"disagreement": partial(disagreement, found)}
-    return drawings | (
-        {"deployed": partial(deployed, found, beam_map._pixels, beam_map._lists)}
-        if beam_map
-        else {}
-    )
+    return HeldOutRows(position[:, :2], best, lost)

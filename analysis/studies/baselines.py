@@ -5,7 +5,7 @@ import numpy as np
 from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.beams.codebooks import free_space_response
 from riskbeam.calibration.oce.inputs import Model
-from riskbeam.settings import StationSettings
+from riskbeam.stations import Station
 
 
 def lowest(scores: Numbers, most: int) -> Indices:
@@ -27,11 +27,9 @@ def likeliest(model: Model, means: Floats, most: int) -> Indices:
     return np.lexsort((means, -chance))[:, :most]
 
 
-def pointing(
-    positions: Floats, station: StationSettings, azimuth_deg: float, beams: Numbers, most: int
-) -> Indices:
+def pointing(positions: Floats, station: Station, beams: Numbers, most: int) -> Indices:
     """The beams that would be best in free space."""
-    response = free_space_response(positions, station, azimuth_deg)
+    response = free_space_response(positions, station)
     return lowest(-np.abs(response @ beams.conj().T), most)
 
 

@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from riskbeam.arrays import Floats, Indices, Mask, Singles
+from riskbeam.beams.nearest_rows import NearestRows
 from riskbeam.calibration.losses.tables import Losses, LossTables
+from riskbeam.calibration.losses.training import mixture
 from riskbeam.calibration.oce.bounds.across_groups import Fold, risk_across_groups
 from riskbeam.calibration.oce.inputs import Model
-from riskbeam.calibration.oce.policies.shortlists import Rule, list_losses, ranked
-from riskbeam.calibration.oce.risks.measures import Risk
+from riskbeam.calibration.oce.policies.shortlists import list_losses, ranked
 from riskbeam.calibration.oce.threads import chunks, in_threads
-from riskbeam.calibration.settings import risk_of
+from riskbeam.calibration.settings import risk_of, rule_of
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import ByDrives
 from riskbeam.streams import stream
@@ -24,10 +24,9 @@ FEWEST_DRIVES = 3
 Policy = Callable[[Model], Indices]  # to padded lists
 
 
-def policy_of(certificate: StoredCertificate, risk: Risk) -> Policy:
-    stated, reserve = certificate.rule, np.array([certificate.reserve])
-    rule = Rule(stated.price or math.inf, stated.least) if stated else Rule(math.inf, 1)
-    return lambda model: ranked(model, risk, reserve, certificate.most).lists(rule)
+def policy_of(certificate: StoredCertificate) -> Policy:
+    risk, reserve = risk_of(certificate.risk), np.array([certificate.reserve])
+    return lambda model: ranked(model, risk, reserve, certificate.most).lists(rule_of(certificate))
 
 
 def by_drives(losses: Losses, certificate: StoredCertificate, seed: int) -> ByDrives | None:
@@ -35,7 +34,7 @@ def by_drives(losses: Losses, certificate: StoredCertificate, seed: int) -> ByDr
     dataset, risk = losses.dataset, risk_of(certificate.risk)
     if dataset.truth != "measured" or "group" not in dataset.calibration:
         return None
-    policy, generator = policy_of(certificate, risk), stream(seed, "study", attempt=1)
+    policy, generator = policy_of(certificate), stream(seed, "study", attempt=1)
     if dataset.training and "group" in dataset.training:
         folds = list(_cross_validated(losses, policy, generator))
     else:  # a traced model has seen no drive
@@ -101,12 +100,12 @@ def _cross_validated(
 def _from_neighbours(
     known: tuple[Floats, Singles], neighbours: int, policy: Policy, at: Floats, truth: Singles
 ) -> Singles:
-    tree, count = KDTree(known[0]), min(neighbours, len(known[0]))
+    nearest = NearestRows(known[0], neighbours)
+
+    def models(rows: Indices) -> Model:
+        return Model(known[1][rows, None], np.ones((len(rows), 1)))
 
     def work(rows: slice) -> Singles:
-        near = tree.query(at[rows], range(1, count + 1))[1]
-        return list_losses(
-            truth[rows], policy(Model(known[1][near], np.full(near.shape, 1 / count)))
-        )
+        return list_losses(truth[rows], policy(mixture(nearest(at[rows]), models)))
 
-    return np.concatenate(list(in_threads(work, chunks(len(at), count * truth.shape[1]))))
+    return np.concatenate(list(in_threads(work, chunks(len(at), nearest.count * truth.shape[1]))))

@@ -12,14 +12,15 @@ from riskbeam.calibration.losses.served import require_served
 from riskbeam.calibration.losses.tables import LossTables
 from riskbeam.calibration.losses.training import borrowed_test_rows
 from riskbeam.calibration.oce.inputs import Model
-from riskbeam.calibration.oce.policies.shortlists import Rule, list_losses, ranked
+from riskbeam.calibration.oce.policies.shortlists import list_losses, ranked
 from riskbeam.calibration.oce.policies.var import decide_at
 from riskbeam.calibration.oce.risk_control import RiskControl, row_weights
 from riskbeam.calibration.oce.threads import in_threads
-from riskbeam.calibration.settings import control_of
+from riskbeam.calibration.settings import control_of, rule_of
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
+from riskbeam.stations import Station
 
 POOL = 50_000  # test rows that are kept for every reserve
 
@@ -59,9 +60,8 @@ def evaluate(
     require_served(tables, "test")
     control = control_of(settings.risk, certificate.highest_loss, certificate.most)
     n, groups, most = len(tables), tables.groups(), control.most
-    chosen, stated = certificate.reserves.index(certificate.reserve), certificate.rule
-    rule = Rule(stated.price or math.inf, stated.least) if stated else control.rules[0]
-    kept = n if groups is not None else min(n, POOL)
+    chosen, rule = certificate.reserves.index(certificate.reserve), rule_of(certificate)
+    kept, stations = n if groups is not None else min(n, POOL), settings.stations
     by_length: dict[str, list[Singles]] = {}
     gains, beam = np.empty((n, most - 1), np.float32), np.empty(n, np.intp)
     pool = np.empty((kept, len(control.reserves)), np.float32, order="F")
@@ -74,7 +74,7 @@ def evaluate(
             pool[rows] = ranking.against(truth).under_every_reserve(rule).T[:pooled]
         gains[rows], own = ranking.gains[:, at], ranking.actions[:, at]
         beam[rows] = tables.losses.beam_numbers[own[:, 0]]
-        lists = {"oce": own, **_baselines(model, tables, rows, settings, certificate)}
+        lists = {"oce": own, **_baselines(model, tables, rows, stations, certificate)}
         lists["genie"] = baselines.lowest(truth, most)
         return {
             name: np.minimum.accumulate(np.take_along_axis(truth, each, axis=1), axis=1)
@@ -91,22 +91,22 @@ def evaluate(
 
 
 def _baselines(
-    model: Model, tables: LossTables, rows: slice, settings: Settings, stored: StoredCertificate
+    model: Model,
+    tables: LossTables,
+    rows: slice,
+    stations: tuple[Station, ...],
+    stored: StoredCertificate,
 ) -> dict[str, Indices]:
-    means, book, station = (
-        baselines.mean_losses(model),
-        tables.losses.codebook,
-        settings.base_station,
-    )
+    means, book = baselines.mean_losses(model), tables.losses.codebook
     if stored.var:
         price = math.inf if stored.var.price is None else stored.var.price
         lists = {"var": decide_at(model, price, stored.highest_loss).actions[:, None]}
     else:
         lists = {"likeliest": baselines.likeliest(model, means, stored.most)}
     lists["mean"] = baselines.lowest(means, stored.most)
-    if tables.located and station.position and book:
+    if tables.located and len(stations) == 1 and book:
         lists["point"] = baselines.pointing(
-            tables.positions(rows), station, settings.azimuth_deg, book.weights, stored.most
+            tables.positions(rows), stations[0], book.weights, stored.most
         )
     return lists
 

@@ -1,20 +1,18 @@
 """The paper's first experiment: one direct path whose angle is known to within 3 degrees."""
 
-from functools import cache, partial
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from riskbeam.analysis.figures import risk as figures
-from riskbeam.analysis.outputs import LINE_OF_SIGHT, SightRow, VarForm
-from riskbeam.analysis.outputs import LINE_OF_SIGHT_ALPHA as ALPHA
+from riskbeam.analysis.outputs import VarForm
 from riskbeam.arrays import Floats, Mask
 from riskbeam.beams.codebooks import array_response
 from riskbeam.beams.losses import channel_loss
 from riskbeam.calibration import CVaR, SmoothCVaR, optimize, optimize_var
-from riskbeam.plotting.style import figure_bytes
 from riskbeam.streams import stream
-from riskbeam.tables.csv_tables import to_csv
 
+ALPHA = 0.3
 ANTENNAS, SNR, NOISE, ERROR_DEG, TAU = 8, 10.0, 0.2, 3.0, 1e-2
 OFFSETS_DEG = np.arange(-80, 81) / 10
 PROBABILITIES = np.arange(50, 101) / 100
@@ -22,12 +20,11 @@ WIDEST_DEG, NODES = 30.0, 5  # the uniform estimate, by Gauss-Legendre; the midd
 DRAWS, QUANTILES = 10_000, 200  # of the noise, for each estimate and sign of the error
 
 
-@cache
-def results_as_files(var_form: VarForm) -> dict[str, bytes]:
-    rows = line_of_sight(var_form)
-    table = [(f"{p:.2f}", policy, offset, round(cvar, 6)) for p, policy, offset, cvar in rows]
-    drawn = figure_bytes("line_of_sight", partial(figures.line_of_sight, rows))
-    return {LINE_OF_SIGHT[0]: to_csv(SightRow._fields, table).encode(), **drawn}
+class SightRow(NamedTuple):
+    probability: float
+    policy: str
+    offset_deg: float
+    cvar: float
 
 
 @cache

@@ -1,57 +1,52 @@
-"""One row of a sweep for each value of a setting, then the table and the figure."""
+"""A parameter sweep: one result for each value of a setting, and their tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from riskbeam.analysis.figures import risk as figures
-from riskbeam.analysis.outputs import ParameterResult
 from riskbeam.analysis.report.result_tables import TextTable
 from riskbeam.analysis.report.wording import POLICIES, shown_bound
 from riskbeam.analysis.studies.evaluation import evaluate
 from riskbeam.analysis.studies.redraws import policy_tests, redraw
-from riskbeam.calibration.losses.tables import Losses
+from riskbeam.calibration.losses.kinds import loss_tables
+from riskbeam.calibration.recipe import Inputs
 from riskbeam.formats.certificate import StoredCertificate
-from riskbeam.formats.dataset import Dataset
-from riskbeam.plotting.style import save_figure
+from riskbeam.formats.summary import PolicyTest
 from riskbeam.progress import Reporter
-from riskbeam.settings import Settings
-from riskbeam.store.folder import ResultFolder, figure_files
 from riskbeam.tables.csv_tables import to_csv
 
-FILES = ("sweep.csv", *figure_files("sweep"))
+
+class ParameterResult(NamedTuple):
+    value: str
+    certificate: StoredCertificate
+    policies: Mapping[str, PolicyTest]
 
 
-def sweep_row(
-    value: str,
-    dataset: Dataset,
-    settings: Settings,
-    certificate: StoredCertificate,
-    reporter: Reporter,
+def tested(
+    value: str, inputs: Inputs, certificate: StoredCertificate, reporter: Reporter
 ) -> ParameterResult:
-    evaluation = evaluate(Losses(dataset, settings)["test"], settings, certificate, reporter)
+    settings = inputs.settings
+    evaluation = evaluate(loss_tables(inputs)[0]["test"], settings, certificate, reporter)
     redraws = redraw(evaluation, settings.analysis, settings.seed)
     return ParameterResult(value, certificate, policy_tests(evaluation, redraws))
 
 
-def write_sweep(
-    folder: ResultFolder, key: str, values: Sequence[object], rows: Sequence[ParameterResult]
-) -> None:
+def sweep_csv(key: str, rows: Sequence[ParameterResult]) -> str:
     columns: dict[str, list[object]] = {"key": [key] * len(rows)}
     columns["value"] = [row.value for row in rows]
     for name in ("certified", "target", "upper_bound", "reserve"):
         columns[name] = [getattr(row.certificate, name) for row in rows]
     for suffix, figure in (("risk", "test_risk"), ("violations", "violations")):
-        for name in _policies(rows):
+        for name in policies_in(rows):
             tests = [row.policies.get(name) for row in rows]
             columns[f"{name}_{suffix}"] = [getattr(each, figure, "") for each in tests]
     if any(row.certificate.choice for row in rows):
         columns["mean_size"] = [row.certificate.mean_size for row in rows]
         columns["served"] = [getattr(row.certificate.served, "share", "") for row in rows]
-    folder.write(FILES[0], to_csv(list(columns), zip(*columns.values(), strict=True)))
-    save_figure(folder, "sweep", figures.sweep, key, values, rows)
+    return to_csv(list(columns), zip(*columns.values(), strict=True))
 
 
 def sweep_table(key: str, rows: Sequence[ParameterResult]) -> TextTable:
-    names, lists = _policies(rows), any(row.certificate.most > 1 for row in rows)
+    names, lists = policies_in(rows), any(row.certificate.most > 1 for row in rows)
     table = [[key, "certified", "bound", *["beams"] * lists, *names]]
     for value, found, tests in rows:
         risks = [f"{tests[name].test_risk:.3f}" if name in tests else "" for name in names]
@@ -60,5 +55,5 @@ def sweep_table(key: str, rows: Sequence[ParameterResult]) -> TextTable:
     return table
 
 
-def _policies(rows: Sequence[ParameterResult]) -> list[str]:
+def policies_in(rows: Sequence[ParameterResult]) -> list[str]:
     return [name for name in POLICIES if any(name in row.policies for row in rows)]

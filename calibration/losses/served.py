@@ -9,6 +9,10 @@ from riskbeam.errors import InputError
 from riskbeam.formats.certificate import Served
 
 
+class NobodyServed(InputError):
+    """So no earlier certificate speaks of these settings either."""
+
+
 def served_share(tables: LossTables, delta: float) -> Served | None:
     """None without a link budget. Each group weighs the same, as in the certificate."""
     if tables.served is None:
@@ -24,12 +28,12 @@ def served_share(tables: LossTables, delta: float) -> Served | None:
 
 def require_served(tables: LossTables, title: str) -> None:
     if not len(tables) and tables.reached.any():
-        raise InputError(
+        raise NobodyServed(
             f"too few rows of the {title} groups are served ({tables.reached.sum():,}) to give a "
             "fair sample, so nothing is certified; measure more where users are served"
         )
     if not len(tables):
-        raise InputError(
+        raise NobodyServed(
             f"nobody is served: the best beam reaches link.min_snr_db for none of the "
             f"{len(tables.split):,} {title} users, so nothing is certified. Raise link.power_dbm, "
             "lower link.min_snr_db, or move the users"

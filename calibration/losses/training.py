@@ -1,33 +1,46 @@
 """What may shape a policy: the model at places of its own, never at the calibration rows."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from riskbeam.arrays import Floats, Indices
 from riskbeam.beams.limits import require_model_fits
+from riskbeam.beams.lookup import PixelGrid
+from riskbeam.beams.nearest_rows import NearestRows
+from riskbeam.beams.pixels import pixels_near
 from riskbeam.calibration.losses.tables import Losses, LossTables
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
-from riskbeam.calibration.oce.risk_control import PLANNED, RiskControl
+from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.calibration.oce.threads import chunks, in_threads
-from riskbeam.formats.dataset import Dataset
+from riskbeam.formats.samples import Samples
+from riskbeam.settings import Region
 from riskbeam.streams import stream
 
 
-def borrowed_test_rows(dataset: Dataset) -> int:
+def borrowed_test_rows(dataset: Samples) -> int:
     """Without training rows, the first half of the test rows stand in, and leave its test."""
     return 0 if dataset.training else (len(dataset.test) + 1) // 2
 
 
+def mixture(nearest: Indices, models: Callable[[Indices], Model]) -> Model:
+    """For each place, the even mixture of the models of its (n, count) nearest rows."""
+    model, (n, count) = models(nearest.ravel()), nearest.shape
+    return Model(model.loss.reshape(n, -1, model.actions), model.weight.reshape(n, -1) / count)
+
+
 class Training:
+    """A place takes its model from the nearest training rows."""
+
     def __init__(self, losses: Losses, neighbours: int) -> None:
         self._losses, dataset = losses, losses.dataset
-        title = "training" if dataset.training else "test"
-        self._tables = LossTables(losses, title, everybody=True)
+        self._tables = LossTables(
+            losses, "training" if dataset.training else "test", everybody=True
+        )
         self._tables.hold_small_model()
         self._count = borrowed_test_rows(dataset) or len(self._tables)
         self.located, self.neighbours = self._tables.located, min(neighbours, self._count)
@@ -37,23 +50,25 @@ class Training:
         return self._tables.positions(slice(0, self._count))[:, :2]
 
     @cached_property
-    def tree(self) -> KDTree:
-        return KDTree(self.positions)
+    def _nearest(self) -> NearestRows:
+        return NearestRows(self.positions, self.neighbours)
+
+    @property
+    def samples(self) -> int:
+        """Of the model of one place."""
+        return self.neighbours * self._tables.samples
 
     def parts(self, places: int) -> list[slice]:
         """Into which so many places are split for `at`."""
-        mixed = 1 if self._losses.dataset.radio_map else self.neighbours
-        require_model_fits(mixed * self._tables.samples, self._losses.beams)
-        return chunks(places, mixed * self._tables.samples * self._losses.beams)
+        require_model_fits(self.samples, self._losses.beams)
+        return chunks(places, self.samples * self._losses.beams)
 
     def at(self, places: Floats) -> Model:
-        """The radio map's model, or the mixture of the nearest training rows' models."""
-        if self._losses.dataset.radio_map:
-            return self._losses.around(places)
-        near = self.tree.query(places, range(1, self.neighbours + 1))[1]
-        model = self._rows(near.ravel())
-        loss = model.loss.reshape(len(near), -1, model.actions)
-        return Model(loss, model.weight.reshape(len(near), -1) / self.neighbours)
+        return mixture(self._nearest(places), self._rows)
+
+    def pixels(self, region: Region | None, size: float | None) -> PixelGrid:
+        """Those of a beam map."""
+        return pixels_near(self.positions, self.neighbours, size, region.box if region else None)
 
     def _rows(self, rows: Indices) -> Model:
         distinct, again = np.unique(rows, return_inverse=True)
@@ -63,11 +78,7 @@ class Training:
     @cached_property
     def _served(self) -> Floats:
         """The model's probability that each row is served."""
-        if not (self._losses.least_power and self._losses.dataset.radio_map):
-            return np.ones(self._count)
-        model = self._losses.radio_map[0]
-        parts = chunks(self._count, model.samples)
-        return np.concatenate([model.served_share(self.positions[k]) for k in parts]) + 1e-12
+        return np.ones(self._count)
 
     def rehearsal(self, control: RiskControl, seed: int) -> Rehearsal:
         chance = self._served / self._served.sum()
@@ -93,6 +104,6 @@ class Training:
 
     def planned(self, control: RiskControl, seed: int) -> RiskControl:
         """With a plan, if their bound needs one."""
-        if control.bound != PLANNED:
+        if not control.needs_plan:
             return control
         return self.rehearsal(control, seed).planned_for(self.expected_samples())

@@ -13,7 +13,7 @@ from riskbeam.calibration.oce.certificate import (
 from riskbeam.calibration.oce.inputs import Model, calibration_tables, group_numbers
 from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
-from riskbeam.calibration.oce.risk_control import PLANNED, RiskControl
+from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.calibration.oce.risks.measures import CVaR, Risk
 from riskbeam.calibration.oce.threads import chunks
 from riskbeam.errors import InputError
@@ -86,7 +86,7 @@ def _certified(
     groups = group_numbers(labels, len(truth))
     if control.most > model.actions:
         raise InputError(f"most is {control.most}, but there are only {model.actions} actions")
-    if control.bound == PLANNED:
+    if control.needs_plan:
         n = len(truth) if groups is None else int(groups.max()) + 1
         control = _rehearsal(control, rehearsal, model).planned_for(n)
     outcomes = Outcomes.joined([control.ranking(model).against(truth)])

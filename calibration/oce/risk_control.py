@@ -11,13 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskbeam.arrays import Floats, Indices, Mask, Numbers
-from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS, Evidence, Population, betting
+from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS, Evidence, Population
 from riskbeam.calibration.oce.inputs import Model, Range, array, checked_range, number
 from riskbeam.calibration.oce.policies.shortlists import Outcomes, Ranking, Rule, ranked, size_rules
 from riskbeam.calibration.oce.risks.measures import Entropic, Risk, checked_risk
 from riskbeam.errors import InputError
-
-PLANNED = "planned"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +50,10 @@ class RiskControl:
         loss_range: Range,
         most: int = 1,
     ) -> "RiskControl":
-        within, known = checked_range(loss_range), [*BOUNDS, PLANNED]
+        within = checked_range(loss_range)
         target = number("target", target, -math.inf, math.inf)
-        if not isinstance(bound, str) or bound not in known:
-            raise InputError(f"bound is {bound!r}, but must be one of {', '.join(known)}")
+        if not isinstance(bound, str) or bound not in BOUNDS:
+            raise InputError(f"bound is {bound!r}, but must be one of {', '.join(BOUNDS)}")
         if isinstance(most, bool) or not isinstance(most, numbers.Integral) or most < 1:
             raise InputError(f"most is {most!r}, but must be a whole number from 1")
         if isinstance(reserves, numbers.Integral):
@@ -79,7 +77,11 @@ class RiskControl:
     @property
     def bounds(self) -> list[str]:
         """The names of those that can be worked out."""
-        return [*BOUNDS, *[PLANNED] * (self.plan is not None)]
+        return [name for name, each in BOUNDS.items() if self.plan or not each.planned]
+
+    @property
+    def needs_plan(self) -> bool:
+        return BOUNDS[self.bound].planned
 
     @cached_property
     def _ranges(self) -> tuple[Floats, Floats]:
@@ -126,16 +128,16 @@ class RiskControl:
         """
         shape = (len(evidence.mean) // len(self.reserves), len(self.reserves))
         with np.errstate(over="ignore"):
-            if (bound or self.bound) == PLANNED:
+            if (chosen := BOUNDS[bound or self.bound]).planned:
                 assert self.plan
                 shares, stakes = (
                     np.broadcast_to(each if rule is None else each[rule], shape).ravel()
                     for each in (self.plan.shares, self.plan.stakes)
                 )
-                upper = betting(evidence, self.delta * shares, stakes)
+                upper = chosen.upper(evidence, self.delta * shares, stakes)
             else:
                 candidates = len(self.rules) * len(self.reserves)
-                upper = BOUNDS[bound or self.bound](evidence, self.delta / candidates)
+                upper = chosen.upper(evidence, self.delta / candidates)
         upper = upper.reshape(shape)
         # The entropic penalty overflows easily, but that risk never passes the highest loss.
         ceiling = self.loss_range[1] if isinstance(self.risk, Entropic) else np.inf

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from riskbeam.arrays import slices
+
 A = TypeVar("A")
 B = TypeVar("B")
 
@@ -14,8 +16,7 @@ CHUNK_VALUES = 1 << 19
 
 
 def chunks(count: int, values_a_row: int) -> list[slice]:
-    step = max(1, CHUNK_VALUES // values_a_row)
-    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+    return slices(count, CHUNK_VALUES // values_a_row)
 
 
 def in_threads(work: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:

@@ -1,6 +1,8 @@
 """A user's own codebook, (beams, antennas), from `.npy`, `.mat` or a table of text."""
 
 import csv
+import hashlib
+import io
 import re
 import warnings
 from pathlib import Path
@@ -9,28 +11,29 @@ import numpy as np
 
 from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError
-from riskbeam.tables.text import read_text
+from riskbeam.tables.text import decode, read_bytes
 
 MOST_VALUES = 1 << 20
 MOST_BYTES = 64 * MOST_VALUES
 
 
-def read_codebook(path: Path, columns: int, rows: int) -> Numbers:
-    """For an array of `columns` x `rows` antennas. Each beam is scaled to unit norm."""
+def read_codebook(path: Path, columns: int, rows: int) -> tuple[Numbers, str]:
+    """Beams of unit norm for `columns` x `rows` antennas, and the digest of the file as read."""
     if not path.is_file():
         raise InputError(f"beams.file {path} does not exist; paths count from the experiment file")
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"beams.file {path} is past the limit of {MOST_BYTES:,} bytes")
     read = {".npy": _from_npy, ".mat": _from_mat}.get(path.suffix.lower(), _from_text)
+    data = read_bytes(path, MOST_BYTES)
     try:
-        beams = read(path)
+        beams = read(data, path)
     except InputError:
         raise
     except Exception as error:  # each library fails in ways of its own on a damaged file
         raise InputError(
             f"beams.file {path} cannot be read ({error}); save one matrix as .npy, .mat or CSV"
         ) from None
-    return _checked(beams, f"beams.file {path}", columns, rows)
+    return _checked(beams, f"beams.file {path}", columns, rows), hashlib.sha256(data).hexdigest()
 
 
 def _checked(beams: Numbers, place: str, columns: int, rows: int) -> Numbers:
@@ -54,22 +57,22 @@ def _checked(beams: Numbers, place: str, columns: int, rows: int) -> Numbers:
     return beams / np.linalg.norm(beams, axis=1, keepdims=True)
 
 
-def _from_npy(path: Path) -> Numbers:
-    return np.lib.format.open_memmap(path, "r")
+def _from_npy(data: bytes, _: Path) -> Numbers:
+    return np.lib.format.read_array(io.BytesIO(data))
 
 
-def _from_mat(path: Path) -> Numbers:
+def _from_mat(data: bytes, path: Path) -> Numbers:
     import h5py
     from scipy.io import loadmat
 
-    if h5py.is_hdf5(path):  # saved with -v7.3, which stores by columns
-        with h5py.File(path, "r") as file:
+    if b"\x89HDF" in (data[:4], data[512:516]):  # saved with -v7.3, which stores by columns
+        with h5py.File(io.BytesIO(data), "r") as file:
             stored = {k: v for k, v in file.items() if 0 < getattr(v, "size", 0) <= MOST_VALUES}
             found = {name: array[()].T for name, array in stored.items()}
         found = {k: v["real"] + 1j * v["imag"] if v.dtype.names else v for k, v in found.items()}
     else:
         with warnings.catch_warnings(action="error"):
-            found = loadmat(path)
+            found = loadmat(io.BytesIO(data))
     matrices = {k: v for k, v in found.items() if k[:2] != "__" and np.size(v) > 1}
     if len(matrices) != 1:
         raise InputError(
@@ -79,9 +82,9 @@ def _from_mat(path: Path) -> Numbers:
     return np.asarray(*matrices.values())
 
 
-def _from_text(path: Path) -> Numbers:
+def _from_text(data: bytes, path: Path) -> Numbers:
     """One beam a line, as NumPy, pandas, MATLAB and spreadsheets write complex numbers."""
-    text = read_text(path, MOST_BYTES).text.replace("\u2212", "-")
+    text = decode(data, path).text.replace("\u2212", "-")
     lines = [
         line
         for line in text.splitlines()

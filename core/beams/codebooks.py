@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from riskbeam.arrays import Floats, Numbers
 from riskbeam.errors import InputError
+from riskbeam.stations import Station
 
 if TYPE_CHECKING:
-    from riskbeam.settings import Settings, StationSettings
+    from riskbeam.settings import Settings
 
 MOST_VALUES = 1 << 23  # beams times antennas
 HIGHEST_PEDESTRIAN = 10.0  # metres; users above it may be over the horizon
@@ -23,6 +24,7 @@ class Codebook:
     """The Kronecker product of its factors. A beam w collects the power |w^H h|^2."""
 
     factors: tuple[Numbers, ...]
+    digest: str | None = None  # of the file that it was read from
 
     @cached_property
     def weights(self) -> NDArray[np.complex64]:
@@ -47,7 +49,8 @@ def codebook(settings: "Settings") -> Codebook:
     if beams.file:
         from riskbeam.beams.codebook_files import read_codebook
 
-        return Codebook((read_codebook(Path(beams.file), station.antennas, station.rows),))
+        weights, digest = read_codebook(Path(beams.file), station.antennas, station.rows)
+        return Codebook((weights,), digest)
     rows = beams.rows or (2 * station.rows if station.rows > 1 else 1)
     if (values := beams.count * rows * station.antennas * station.rows) > MOST_VALUES:
         raise InputError(
@@ -70,15 +73,13 @@ def points_downward(settings: "Settings") -> bool:
     return bool(users.distance) and users.height <= HIGHEST_PEDESTRIAN
 
 
-def free_space_response(
-    positions: Floats, station: "StationSettings", azimuth_deg: float
-) -> Numbers:
+def free_space_response(positions: Floats, station: Station) -> Numbers:
     """(n, antennas): the channel to each of (n, 3) positions if nothing stood in the way."""
-    turn, tilt = np.radians([azimuth_deg, station.downtilt_deg])
+    turn, tilt = np.radians([station.azimuth_deg, station.downtilt_deg])
     left = np.array([-np.sin(turn), np.cos(turn), 0])
     up = np.array([np.cos(turn) * np.sin(tilt), np.sin(turn) * np.sin(tilt), np.cos(tilt)])
     toward = positions - np.array(station.position)
     toward /= np.maximum(np.linalg.norm(toward, axis=1, keepdims=True), 1e-30)
-    across = array_response(toward @ left, station.antennas)
+    across = array_response(toward @ left, station.columns)
     down = array_response(-toward @ up, station.rows)
     return (across[:, :, None] * down[:, None, :]).reshape(len(positions), -1)

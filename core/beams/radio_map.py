@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Mask
+from riskbeam.beams.nearest_rows import NearestRows
 
 REACH = 3.3  # of the density, in standard deviations; 0.4 % of it lies beyond
 NEAREST = 16  # served points that lend a model to dark places
@@ -35,8 +36,6 @@ class RadioMapModel:
     """Which points stand for an estimate, and with what weights."""
 
     def __init__(self, lattice: Lattice, positions: Floats, served: Mask) -> None:
-        from scipy.spatial import KDTree
-
         self._lattice, self._served = lattice, served
         index = np.rint(positions[:, :2] / lattice.step).astype(np.intp)
         self._low = index.min(axis=0) - 1  # a rim of no points, on which all far look-ups land
@@ -46,17 +45,16 @@ class RadioMapModel:
         square = np.indices((2 * math.ceil(radius) + 1,) * 2).reshape(2, -1).T - math.ceil(radius)
         self._stencil = square[np.hypot(*square.T) <= radius]
         self._lenders = np.flatnonzero(served if served.any() else ~served)
-        self._tree = KDTree(positions[self._lenders, :2])
-        self._nearest = min(NEAREST, len(self._lenders))
-        self.samples = len(lattice.offsets) * len(self._stencil) + self._nearest
+        self._nearest = NearestRows(positions[self._lenders], NEAREST)
+        self.samples = len(lattice.offsets) * len(self._stencil) + self._nearest.count
 
     def __call__(self, estimates: Floats) -> tuple[Indices, Floats]:
         """Points and weights, each (n, samples). Only served points weigh."""
         points, weight = self._density(estimates)
         weight *= self._served[points]
         centre = estimates[:, :2] + np.dot(self._lattice.probabilities, self._lattice.offsets)
-        nearest = self._lenders[self._tree.query(centre, range(1, self._nearest + 1))[1]]
-        weight = np.hstack([weight, np.full(nearest.shape, NEAREST_WEIGHT / self._nearest)])
+        nearest = self._lenders[self._nearest(centre)]
+        weight = np.hstack([weight, np.full(nearest.shape, NEAREST_WEIGHT / self._nearest.count)])
         return np.hstack([points, nearest]), weight / weight.sum(axis=1, keepdims=True)
 
     def served_share(self, estimates: Floats) -> Floats:

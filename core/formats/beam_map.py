@@ -1,5 +1,6 @@
 """`beam_map.json`, written and opened with NumPy alone."""
 
+import hashlib
 import os
 from pathlib import Path
 
@@ -9,8 +10,9 @@ from riskbeam.arrays import Numbers
 from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.lookup import NO_BEAM, BeamMap, PixelGrid
 from riskbeam.errors import InputError
-from riskbeam.formats.records import Format, Json, parse_json, read_bytes
+from riskbeam.formats.records import Format, Json, parse_json
 from riskbeam.store.folder import BEAM_MAP
+from riskbeam.tables.text import read_bytes
 
 FORMAT = Format("riskbeam-beam-map", 2)
 MOST_WEIGHTS = 1 << 17  # of a codebook that is written out in full, where it has factors
@@ -50,18 +52,22 @@ def _pairs(weights: Numbers) -> list[list[list[float]]]:
 
 def open_beam_map(path: str | os.PathLike[str], *, allow_uncertified: bool = False) -> BeamMap:
     """Opens `beam_map.json`, or the one in a folder of results."""
-    path = Path(path)
+    return read_beam_map(Path(path), allow_uncertified)[0]
+
+
+def read_beam_map(path: Path, allow_uncertified: bool) -> tuple[BeamMap, str]:
+    """With the digest of the file as it was read."""
     path = path / BEAM_MAP if path.is_dir() else path
     if not path.exists():
         raise InputError(f"{path} does not exist; `riskbeam calibrate` or `measured` makes it")
-    beam_map = parse_beam_map(read_bytes(path), path)
+    beam_map = parse_beam_map(data := read_bytes(path), path)
     if not (beam_map.certified or allow_uncertified):
         raise InputError(
             f"{path} is not certified: its bound {beam_map.upper_bound:.3f} is above the target "
             f"{beam_map.target:g}. Follow the advice in its report, or insist with "
             "--allow-uncertified (in Python, allow_uncertified=True)"
         )
-    return beam_map
+    return beam_map, hashlib.sha256(data).hexdigest()
 
 
 def parse_beam_map(data: bytes, path: Path) -> BeamMap:

@@ -14,7 +14,7 @@ Truth = Literal["simulated", "measured", "supplied"]
 
 @dataclass(frozen=True)
 class RiskMeasure:
-    measure: Literal["cvar", "smooth_cvar", "mean_variance", "entropic"]
+    measure: str
     alpha: float | None = optional(None)
     tau: float | None = optional(None)
     beta: float | None = optional(None)

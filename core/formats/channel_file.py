@@ -1,28 +1,17 @@
 """`channels.h5`: the channels at a list of positions, and opening it."""
 
-import json
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
-import numpy as np
 
-from riskbeam.arrays import Numbers
-from riskbeam.errors import InputError, require_readable_version
+from riskbeam.formats.hdf5_reading import open_stored
+from riskbeam.formats.hdf5_writing import Array
+from riskbeam.formats.records import Format
 
 CHANNELS = "channels.h5"
-FORMAT = "riskbeam-channels"
-FORMAT_VERSION = 1
+FORMAT = Format("riskbeam-channels", 1)
 ANGLES = ("theta_t", "phi_t", "theta_r", "phi_r")
-
-
-@dataclass(frozen=True)
-class Array:
-    shape: tuple[int, ...]
-    dtype: str
-    units: str
 
 
 def channel_arrays(
@@ -50,41 +39,7 @@ def channel_arrays(
     return arrays | listed if paths else arrays
 
 
-def create_channel_frame(
-    file: h5py.File,
-    arrays: Mapping[str, Array],
-    attributes: Mapping[str, object],
-    frequencies: Numbers | None,
-) -> None:
-    """Everything but the rows' values. Their room is contiguous, and set aside at once."""
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
-    file.attrs.update({name: json.dumps(value) for name, value in attributes.items()})
-    if frequencies is not None:
-        file.create_dataset("frequencies", data=frequencies).attrs["units"] = "Hz"
-    for name, array in arrays.items():
-        early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        made = file.create_dataset(name, array.shape, array.dtype, dcpl=early, fill_time="never")
-        made.attrs["units"] = array.units
-
-
 def open_channels(path: str | os.PathLike[str]) -> h5py.File:
     """Opens a file of `riskbeam channels`, or the one in a folder of results, for reading."""
     path = Path(path, CHANNELS) if Path(path).is_dir() else Path(path)
-    if not path.is_file():
-        raise InputError(f"{path} does not exist; check the path, or run `riskbeam channels`")
-    try:
-        file = h5py.File(path, "r")
-    except OSError as error:
-        cause = "is open for writing; close it" if error.errno == 11 else "is damaged; restore it"
-        raise InputError(f"{path} {cause} ({error})") from None
-    try:
-        if str(file.attrs.get("format")) != FORMAT:
-            raise InputError(f"{path} is an HDF5 file, but none of `riskbeam channels`")
-        version = file.attrs.get("format_version")
-        version = version.item() if isinstance(version, np.generic) else version
-        require_readable_version(version, FORMAT_VERSION, path)
-    except BaseException:
-        file.close()
-        raise
-    return file
+    return open_stored(path, FORMAT, "channels", "none of `riskbeam channels`")

@@ -2,14 +2,15 @@
 
 import difflib
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from riskbeam.errors import InputError
+from riskbeam.formats.records import Format
 
-FORMAT = "riskbeam-dataset"
-FORMAT_VERSION = 2  # adds the radio map; a file without one is written as version 1
+FORMAT = Format("riskbeam-dataset", 2)  # version 2 adds the radio map
 SPLITS = ("calibration", "test", "training")
 RADIO_MAP = "radio_map"
 
@@ -41,6 +42,17 @@ MAP_COLUMNS = {
 COLUMNS = SAMPLE_COLUMNS | MAP_COLUMNS
 
 
+class DatasetKind(Enum):
+    """By the arrays from which a sample's true losses and its model come."""
+
+    CHANNELS = ("true_channel", "model_channel")
+    POWERS = ("true_power", "model_power")
+    RADIO_MAP = ("true_power", "estimated_position")
+
+    def __init__(self, truth: str, model: str) -> None:
+        self.truth, self.model = truth, model
+
+
 def columns_of(title: str) -> dict[str, Column]:
     return MAP_COLUMNS if title == RADIO_MAP else SAMPLE_COLUMNS
 
@@ -54,18 +66,18 @@ def complex_parts(dtype: np.dtype) -> tuple[str, str] | None:
     return None
 
 
-def check_layout(groups: Mapping[str, Group], place: object) -> None:
-    """Refuses splits whose arrays are missing or do not fit each other."""
+def check_layout(groups: Mapping[str, Group], place: object) -> DatasetKind:
+    """The kind of these splits. Refuses arrays that are missing or do not fit each other."""
     for title in ("calibration", "test"):
         if not hasattr(groups.get(title), "keys"):
             raise InputError(f"{place} has no group /{title}; a dataset needs calibration and test")
-    kind = "power" if "true_power" in groups["calibration"] or RADIO_MAP in groups else "channel"
-    model = "estimated_position" if RADIO_MAP in groups else f"model_{kind}"
-    needs = {"training": ("estimated_position", model), RADIO_MAP: tuple(MAP_COLUMNS)}
+    kind = DatasetKind.POWERS if "true_power" in groups["calibration"] else DatasetKind.CHANNELS
+    kind = DatasetKind.RADIO_MAP if RADIO_MAP in groups else kind
+    needs = {"training": ("estimated_position", kind.model), RADIO_MAP: tuple(MAP_COLUMNS)}
     sizes: dict[object, int] = {}
     for title, group in groups.items():
         columns = columns_of(title)
-        for name in needs.get(title, (f"true_{kind}", model)):
+        for name in needs.get(title, kind.value):
             if not hasattr(group, "keys") or name not in group:
                 raise InputError(f"{place}: /{title} lacks the array {name}")
         for name in columns.keys() - group.keys():
@@ -73,6 +85,7 @@ def check_layout(groups: Mapping[str, Group], place: object) -> None:
                 raise InputError(f"{place}: /{title}/{meant[0]} is unknown; did you mean {name}?")
         for name in (name for name in columns if name in group):
             _check_array(group[name], title, name, sizes, f"{place}: /{title}/{name}")
+    return kind
 
 
 def _check_array(array: Any, title: str, name: str, sizes: dict[object, int], place: str) -> None:

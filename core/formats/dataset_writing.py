@@ -1,78 +1,36 @@
-"""Writing dataset files: the empty frame, and a whole file from arrays."""
+"""Writing dataset files: their parts, and a whole file from arrays."""
 
-import io
-import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskbeam.arrays import Numbers
+from riskbeam.beams.codebooks import Codebook
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.formats.dataset_layout import COLUMNS, FORMAT, RADIO_MAP, check_layout, columns_of
-from riskbeam.formats.records import Json
+from riskbeam.formats.hdf5_writing import Array, Layout, Tables, create_frame, new_hdf5
+from riskbeam.formats.records import Format, Json
 from riskbeam.settings.toml_files import validated
 from riskbeam.store.folder import put_in_place
 
-Shapes = dict[str, dict[str, tuple[int, ...]]]  # by split, then by array
-Tables = dict[str, tuple[Numbers, str]]  # by path in the file: values and units
+
+def dataset_array(name: str, shape: tuple[int, ...]) -> Array:
+    return Array(shape, COLUMNS[name].dtype, COLUMNS[name].units)
 
 
-class _PatientFile(io.FileIO):
-    """Keeps a failed write to itself: HDF5 does not recover from one, and may crash."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        left = memoryview(data).cast("B")
-        try:
-            while left and not self.failure:
-                left = left[super().write(left) :]
-        except OSError as error:
-            self.failure = error
-        return memoryview(data).nbytes
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = error
-            return 0
+def format_for(layout: Layout) -> Format:
+    """The oldest version that can hold it."""
+    return FORMAT if RADIO_MAP in layout else FORMAT._replace(version=1)
 
 
-@contextmanager
-def new_hdf5(path: Path) -> Iterator[h5py.File]:
-    """A new file, for which a full disk is a plain OSError at the end."""
-    with _PatientFile(path, "w+") as raw:
-        with h5py.File(raw, "w") as file:
-            yield file
-        if raw.failure:
-            raise raw.failure
-        os.fsync(raw.fileno())
-
-
-def create_frame(file: h5py.File, shapes: Shapes, attributes: Json, tables: Tables) -> None:
-    """Everything but the samples' values. Their room is contiguous, and set aside at once."""
-    file.attrs.update(format=FORMAT, format_version=2 if RADIO_MAP in shapes else 1)
-    file.attrs.update({name: json.dumps(value) for name, value in attributes.items()})
-    for path, (values, units) in tables.items():
-        stored = values.astype(h5py.string_dtype()) if values.dtype.kind == "U" else values
-        packing = "gzip" if values.size > 1000 else None
-        file.create_dataset(path, data=stored, compression=packing).attrs["units"] = units
-    for split, arrays in shapes.items():
-        for name, shape in arrays.items():
-            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            array = file.create_dataset(
-                f"{split}/{name}", shape, COLUMNS[name].dtype, dcpl=early, fill_time="never"
-            )
-            array.attrs["units"] = COLUMNS[name].units
+def codebook_tables(book: Codebook | None) -> Tables:
+    factors = book.factors if book else ()
+    return {f"codebook/factor_{k}": (each, "1") for k, each in enumerate(factors)}
 
 
 def write_dataset(
@@ -110,12 +68,15 @@ def store(
         for title, split in given.items()
     }
     check_layout(splits, path)
-    shapes = {title: {k: v.shape for k, v in split.items()} for title, split in splits.items()}
+    layout = {
+        title: {k: dataset_array(k, v.shape) for k, v in split.items()}
+        for title, split in splits.items()
+    }
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
         with new_hdf5(temporary) as file:
-            create_frame(file, shapes, attributes, tables or {})
+            create_frame(file, format_for(layout), layout, attributes, tables or {})
             for title, split in splits.items():
                 for name, values in split.items():
                     file[title][name][...] = values.astype(COLUMNS[name].dtype, copy=False)

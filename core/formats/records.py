@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from riskbeam.errors import InputError, require_readable_version
+from riskbeam.tables.text import read_bytes
 
 Json: TypeAlias = dict[str, Any]
 Value = TypeVar("Value")
@@ -36,13 +37,6 @@ def as_json(record: object, kind: Format, *, every_field: bool = False) -> Json:
         return [plain(each) for each in value] if isinstance(value, tuple) else value
 
     return {"format": kind.name, "format_version": kind.version, **plain(record)}
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
 def parse_json(data: bytes, kind: Format, path: Path) -> Json:

@@ -1,17 +1,13 @@
-"""The look of every figure, and saving one."""
+"""The look of every figure, and one as files."""
 
 import io
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from riskbeam.fonts import font_family
-from riskbeam.store.folder import ResultFolder, figure_files
-
-__all__ = ["figure_bytes", "figure_files", "save_figure"]
+from riskbeam.store.folder import figure_files
 
 STYLE: Any = {
     "font.size": 9,
@@ -30,10 +26,10 @@ _DEFAULTS = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key
 _SAVING: Any = ({"metadata": {"CreationDate": None}}, {"pil_kwargs": {"compress_level": 3}})
 
 
-def figure_bytes(name: str, draw: Callable[[], Figure]) -> dict[str, bytes]:
+def figure_bytes(name: str, draw: Callable[..., Figure], *data: object) -> dict[str, bytes]:
     """Draws in the project's style, as figures/NAME.pdf and .png."""
-    with mpl.rc_context(_DEFAULTS | STYLE | {"font.family": font_family()}):
-        figure, files = draw(), {}
+    with mpl.rc_context(_DEFAULTS | STYLE):
+        figure, files = draw(*data), {}
         if layout := figure.get_layout_engine():  # once, for both files
             layout.execute(figure)
         mpl.rcParams["figure.constrained_layout.use"] = False
@@ -44,21 +40,3 @@ def figure_bytes(name: str, draw: Callable[[], Figure]) -> dict[str, bytes]:
             figure.savefig(buffer, format=file[-3:], dpi=200, bbox_inches=box, **options)
             files[file] = buffer.getvalue()
     return files
-
-
-def save_figure(
-    folder: ResultFolder, name: str, draw: Callable[..., Figure], *data: object
-) -> None:
-    for file, content in figure_bytes(name, partial(draw, *data)).items():
-        folder.write(file, content)
-
-
-def warm_up() -> None:
-    """Loads the fonts and the writers of both formats."""
-
-    def digit() -> Figure:
-        figure = Figure((1, 1))
-        figure.text(0, 0, "0")
-        return figure
-
-    figure_bytes("", digit)

@@ -1,10 +1,11 @@
 """An experiment: every setting with its default and its range. Lengths in metres, z up."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.settings.first_keys import FIRST_KEYS
 from riskbeam.settings.link import BeamSettings, LinkSettings
 from riskbeam.settings.measured import MeasuredSettings
@@ -26,6 +27,7 @@ from riskbeam.settings.value_kinds import (
     WithSuffixes,
     Word,
 )
+from riskbeam.stations import Station
 
 FORMAT_VERSION = 1
 Area = tuple[tuple[float, float], tuple[float, float]]  # the spans of x and y
@@ -45,7 +47,7 @@ class SampleSettings(Section):
 
 
 class RiskSettings(Section):
-    measure: Annotated[Literal["cvar", "smooth_cvar", "mean_variance", "entropic"], Word] = "cvar"
+    measure: Annotated[str, Word] = "cvar"  # this and `bound` name an entry of a table in oce/
     alpha: Number = Field(default=0.2, gt=0, le=1)
     tau: Number = Field(default=0.01, ge=1e-12, le=1e6)
     beta: Number = Field(default=1.0, gt=0, le=1e12)
@@ -53,9 +55,7 @@ class RiskSettings(Section):
     delta: Number = Field(default=0.05, gt=0, lt=1)
     reserves: Whole = Field(default=30, ge=1, le=1000)
     max_reserve: Number | None = Field(default=None, gt=0, le=1e12)
-    bound: Annotated[
-        Literal["betting", "hoeffding", "hoeffding_bentkus", "bernstein", "planned"], Word
-    ] = "betting"
+    bound: Annotated[str, Word] = "betting"
 
 
 class AnalysisSettings(Section):
@@ -142,6 +142,22 @@ class Settings(Section):
             return station.azimuth_deg or 0.0
         x, y = (sum(span) / 2 - at for span, at in zip(self.area, station.position, strict=False))
         return round(math.degrees(math.atan2(y, x)), 3)
+
+    @property
+    def stations(self) -> tuple[Station, ...]:
+        """None while the position is to be proposed."""
+        given = self.base_station
+        rest = (self.azimuth_deg, given.downtilt_deg, given.antennas, given.rows, given.pattern)
+        return (Station("base_station", given.position, *rest),) if given.position else ()
+
+    @property
+    def dataset_kind(self) -> DatasetKind:
+        """Of the dataset that these settings trace."""
+        return DatasetKind.RADIO_MAP if self.link.bandwidth_hz else DatasetKind.CHANNELS
+
+    def as_stored(self) -> dict[str, Any]:
+        """In full, with the boresight that was used."""
+        return self.changed(base_station={"azimuth_deg": self.azimuth_deg}).model_dump(mode="json")
 
     @property
     def sample_counts(self) -> dict[str, int]:

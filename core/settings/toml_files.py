@@ -91,10 +91,12 @@ def _with(tree: Any, keys: list[str], value: Any) -> Any:
     return {key: each for key, each in changed.items() if key != keys[0] or each is not None}
 
 
-def as_assignments(settings: Mapping[str, object], prefix: str = "") -> list[str]:
+def as_assignments(settings: Mapping[str, object] | None, prefix: str = "") -> list[str]:
     """Python's values by dotted key, or in nested tables, as `overridden` takes them."""
+    if not isinstance(settings, Mapping | None):
+        raise InputError('settings must be a dict, such as {"risk.alpha": 0.1}')
     found = []
-    for key, value in settings.items():
+    for key, value in (settings or {}).items():
         if not isinstance(key, str) or not re.fullmatch(_KEY, key):
             raise InputError(f'settings has the key {key!r}; write it as "risk.alpha"')
         if isinstance(value, Mapping):

@@ -7,7 +7,7 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-from riskbeam.formats.stamps import code_stamp
+from riskbeam.store.staleness import digest_of_code
 
 LIBRARIES = ("numpy", "scipy", "numba", "matplotlib")
 
@@ -18,7 +18,7 @@ def cached_files(name: str, make: Callable[[], dict[str, bytes]]) -> dict[str, b
     path = Path(cache, "riskbeam", f"{name}.zip")
     if not path.is_absolute():  # there is no home
         return make()
-    stamp = " ".join([code_stamp(), *map(version, LIBRARIES)]).encode()
+    stamp = " ".join([digest_of_code(), *map(version, LIBRARIES)]).encode()
     with suppress(Exception), zipfile.ZipFile(path) as archive:  # damage raises many kinds
         if archive.comment == _label(stamp, archive):
             return {each: archive.read(each) for each in archive.namelist()}

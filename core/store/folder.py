@@ -5,7 +5,7 @@ import json
 import os
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -86,6 +86,10 @@ class ResultFolder:
         put_in_place(temporary, path)
         return path
 
+    def write_all(self, files: Mapping[str, bytes | str]) -> None:
+        for name, content in files.items():
+            self.write(name, content)
+
     def write_json(self, name: str, record: Json, indent: int | None = 2) -> Path:
         return self.write(name, json.dumps(record, indent=indent, allow_nan=False) + "\n")
 
@@ -94,15 +98,26 @@ class ResultFolder:
         for name in filter(self.wrote, names):
             (self.path / name).unlink()
 
+    def noted(self, name: str) -> list[Json]:
+        """The recipe of a result that has no room for one in itself, if it was noted."""
+        with suppress(OSError, ValueError, TypeError):
+            return [dict(json.loads((self.private / f"{name}.json").read_bytes()))]
+        return []
+
+    def note(self, name: str, recipe: Json) -> None:
+        self._temporary(f"{name}.json", json.dumps(recipe).encode())
+
     def _written(self) -> dict[str, list[str]]:
-        with suppress(OSError, ValueError):
-            return dict(json.loads(self._manifest.read_bytes()))
-        return {}
+        return next(iter(self.noted("written")), {})
 
     def _temporary(self, name: str, data: bytes) -> Path:
         self.private.mkdir(parents=True, exist_ok=True)
         (self.private / name).write_bytes(data)
         return self.private / name
+
+
+def results_folder(out: Path | None, name: str) -> ResultFolder:
+    return ResultFolder(out.expanduser() if out else Path("results", name))
 
 
 def figure_files(*names: str) -> list[str]:

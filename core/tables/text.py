@@ -16,14 +16,15 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, most: int) -> bytes:
+def read_bytes(path: Path, most: int | None = None) -> bytes:
     try:
         with path.open("rb") as file:
-            data = b"" if path.stat().st_size > most else file.read(most + 1)
-            if max(len(data), path.stat().st_size) > most:
-                raise InputError(f"{path} is larger than the limit of {size(most)} for such a file")
+            stated = path.stat().st_size
+            data = b"" if most and stated > most else file.read(most and most + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    if most and max(len(data), stated) > most:
+        raise InputError(f"{path} is larger than the limit of {size(most)} for such a file")
     return data
 
 

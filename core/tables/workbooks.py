@@ -5,8 +5,9 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import openpyxl
 
@@ -18,7 +19,7 @@ MOST_XML_BYTES = 300_000_000
 MOST_ROWS = 1 << 20  # Excel's own limit
 # A formula with no stored value would read as a blank, which may mean "not heard".
 _UNCOMPUTED = re.compile(
-    rb'<c r="(\w+)"(?![^>]{0,99}t="str")[^>]{0,99}><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+    rb'<c r="\w+"(?![^>]{0,99}t="str")[^>]{0,99}><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
 
 
@@ -58,14 +59,25 @@ def _parse(path: Path, data: bytes, header: Header) -> Table:
         names = " and ".join(repr(each[0].title) for each in found[:5])
         raise InputError(f"{path}: the sheets {names} each hold a table; join them, or keep one")
     sheet, names_row, rows, number = found[0]
-    if formula := _UNCOMPUTED.search(archive.read(sheet._worksheet_path)):
-        raise InputError(
-            f"{path}, cell {formula[1].decode()}: its formula was never computed; open the "
-            "workbook in a spreadsheet and save it"
-        )
     body = list(rows)
+    if any(_UNCOMPUTED.search(archive.read(name)) for name in archive.namelist()):
+        _refuse_uncomputed(path, data, sheet)
     names_row += [""] * (max(map(len, body), default=0) - len(names_row))
     return from_rows(path, names_row, body, number + 1)
+
+
+def _refuse_uncomputed(path: Path, data: bytes, sheet: Any) -> None:
+    """Those on other sheets do no harm. A formula that gave empty text has the type `str`."""
+    formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title]
+    formulas.reset_dimensions()
+    for cell, formula in zip(
+        chain.from_iterable(sheet), chain.from_iterable(formulas), strict=True
+    ):
+        if formula.data_type == "f" and cell.value is None and cell.data_type != "str":
+            raise InputError(
+                f"{path}, cell {formula.coordinate}: its formula was never computed; open the "
+                "workbook in a spreadsheet and save it"
+            )
 
 
 def _texts(path: Path, rows: Iterable[Sequence[object]], limit: int) -> Iterator[list[str]]:

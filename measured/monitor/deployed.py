@@ -12,9 +12,9 @@ from riskbeam.beams.degrees import to_metres
 from riskbeam.beams.lookup import NO_BEAM, BeamMap
 from riskbeam.beams.losses import Loss
 from riskbeam.calibration.oce.policies.shortlists import list_losses
-from riskbeam.calibration.recipe import reading_of
+from riskbeam.calibration.recipe import Inputs
 from riskbeam.errors import InputError
-from riskbeam.formats.beam_map import open_beam_map
+from riskbeam.formats.beam_map import read_beam_map
 from riskbeam.formats.certificate import (
     MapCertificate,
     Reading,
@@ -34,7 +34,7 @@ from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.progress import Reporter
 from riskbeam.settings import LinkSettings, Settings
 from riskbeam.settings.toml_files import validated
-from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET, digest
+from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET
 
 
 class Outcome(NamedTuple):
@@ -132,7 +132,7 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
     """It needs the map and the certificate; the dataset tells which rows made them."""
     if not folder.is_dir():
         raise InputError(f"{folder} is no folder; name the one with {BEAM_MAP} and {CERTIFICATE}")
-    beam_map = open_beam_map(folder, allow_uncertified=allow_uncertified)
+    beam_map, digest = read_beam_map(folder, allow_uncertified)
     stored = read_certificate(folder / CERTIFICATE)
     certificate = stored.beam_map
     if not certificate or certificate.upper_bound != beam_map.upper_bound:
@@ -144,7 +144,9 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
     if stored.truth == "measured" and (folder / DATASET).is_file():
         with open_dataset(folder) as dataset:
             if dataset.fingerprint == stored.dataset_fingerprint:
-                reading = reading or reading_of(dataset, validated(dataset.settings, dataset.path))
+                reading = (
+                    reading or Inputs(dataset, validated(dataset.settings, dataset.path)).reading
+                )
                 rows += _own_rows(dataset)
     if not reading and not beam_map._codebook:
         reporter.warn(
@@ -154,7 +156,7 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
     reading, book = reading or Reading({}, None, None), beam_map._codebook
     return Deployed(
         beam_map,
-        digest(folder / BEAM_MAP),
+        digest,
         stored,
         certificate,
         Settings().measured.model_dump(mode="json") | reading.measured,

@@ -201,7 +201,8 @@ def find_ground(model: SceneModel, settings: Settings) -> Ground:
         sheet = Geometry(vertices[faces], np.zeros(len(faces), int), model.origin)
         return Ground(geometry, None, indoor, sheet, named=True)
     if floor is None:
-        return Ground.guessed(geometry, indoor, settings.base_station.position)
+        mast = next((each.position for each in settings.stations), None)
+        return Ground.guessed(geometry, indoor, mast)
     bounded = Ground(geometry, floor, indoor)
     has_ground = np.isfinite(surface_above(geometry, survey_points(geometry, 32)).z).mean() >= 0.5
     if has_ground and settings.region:

@@ -1,9 +1,11 @@
 """Finding the files that a scene names, whichever system saved it."""
 
+import hashlib
 import os
 import unicodedata
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 
@@ -30,25 +32,16 @@ def find_file(folder: Path, name: str) -> Path | None:
     return path if path.is_file() else None
 
 
-@dataclass(frozen=True)
-class NamedFile:
-    """By its name as text, since a city has thousands, and `Path` takes longer than reading."""
+@dataclass(frozen=True, eq=False)
+class MeshFile:
+    """Read once, so that a result belongs to these bytes whatever is saved there later."""
 
-    location: str
+    path: Path
+    data: bytes = field(repr=False)
 
-    @property
-    def path(self) -> Path:
-        return Path(self.location)
-
-    def read(self) -> bytes:
-        with open(self.location, "rb", buffering=0) as file:  # noqa: PTH123
-            return file.readall()
-
-
-def find_named(folder: Path, name: str) -> NamedFile | None:
-    if name.isascii() and os.path.isfile(plain := os.path.join(folder, name)):  # noqa: PTH113, PTH118
-        return NamedFile(plain)
-    return NamedFile(str(path)) if (path := find_file(folder, name)) else None
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
 
 
 def readable(name: str) -> str:

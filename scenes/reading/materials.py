@@ -42,6 +42,11 @@ class Material:
             return "any"
         return ", ".join(f"{low:g} to {high:g}" for low, high in sorted(ITU[self.itu])) + " GHz"
 
+    def for_sionna(self) -> "rt.RadioMaterial":
+        values = (self.thickness, self.permittivity, self.conductivity, self.scattering, self.xpd)
+        colour = rt.ITURadioMaterial.ITU_MATERIAL_COLORS.get(self.itu, (0.5, 0.5, 0.5))
+        return rt.RadioMaterial(f"mat-{self.name}", *values, color=colour)
+
 
 def as_sionna_reads(name: str, outer: Mapping[str, object], stated: XmlMaterial) -> XmlMaterial:
     """In a scene's own file, a name such as `itu_brick` overrules all but type and thickness."""

@@ -3,7 +3,6 @@ trimesh reads polygons, and coordinates that float32 would spoil."""
 
 import io
 import re
-import tempfile
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.scenes.backend import mi
 from riskbeam.scenes.geometry import mesh_arrays
-from riskbeam.scenes.reading.files import NamedFile
+from riskbeam.scenes.reading.files import MeshFile
 from riskbeam.scenes.reading.ply import PlyHeader, plain_triangles, read_ply
 from riskbeam.scenes.reading.polygons import BadMesh, Faces
 from riskbeam.tables.text import decode
@@ -27,19 +26,22 @@ class ShapeMesh:
     rounded: bool = False  # to float32, though the file may hold more digits
 
 
-def read_mesh(kind: str, file: NamedFile | None, index: int, exact: bool = False) -> ShapeMesh:
+def read_mesh(
+    scratch: Path, kind: str, file: MeshFile | None, index: int, exact: bool = False
+) -> ShapeMesh:
+    """Mitsuba reads only files, so it gets copies in the folder `scratch`."""
     if file is None:
         return ShapeMesh(*_instantiated({"type": kind}))
+    copy = scratch / f"{file.digest}.{kind}"
     try:
+        if not file.data:
+            raise BadMesh("it is empty")
         if kind == "serialized":
-            mesh = ShapeMesh(*_by_mitsuba(kind, file.path, None, shape_index=index))
+            mesh = ShapeMesh(*_by_mitsuba(copy, file.data, shape_index=index))
+        elif kind == "ply" and (plain := plain_triangles(file.data)):
+            mesh = ShapeMesh(*plain)
         else:
-            if not (saved := file.read()):
-                raise BadMesh("it is empty")
-            if kind == "ply" and (plain := plain_triangles(saved)):
-                mesh = ShapeMesh(*plain)
-            else:
-                mesh = (_ply if kind == "ply" else _obj)(file.path, saved, exact)
+            mesh = (_ply if kind == "ply" else _obj)(copy, _plain(file.data, file.path), exact)
     except (InputError, OSError):
         raise
     except Exception as error:  # the libraries fail on a damaged file in any way at all
@@ -53,21 +55,18 @@ def read_mesh(kind: str, file: NamedFile | None, index: int, exact: bool = False
     return mesh
 
 
-def _ply(path: Path, saved: bytes, exact: bool) -> ShapeMesh:
-    data = _plain(saved, path)
+def _ply(copy: Path, data: bytes, exact: bool) -> ShapeMesh:
     header = PlyHeader.of(data)
     if not exact:
         try:
-            arrays = _by_mitsuba("ply", path, None if data is saved else data)
-            return ShapeMesh(*arrays, header.is_precise)
+            return ShapeMesh(*_by_mitsuba(copy, data), header.is_precise)
         except (RuntimeError, UnicodeError):
             pass  # polygons, mostly
     with warnings.catch_warnings(action="error"):
         return ShapeMesh(*read_ply(data))
 
 
-def _obj(path: Path, saved: bytes, exact: bool) -> ShapeMesh:
-    data = _plain(saved, path)
+def _obj(copy: Path, data: bytes, exact: bool) -> ShapeMesh:
     if re.search(rb"\r(?!\n)|\\\s*\n", data):
         data = b"\n".join(data.splitlines()) + b"\n"
         data = re.sub(rb"(?m)^[ \t]*[vf][ \t](?:.*\\[ \t]*\n)+", _one_line, data)
@@ -76,7 +75,7 @@ def _obj(path: Path, saved: bytes, exact: bool) -> ShapeMesh:
     if re.search(rb"(?m)^[ \t]*f[ \t][^#\n]*-", data):
         data = _with_absolute_indices(data)
     if not exact:
-        return ShapeMesh(*_by_mitsuba("obj", path, None if data is saved else data), True)
+        return ShapeMesh(*_by_mitsuba(copy, data), True)
     from trimesh.exchange.obj import load_obj
 
     rows = (line.partition(b"#")[0].split() for line in data.splitlines())
@@ -125,14 +124,11 @@ def _plain(data: bytes, path: Path) -> bytes:
     return decode(data, path).text.encode() if marked else data
 
 
-def _by_mitsuba(kind: str, path: Path, data: bytes | None, **more: int) -> tuple[Floats, Faces]:
-    """Of `data`, where it differs from the file. Mitsuba does not find every name either."""
-    plugin, name = {"type": kind, "face_normals": True, **more}, str(path.absolute())
-    if data is None and name.isascii() and "\\" not in name:
-        return _instantiated(plugin | {"filename": name})
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "mesh").write_bytes(path.read_bytes() if data is None else data)
-        return _instantiated(plugin | {"filename": str(Path(folder, "mesh"))})
+def _by_mitsuba(copy: Path, data: bytes, **more: int) -> tuple[Floats, Faces]:
+    if not copy.exists():
+        copy.write_bytes(data)
+    plugin = {"type": copy.suffix[1:], "filename": str(copy), "face_normals": True}
+    return _instantiated(plugin | more)
 
 
 def _instantiated(plugin: dict[str, object]) -> tuple[Floats, Faces]:

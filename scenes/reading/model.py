@@ -1,7 +1,9 @@
 """A scene as plain arrays: it can be pickled to a worker, and made into a Sionna scene there."""
 
+import tempfile
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +14,18 @@ from riskbeam.errors import InputError, nearest_hint
 from riskbeam.scenes.backend import mi, rt
 from riskbeam.scenes.geometry import Geometry, make_mesh
 from riskbeam.scenes.reading.files import loose
-from riskbeam.scenes.reading.materials import Material, reading_warnings, resolve_materials
+from riskbeam.scenes.reading.materials import (
+    Material,
+    fallback_warnings,
+    reading_warnings,
+    resolve_materials,
+)
 from riskbeam.scenes.reading.meshes import read_mesh
 from riskbeam.scenes.reading.polygons import Faces
 from riskbeam.scenes.reading.shapes import Shape, quiet_mitsuba, read_shapes
 from riskbeam.scenes.reading.xml_scene import SceneFile
 from riskbeam.settings import Settings
+from riskbeam.stations import Station
 
 MOST_TRIANGLES = 50_000_000
 FARTHEST = 1e5  # metres from the scene's middle; float32 resolves 8 mm there
@@ -42,22 +50,18 @@ class SceneModel:
         material = np.repeat(np.arange(len(triangles)), [len(each) for each in triangles])
         return Geometry(np.concatenate([_NO_TRIANGLES, *triangles]), material, self.origin)
 
-    def sionna_scene(self) -> "rt.Scene":
-        """Counted from `origin`. Its materials are plain, so no change of frequency resets them."""
+    def sionna_scene(self, shift: Floats | float = 0.0) -> "rt.Scene":
+        """Counted from `origin`, and moved by `shift`. It has one object for each material."""
         shapes = {}
         for k, (material, mesh) in enumerate(zip(self.materials, self.meshes, strict=True)):
-            radio = rt.RadioMaterial(
-                f"material-{k:07}",
-                material.thickness,
-                material.permittivity,
-                material.conductivity,
-                material.scattering,
-                material.xpd,
-                color=(0.5, 0.5, 0.5),
-            )
-            shapes[f"mesh-{k}"] = make_mesh(f"mesh-{k}", *mesh, radio)
+            name, (vertices, faces) = f"mesh-{k}", mesh
+            shapes[name] = make_mesh(name, vertices + shift, faces, material.for_sionna())
         scene = rt.Scene(mi.load_dict({"type": "scene", **shapes}, optimize=False))
         scene.frequency = self.frequency
+        for material in self.materials:  # only now: a new scene's carrier may be outside the band
+            if material.itu and not np.isnan(material.permittivity):
+                follow = partial(rt.radio_materials.itu.itu_material, material.itu)
+                scene.radio_materials[material.name].frequency_update_callback = follow
         return scene
 
 
@@ -74,21 +78,22 @@ def load_model(scene: SceneFile, settings: Settings, place: str) -> SceneModel:
     parts, warnings = _placed(scene, shapes, y_up, far=False)
     if shapes and not parts:
         raise InputError(f"{scene.path}: its meshes have no faces; export them again")
-    origin = _local_origin(scene, parts, settings.base_station.position)
+    origin = _local_origin(scene, parts, settings.stations)
     if origin.any():
         parts, warnings = _placed(scene, shapes, y_up, far=True)
     by_material: dict[str, list[_Part]] = {}
     for part in parts:
         by_material.setdefault(part.shape.material, []).append(part)
     keys = sorted(by_material, key=lambda key: resolved[key].name)
+    materials = [resolved[key] for key in keys]
     named = _named(parts, settings.users.ground or (), resolved, place)
     return SceneModel(
         frequency,
-        [resolved[key] for key in keys],
+        materials,
         [_joined(by_material[key], origin) for key in keys],
         origin,
         _joined(named, origin) if named else None,
-        reading_warnings(found, resolved) + warnings,
+        reading_warnings(found, resolved) + warnings + fallback_warnings(materials),
     )
 
 
@@ -96,9 +101,10 @@ def _placed(
     scene: SceneFile, shapes: list[Shape], y_up: bool, far: bool
 ) -> tuple[list[_Part], list[str]]:
     """The shapes that have faces, and warnings of the files that lost something."""
-    parts, triangles, read = [], 0, cache(read_mesh)
+    parts, triangles = [], 0
     empty, coarse = dict[str, None](), dict[str, float]()
-    with quiet_mitsuba():
+    with quiet_mitsuba(), tempfile.TemporaryDirectory() as scratch:
+        read = cache(partial(read_mesh, Path(scratch)))
         for shape in shapes:
             mesh, matrix = read(shape.kind, shape.file, shape.index), shape.to_world
             if not len(mesh.faces):
@@ -140,13 +146,10 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
-def _local_origin(
-    scene: SceneFile, parts: list[_Part], station: tuple[float, float, float] | None
-) -> Floats:
+def _local_origin(scene: SceneFile, parts: list[_Part], stations: tuple[Station, ...]) -> Floats:
     """A round point near the middle, where float32 is precise; 0 along an axis where 0 is near."""
-    vertices = np.concatenate(
-        [part.vertices for part in parts] or [np.array([station or (0, 0, 0)])]
-    )
+    in_free_space = np.array([each.position for each in stations] or [(0, 0, 0)])
+    vertices = np.concatenate([part.vertices for part in parts] or [in_free_space])
     low, high = vertices.min(axis=0), vertices.max(axis=0)
     if not (np.abs([low, high]).max() < 1e9 and (high - low).max() <= 2 * FARTHEST):
         raise InputError(

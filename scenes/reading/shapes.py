@@ -15,7 +15,7 @@ import numpy as np
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.scenes.backend import mi
-from riskbeam.scenes.reading.files import NamedFile
+from riskbeam.scenes.reading.files import MeshFile
 from riskbeam.scenes.reading.materials import XmlMaterial, as_sionna_reads
 from riskbeam.scenes.reading.xml_scene import EMITS, MESH_FILES, REPEAT, SceneFile
 from riskbeam.scenes.reading.xml_tree import LINE, MOST_NESTING, as_text
@@ -31,7 +31,7 @@ _KNOWN = {*_PLACING, "face_normals", "flip_normals", EMITS}
 class Shape:
     name: str  # its id, or empty
     kind: str
-    file: NamedFile | None
+    file: MeshFile | None
     index: int  # within a serialized file
     to_world: Floats | None  # 4 x 4
     material: str
@@ -189,7 +189,7 @@ class _Walk:
             raise self._error(node, "has a transform with a number that is not finite; mend it")
         return matrix if outer is None else outer @ matrix
 
-    def _mesh(self, node: _Node, given: dict[str, object]) -> tuple[NamedFile | None, int]:
+    def _mesh(self, node: _Node, given: dict[str, object]) -> tuple[MeshFile | None, int]:
         path, index = (
             self._scene.meshes.get(str(given.get("filename"))),
             given.get("shape_index", 0),

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 
 from riskbeam.errors import InputError
 from riskbeam.progress import size
-from riskbeam.scenes.reading.files import NamedFile, find_named, readable
+from riskbeam.scenes.reading.files import MeshFile, find_file, readable
 from riskbeam.scenes.reading.xml_tree import LINE, MOST_BYTES, MOST_NESTING, parse_tree
 from riskbeam.tables.text import read_bytes
 
@@ -31,24 +31,21 @@ _FOR_RENDERING = frozenset(
 class SceneFile:
     path: Path
     documents: list[tuple[Path, Element]]  # the scene, then its includes, which name a number
-    meshes: dict[str, NamedFile]  # by the `filename` that the documents now give
+    meshes: dict[str, MeshFile]  # by the `filename` that the documents now give
     digests: dict[str, str]  # of every file read, by its name in the scene
 
 
 def read_scene(path: Path) -> SceneFile:
     files = _Files(path)
     files.read(path, readable(path.name), (), "3.0.0")
-    meshes, named = files.meshes()
-    return SceneFile(path, files.documents, meshes, files.digests | _digests(named, path))
-
-
-def _digests(meshes: dict[str, NamedFile], place: Path) -> dict[str, str]:
-    if sum(os.stat(each.location).st_size for each in meshes.values()) > MOST_MESH_BYTES:  # noqa: PTH116
-        raise InputError(f"{place}: its meshes pass the limit of {size(MOST_MESH_BYTES)}; crop it")
-    try:
-        return {k: hashlib.sha256(each.read()).hexdigest() for k, each in meshes.items()}
-    except OSError as error:
-        raise InputError(f"{place}: cannot read {error.filename}: {error.strerror}") from None
+    numbered, named = files.meshes()
+    distinct = set(numbered.values())
+    if sum(each.stat().st_size for each in distinct) > MOST_MESH_BYTES:
+        raise InputError(f"{path}: its meshes pass the limit of {size(MOST_MESH_BYTES)}; crop it")
+    read = {each: MeshFile(each, read_bytes(each)) for each in distinct}
+    meshes = {number: read[each] for number, each in numbered.items()}
+    digests = files.digests | {name: read[each].digest for name, each in named.items()}
+    return SceneFile(path, files.documents, meshes, digests)
 
 
 class _Files:
@@ -113,7 +110,7 @@ class _Files:
             if not (target := self._find(name, path.parent)):
                 raise InputError(f"{path} includes {name}, which is missing; copy it there")
             given["filename"] = str(len(self.documents))
-            self.read(target.path, readable(name), within, version)
+            self.read(target, readable(name), within, version)
         elif tag == "transform":
             given.setdefault("name", "to_world")
             for step in element:
@@ -159,16 +156,16 @@ class _Files:
                 return value + text[end:]
         return f"${text}"
 
-    def _find(self, name: str, own: Path) -> NamedFile | None:
+    def _find(self, name: str, own: Path) -> Path | None:
         """The latest <path> first, as in Mitsuba."""
         for folder in (*self._folders, own):
-            if found := find_named(folder, name):
+            if found := find_file(folder, name):
                 return found
-        return find_named(Path(), name)
+        return find_file(Path(), name)
 
-    def meshes(self) -> tuple[dict[str, NamedFile], dict[str, NamedFile]]:
+    def meshes(self) -> tuple[dict[str, Path], dict[str, Path]]:
         """By a number that replaces each filename, and by their names in the scene."""
-        numbered, named, missing = {}, dict[str, NamedFile](), dict[str, None]()
+        numbered, named, missing = {}, dict[str, Path](), dict[str, None]()
         folders = {path: path.parent for path, _ in self.documents}
         for k, (element, document, group) in enumerate(self._filenames):
             name, folder = element.get("value", ""), folders[document]

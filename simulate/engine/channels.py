@@ -1,8 +1,7 @@
 """What both engines take and return."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,16 +112,6 @@ class PathBatch:
     line_of_sight: NDArray[np.bool_]  # (m,)
 
 
-class Engine(Protocol):
-    def prepare(self, positions: Numbers) -> None:
-        """Does once what later calls near these positions would each do. Changes no result."""
-
-    def __call__(self, positions: Numbers, materials: MaterialSets) -> Channels: ...
-
-    def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
-        """In bounded memory and in any order. A position that is in no batch has no path."""
-
-
 def scene_materials(scene: "rt.Scene") -> list["rt.RadioMaterial"]:
     """The materials that the scene's objects use, by name."""
     used = {item.radio_material.name: item.radio_material for item in scene.objects.values()}
@@ -133,6 +122,13 @@ def carrier_phase(frequency: float, delay: Singles) -> NDArray[np.complex64]:
     """exp(-2j pi f delay), with the phase rounded in float32 as Sionna and the kernels round it."""
     phase = np.float32(2 * np.pi) * np.float32(frequency) * delay
     return np.exp(-1j * phase.astype(float)).astype(np.complex64)
+
+
+def phasors(phase: Singles) -> NDArray[np.complex64]:
+    """exp(1j phase), several times quicker."""
+    values = np.empty(phase.shape, np.complex64)
+    values.real, values.imag = np.cos(phase), np.sin(phase)
+    return values
 
 
 def require_finite(gains: Numbers) -> None:

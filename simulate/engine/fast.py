@@ -1,14 +1,15 @@
 """The fast engine: discover candidates once, solve each position, evaluate each material set."""
 
+import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Floats, Indices, Numbers, Singles
+from riskbeam.arrays import Indices, Numbers, Singles
 from riskbeam.scenes.backend import rt
-from riskbeam.scenes.geometry import Geometry
+from riskbeam.simulate.engine.base import Effects, Engine, Source
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, require_finite
 from riskbeam.simulate.engine.diffraction.cones import EdgeCandidates
 from riskbeam.simulate.engine.diffraction.solving import sift, solve_pairs
@@ -35,40 +36,15 @@ BATCH_BYTES = 1 << 28  # memory of one batch if every candidate were a path
 SIFTED = 2  # of so many candidates for diffraction, about one passes the sieve
 
 
-@dataclass(frozen=True)
-class Effects:
-    """As in Sionna's `PathSolver`."""
-
-    max_depth: int
-    refraction: bool
-    diffraction: bool = False
-    edge_diffraction: bool = False
-    diffraction_lit_region: bool = True
-
-
-def geometry_of(scene: "rt.Scene") -> Geometry:
-    return World(scene).geometry
-
-
-class FastEngine:
-    """The paths from one transmitter, with synthetic arrays. Positions are in the world's frame."""
-
-    def __init__(
-        self,
-        world: World,
-        transmitter: "rt.Transmitter",
-        source: Floats,
-        effects: Effects,
-        rays: int | None = None,
-    ) -> None:
-        """`source` is the transmitter's place in the world, which Sionna holds only in float32."""
-        self._world, self._transmitter, self._depth = world, transmitter, effects.max_depth
-        x, y, z = world.local(source).tolist()
+class FastEngine(Engine):
+    def __init__(self, world: World, source: Source, effects: Effects) -> None:
+        super().__init__(world, source, effects)
+        x, y, z = world.local(source.position).tolist()
         self._search = Search(
             (x, y, z),
             effects.max_depth if len(world.geometry.triangles) else 0,
             effects.refraction,
-            rays or RAYS,
+            effects.rays or RAYS,
             voxel_size(float(np.ptp(world.surfaces.bounds, axis=0).max())),
         )
         self._candidates = SpecularCandidates(world.surfaces, self._search)
@@ -82,7 +58,13 @@ class FastEngine:
     def prepare(self, positions: Numbers, ahead: bool = False) -> None:
         """With `ahead`, a search also serves later positions in the neighbourhood."""
         for lists in filter(None, (self._candidates, self._edges)):
-            lists.prepare(self._world.local(positions), ahead)
+            lists.prepare(self.world.local(positions), ahead)
+
+    def with_arrays(self, tx: "rt.AntennaArray", rx: "rt.AntennaArray") -> "FastEngine":
+        """The same search, for other antennas."""
+        other = copy.copy(self)
+        other.source = replace(self.source, arrays=(tx, rx))
+        return other
 
     def __call__(
         self,
@@ -99,9 +81,9 @@ class FastEngine:
         shape = (n, sets, *link.antennas, *tones.shape)
         channel = np.zeros(shape, np.complex64) if out is None else out
         count, direct, done = np.zeros(n, np.int32), np.zeros(n, bool), 0
-        listed, memory = [no_paths(link, sets, self._depth)], PathMemory(n)
+        listed, memory = [no_paths(link, sets, self.effects.max_depth)], PathMemory(n)
         timed = paths or tones.times is not None
-        moving = self._world.velocities() if timed else None
+        moving = self.world.velocities() if timed else None
         at_ports = 8 * sets * link.pairs * link.elements * (3 * paths + bool(tones.shape))
 
         for batch, parts in self._traced(link, positions, materials, receivers, at_ports):
@@ -118,7 +100,7 @@ class FastEngine:
                 count[batch] += more
                 direct[batch] |= straight
                 if paths:
-                    frame = (self._world.origin, self._depth)
+                    frame = (self.world.origin, self.effects.max_depth)
                     listed.append(list_paths(link, (found, fields), doppler, batch, sets, *frame))
                     memory.take(listed[-1], done)
         return Channels(channel, count, direct, sorted_paths(listed) if paths else None)
@@ -131,14 +113,14 @@ class FastEngine:
                 yield path_batch(link, parts, batch)
 
     def _link(self) -> Link:
-        return Link(self._world.scene, self._transmitter, self._search.source)
+        return Link(self.world.scene, self.source.transmitter, self._search.source, *self.arrays)
 
     def _traced(
         self, link: Link, positions: Numbers, materials: MaterialSets, receivers: Receivers,
         more: int,
     ) -> Iterator[tuple[Indices, list[Traced]]]:  # fmt: skip
         """`more` is the bytes that the caller needs for each path."""
-        local = self._world.local(positions)
+        local = self.world.local(positions)
         ranges = self._candidates.ranges(local)
         at_edges = self._edges.ranges(local) if self._edges else 0 * ranges
         per_path = 52 + 16 * self._search.max_depth + 8 * len(materials) * link.pairs + more
@@ -154,17 +136,17 @@ class FastEngine:
                 continue
             parts, orientation = [], receivers[batch].orientation
             for found in (each for each in solved if each.count):
-                fields = evaluate(self._world.surfaces, link, found, materials, orientation)
+                fields = evaluate(self.world.surfaces, link, found, materials, orientation)
                 require_finite(fields.gain.numpy()[:-2])
                 parts.append((found, fields))
-            self.overlap = self.overlap or self._world.overlaps.met_by(parts, values)
+            self.overlap = self.overlap or self.world.overlaps.met_by(parts, values)
             yield batch, parts
 
     def _solve(
         self, positions: Singles, ranges: Ranges, at_edges: Ranges, most: float
     ) -> list[Found] | None:
         """The specular paths, then the diffracted ones. None if there may be more than `most`."""
-        surfaces, search, diffracted = self._world.surfaces, self._search, []
+        surfaces, search, diffracted = self.world.surfaces, self._search, []
         if self._edges:
             pairs = sift(surfaces, search, self._edges, positions, at_edges)
             if pairs.count > most:

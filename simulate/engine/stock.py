@@ -3,70 +3,47 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from riskbeam.arrays import Numbers
 from riskbeam.scenes.backend import mi, rt
+from riskbeam.simulate.engine.base import Effects, Engine, Source
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, scene_materials
 from riskbeam.simulate.engine.device import opaque
+from riskbeam.simulate.engine.world import World
 
 RAYS = 1_000_000
 DIFFUSE_RAYS = 100_000  # every ray then makes paths of its own
 RECEIVERS = 4  # a call; with many more, the solver's hash table drops paths without a word
 
 
-class StockEngine:
+class StockEngine(Engine):
     """Takes over the scene's devices and materials, so give it a scene of its own."""
 
     def __init__(
-        self,
-        scene: "rt.Scene",
-        transmitter: "rt.Transmitter",
-        *,
-        max_depth: int,
-        refraction: bool,
-        diffraction: bool = False,
-        edge_diffraction: bool = False,
-        diffraction_lit_region: bool = True,
-        diffuse_reflection: bool = False,
-        origin: ArrayLike = (0.0, 0.0, 0.0),
-        seed: int = 42,
-        rays: int | None = None,
-        receivers: int = RECEIVERS,
-        deterministic: bool = False,
+        self, world: World, source: Source, effects: Effects, deterministic: bool = True
     ) -> None:
-        """`origin` is where the scene's own (0, 0, 0) lies among the positions."""
-        self._scene, self._receivers, self._origin = scene, receivers, np.array(origin, float)
-        self._solver = rt.PathSolver(deterministic=deterministic)
-        if transmitter.name not in scene.transmitters:
-            scene.add(transmitter)
-        rays = rays or (DIFFUSE_RAYS if diffuse_reflection else RAYS)
-        scattered = rays * max_depth * receivers if diffuse_reflection else 0
-        self._options = {
-            "max_depth": max_depth,
-            "samples_per_src": rays,
-            "max_num_paths_per_src": 1_000_000 + scattered,
-            "refraction": refraction,
-            "diffraction": diffraction,
-            "edge_diffraction": edge_diffraction,
-            "diffraction_lit_region": diffraction_lit_region,
-            "diffuse_reflection": diffuse_reflection,
-            "seed": seed,
-        }
-
-    def prepare(self, positions: Numbers) -> None:
-        """The stock solver keeps nothing between calls."""
+        super().__init__(world, source, effects)
+        self._solver, scatters = (
+            rt.PathSolver(deterministic=deterministic),
+            effects.diffuse_reflection,
+        )
+        crowded = effects.indoor or effects.diffraction or scatters or effects.max_depth > 3
+        self.receivers = 1 if crowded else RECEIVERS
+        rays = effects.rays or (DIFFUSE_RAYS if scatters else RAYS)
+        self.options = {k: v for k, v in vars(effects).items() if k not in ("rays", "indoor")}
+        self.options["samples_per_src"] = rays
+        self.options["max_num_paths_per_src"] = 1_000_000 + rays * effects.max_depth * scatters
 
     def __call__(self, positions: Numbers, materials: MaterialSets) -> Channels:
-        n, scene = len(positions), self._scene
-        shape = (n, len(materials), scene.rx_array.num_ant, scene.tx_array.num_ant)
+        n, (tx, rx) = len(positions), self.arrays
+        shape = (n, len(materials), rx.num_ant, tx.num_ant)
         channel, count, direct = (
             np.zeros(shape, np.complex64),
             np.zeros(n, np.int32),
             np.zeros(n, bool),
         )
-        for start in range(0, n, self._receivers):
-            rows = slice(start, start + self._receivers)
+        for start in range(0, n, self.receivers):
+            rows = slice(start, start + self.receivers)
             for k in range(len(materials)):
                 paths = self.paths(positions[rows], materials[k : k + 1])
                 gains, _ = paths.cir(normalize_delays=False, out_type="numpy")
@@ -80,8 +57,8 @@ class StockEngine:
 
     def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
         """Each material set has paths of its own, with no amplitude under the other sets."""
-        for start in range(0, len(positions), self._receivers):
-            rows = np.arange(start, min(start + self._receivers, len(positions)))
+        for start in range(0, len(positions), self.receivers):
+            rows = np.arange(start, min(start + self.receivers, len(positions)))
             parts, direct = [], np.zeros(len(rows), bool)
             for k in range(len(materials)):
                 paths = self.paths(positions[rows], materials[k : k + 1])
@@ -101,13 +78,15 @@ class StockEngine:
 
     def paths(self, positions: Numbers, materials: MaterialSets) -> "rt.Paths":
         """One call of the solver, under the first material set."""
-        scene = self._scene
+        scene = self.world.scene
         for k, material in enumerate(scene_materials(scene)):
             material.relative_permittivity = float(materials.permittivity[0, k])
             material.conductivity = float(materials.conductivity[0, k])
-        for name in list(scene.receivers):
+        for name in [*scene.receivers, *scene.transmitters]:
             scene.remove(name)
-        for k, position in enumerate((positions - self._origin).tolist()):
+        scene.add(self.source.transmitter)
+        scene.tx_array, scene.rx_array = self.arrays
+        for k, position in enumerate((positions - self.world.scene_origin).tolist()):
             place = opaque(mi.Point3f, position)  # or each would get a kernel, cached on disk
             scene.add(rt.Receiver(f"user-{k}", place, color=(0.5, 0.5, 0.5)))
-        return self._solver(scene, **self._options)
+        return self._solver(scene, **self.options)

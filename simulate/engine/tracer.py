@@ -15,8 +15,9 @@ from riskbeam.errors import InputError
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import aligned_zeros
 from riskbeam.simulate.engine import arguments
+from riskbeam.simulate.engine.base import Effects, Source
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, scene_materials
-from riskbeam.simulate.engine.fast import Effects, FastEngine
+from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.engine.fields.link import Receivers, Tones
 from riskbeam.simulate.engine.fields.listing import sorted_paths
 from riskbeam.simulate.engine.impulses import ImpulseRecipe
@@ -77,8 +78,8 @@ class Tracer:
             arguments.switch("diffraction", diffraction),
             arguments.switch("edge_diffraction", edge_diffraction),
             arguments.switch("diffraction_lit_region", diffraction_lit_region),
+            rays=arguments.whole("rays", rays, 1000, 10**9) if rays else None,
         )
-        self._rays = arguments.whole("rays", rays, 1000, 10**9) if rays else None
         self._world: World | None = None
         self._known: dict[tuple[object, ...], FastEngine] = {}
 
@@ -195,7 +196,7 @@ class Tracer:
         keys = [(each, *place) for each, place in zip(senders, places, strict=True)]
         self._known = {
             key: self._known.get(key)
-            or FastEngine(world, each, place + self._origin, self._effects, self._rays)
+            or FastEngine(world, Source(each, place + self._origin), self._effects)
             for key, each, place in zip(keys, senders, places, strict=True)
         }
         return [self._known[key] for key in keys]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from riskbeam.arrays import Floats, Indices, Numbers, Singles
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.scenes.geometry import Geometry, mesh_arrays
-from riskbeam.simulate.engine.channels import scene_materials
+from riskbeam.simulate.engine.channels import MaterialSets, scene_materials
 from riskbeam.simulate.engine.device import NONE, vectors
 from riskbeam.simulate.engine.fields.overlaps import Overlaps
 from riskbeam.simulate.engine.surfaces import Surfaces
@@ -31,6 +31,7 @@ class World:
         """`geometry` is the scene's own, if it is at hand."""
         self.scene, self.scene_origin = scene, np.array(scene_origin, float)
         self._objects, self._made_of = list(scene.objects.values()), _made_of(scene)
+        self.materials = MaterialSets.of(scene)  # as they were when it was built
         self.shift = np.zeros(3) if geometry else self._middle()
         self.origin = self.scene_origin + self.shift
         if geometry is None:

@@ -5,20 +5,19 @@ import pickle
 import time
 import uuid
 import warnings
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
-from typing import TypeVar
 
 import cloudpickle
 import dask
 from distributed import Client, Future, KilledWorker, LocalCluster
 from distributed.versions import VersionMismatchWarning
 
-from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError
 from riskbeam.progress import Reporter
 from riskbeam.simulate.jobs import on_workers
+from riskbeam.simulate.jobs.chunks import Arrays, Chunk, Cluster
 
 IN_FLIGHT_A_WORKER = 2
 CONNECT_SECONDS = 10
@@ -26,7 +25,6 @@ ANSWER_SECONDS = 120  # after which a silent scheduler counts as dead
 LOOPBACK = "127.0.0.1"
 _KEPT = "The finished chunks are kept, and the same command goes on from them"
 
-Task = TypeVar("Task")
 cloudpickle.register_pickle_by_value(on_workers)
 
 
@@ -45,49 +43,42 @@ def local_cluster(workers: int) -> LocalCluster:
 
 
 def trace_on_cluster(
-    job: object,
-    tasks: Iterable[Task],
-    workers: int | None,
-    scheduler: str | None,
-    reporter: Reporter,
-) -> Generator[tuple[Task, dict[str, Numbers]], None, None]:
-    """Yields `job.sampler()(task)` as each finishes, on a new local cluster or the scheduler's."""
+    job: object, chunks: Iterator[Chunk], cluster: Cluster, reporter: Reporter
+) -> Generator[tuple[Chunk, Arrays], None, None]:
+    """Yields `job(chunk)` as each finishes, on a new local cluster or the scheduler's."""
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
-        address = scheduler or stack.enter_context(local_cluster(workers or 1))
+        address = cluster.scheduler or stack.enter_context(local_cluster(cluster.workers or 1))
         client = _connected(address)
         name = f"riskbeam-{uuid.uuid4().hex}"
         stack.callback(_leave, client, name)
         try:
-            yield from _results(client, name, job, iter(tasks), reporter)
+            yield from _results(client, name, job, chunks, reporter)
         except InputError:
             raise
         except Exception as error:  # Dask reports a lost cluster in many ways
-            raise InputError(f"{_cause(client, scheduler, error)}. {_KEPT}") from None
+            raise InputError(f"{_cause(client, cluster.scheduler, error)}. {_KEPT}") from None
 
 
 def _connected(address: str | LocalCluster) -> Client:
-    client = Client.__new__(Client)  # kept in hand: half started, it would stall the exit
     try:
-        Client.__init__(client, address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({_short(error)}); start it, or check "
+            "the address, which looks like tcp://HOST:8786"
+        ) from None
     except Exception as error:
-        client.status = "closed"
-        if isinstance(error, OSError | ValueError):
-            raise InputError(
-                f"no Dask scheduler answers at {address} ({_short(error)}); start it, or check "
-                "the address, which looks like tcp://HOST:8786"
-            ) from None
         raise InputError(
             f"the scheduler at {address} seems to have another Dask than {dask.__version__} "
             f"({_short(error)}); install there what is installed here"
         ) from None
-    return client
 
 
 def _results(
-    client: Client, name: str, job: object, waiting: Iterator[Task], reporter: Reporter
-) -> Iterator[tuple[Task, dict[str, Numbers]]]:
-    running: dict[Future, Task] = {}
+    client: Client, name: str, job: object, waiting: Iterator[Chunk], reporter: Reporter
+) -> Iterator[tuple[Chunk, Arrays]]:
+    running: dict[Future, Chunk] = {}
     known = _workers(client)
     _require_alike(client)
     client.register_plugin(on_workers.TracingPlugin(pickle.dumps(job)), name=name)
@@ -102,9 +93,9 @@ def _results(
             elif before and not known:
                 reporter.say("All workers have left; waiting for one. Ctrl-C keeps what is done")
         room = IN_FLIGHT_A_WORKER * len(known) - len(running)  # a task can kill an unchecked one
-        for task in islice(waiting, max(room, 0)):
-            future = client.submit(on_workers.tracing_by(name), pickle.dumps(task), pure=False)
-            running[future] = task
+        for chunk in islice(waiting, max(room, 0)):
+            future = client.submit(on_workers.tracing_by(name), pickle.dumps(chunk), pure=False)
+            running[future] = chunk
         if known and not running:
             return
         finished = [future for future in running if future.done()]
@@ -116,7 +107,7 @@ def _results(
 
 
 def _workers(client: Client) -> set[str]:
-    return set(client.sync(client.scheduler.ncores, callback_timeout=ANSWER_SECONDS))
+    return set(client.nthreads(callback_timeout=ANSWER_SECONDS))
 
 
 def _require_alike(client: Client) -> None:
@@ -143,7 +134,7 @@ def _cause(client: Client, scheduler: str | None, error: Exception) -> str:
         return "workers died on one chunk again and again; lower tracing.chunk if they lack memory"
     try:
         if client.status == "running" and not isinstance(error, TimeoutError):
-            client.sync(client.scheduler.identity, callback_timeout=CONNECT_SECONDS)
+            client.nthreads(callback_timeout=CONNECT_SECONDS)
             return f"the cluster failed ({_short(error)}); see its workers' logs"
     except Exception:
         pass
@@ -172,8 +163,7 @@ def _quiet_dask() -> Iterator[None]:
 def _leave(client: Client, name: str) -> None:
     """A cluster that is gone must not hide why."""
     with suppress(Exception):
-        if client.status == "running":
-            forget = client.scheduler.unregister_worker_plugin
-            client.sync(forget, name=name, callback_timeout=CONNECT_SECONDS)
+        client.nthreads(callback_timeout=CONNECT_SECONDS)  # the next call has no time limit
+        client.unregister_worker_plugin(name)
     with suppress(Exception):
         client.close(timeout=2)

@@ -46,26 +46,26 @@ class TracingPlugin(WorkerPlugin):
         self._job, self._wanted = job, installed()
 
     def setup(self, worker: Worker) -> None:
-        self._sampler: Callable[[object], object] | None = None
+        self._loaded: Callable[[object], object] | None = None
         self._problem = mismatch(f"the worker {worker.address}", installed(), self._wanted)
         self._thread = ThreadPoolExecutor(1)  # Dr.Jit keeps state for each thread
 
     def teardown(self, worker: Worker) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
-    def trace(self, task: bytes) -> object:
+    def trace(self, chunk: bytes) -> object:
         """The arrays; or, as text, why this worker must not trace."""
-        return self._problem or self._thread.submit(self._trace, task).result()
+        return self._problem or self._thread.submit(self._trace, chunk).result()
 
-    def _trace(self, task: bytes) -> object:
-        self._sampler = self._sampler or pickle.loads(self._job).sampler()
-        return self._sampler(pickle.loads(task))
+    def _trace(self, chunk: bytes) -> object:
+        self._loaded = self._loaded or pickle.loads(self._job)
+        return self._loaded(pickle.loads(chunk))
 
 
 def tracing_by(plugin: str) -> Callable[[bytes], object]:
     """A closure, because Dask would send a module's function by its name."""
 
-    def trace(task: bytes) -> object:
-        return get_worker().plugins[plugin].trace(task)
+    def trace(chunk: bytes) -> object:
+        return get_worker().plugins[plugin].trace(chunk)
 
     return trace

@@ -7,86 +7,73 @@ finished chunk with a checksum, and a later run keeps those whose bytes still ma
 
 import hashlib
 import json
-import math
 import os
 import shutil
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from importlib.metadata import version
 
 import h5py
 import numpy as np
 
+from riskbeam import __version__
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset_layout import COLUMNS
-from riskbeam.formats.dataset_writing import Shapes, Tables, create_frame, new_hdf5
-from riskbeam.formats.records import Json
+from riskbeam.formats.hdf5_writing import Layout, Tables, create_frame, new_hdf5
+from riskbeam.formats.records import Format, Json
 from riskbeam.progress import size
-from riskbeam.simulate.sampling import Arrays, Chunk
+from riskbeam.simulate.jobs.chunks import Arrays, Chunk
 from riskbeam.store.folder import ResultFolder
 
 SPARE_BYTES = 20_000_000  # for the frame, and the results that follow
 EDITION = 2  # chunks of the first release are not gone on from: it placed some users otherwise
-
-Layout = dict[str, dict[str, tuple[tuple[int, ...], str]]]  # by group and array: shape and type
-
-
-def row_bytes(name: str, shape: tuple[int, ...]) -> int:
-    return math.prod(shape[1:]) * np.dtype(COLUMNS[name].dtype).itemsize
+VERSIONS = {"riskbeam": __version__} | {
+    name: version(name) for name in ("sionna-rt", "mitsuba", "drjit", "numpy", "h5py")
+}
 
 
 class PartialFile:
-    """The arrays of a group have the same rows, and a `Chunk` is some rows of one group."""
-
-    def __init__(self, folder: ResultFolder, identity: object, layout: Layout, cure: str) -> None:
-        """Only a run with the same `identity` goes on from this one's chunks. `cure` says how to
-        make the file smaller."""
-        name = hashlib.sha256(json.dumps([EDITION, identity], sort_keys=True).encode())
-        self._folder, self._layout, self._cure = folder, layout, cure
+    def __init__(
+        self, folder: ResultFolder, recipe: Json, kind: Format, layout: Layout, step: int, cure: str
+    ) -> None:
+        """Only a run with the same `recipe` and libraries goes on from this one's chunks, which
+        have `step` rows. `cure` says how to make the file smaller."""
+        name = hashlib.sha256(json.dumps([EDITION, [recipe, VERSIONS]], sort_keys=True).encode())
+        self._folder, self._kind, self._layout = folder, kind, layout
+        self._step, self._cure = step, cure
         self.path = folder.private / f"{name.hexdigest()[:16]}.partial"
         self._journal = self.path.with_suffix(".journal")
         self._offsets: dict[str, dict[str, int]] = {}
+        self._counts = {k: next(iter(arrays.values())).shape[0] for k, arrays in layout.items()}
+        self.rows = sum(self._counts.values())
 
     def others(self) -> list[str]:
         """Unfinished work for other settings."""
         return [str(path) for path in self._folder.private.glob("*.partial") if path != self.path]
 
-    def left_to_do(self, step: int) -> tuple[bool, list[Chunk]]:
+    def left_to_do(self) -> tuple[bool, list[Chunk]]:
         """Whether an earlier run has begun, and what is left. Refuses what the disk cannot hold."""
         whole = self._whole()
         gaps = list(self._gaps(whole or []))
         self._require_room(gaps)
-        return whole is not None, [
-            Chunk(group, at, min(at + step, stop))
-            for group, start, stop in gaps
-            for at in range(start, stop, step)
-        ]
+        return whole is not None, [chunk for gap in gaps for chunk in gap.cut(self._step)]
 
-    @contextmanager
-    def framing(self) -> Iterator[h5py.File]:
-        """A new file, in which the caller sets contiguous room aside for every array."""
+    def begin(self, attributes: Json, tables: Tables) -> None:
         self._journal.unlink(missing_ok=True)
         with new_hdf5(self.path) as file:
-            yield file
+            create_frame(file, self._kind, self._layout, attributes, tables)
         self._locate()
         self._journal.touch()
 
-    def write_behind(
-        self, traced: Iterable[tuple[Chunk, Arrays]], advance: Callable[[int], None]
-    ) -> None:
+    def write_behind(self, traced: Iterable[tuple[Chunk, Arrays]]) -> None:
         """One chunk goes to disk while the next is traced."""
-
-        def write(chunk: Chunk, arrays: Arrays) -> None:
-            self.write(chunk, arrays)
-            advance(chunk.stop - chunk.start)
-
         with ThreadPoolExecutor(1) as writer:
             writing: Future[None] | None = None
             for chunk, arrays in traced:
                 if writing:
                     writing.result()
-                writing = writer.submit(write, chunk, arrays)
+                writing = writer.submit(self.write, chunk, arrays)
             if writing:
                 writing.result()
 
@@ -94,14 +81,14 @@ class PartialFile:
         checksum = 0
         with self.path.open("r+b") as file:
             for name, offset, length in self._places(chunk):
-                values = np.ascontiguousarray(arrays[name], self._layout[chunk.split][name][1])
+                values = np.ascontiguousarray(arrays[name], self._layout[chunk.group][name].dtype)
                 assert values.nbytes == length
                 file.seek(offset)
                 file.write(values.data)
                 checksum = zlib.crc32(values.data, checksum)
             os.fsync(file.fileno())
         with self._journal.open("a") as journal:  # the line break first ends any torn line
-            journal.write(f"\n{chunk.split} {chunk.start} {chunk.stop} {checksum}")
+            journal.write(f"\n{chunk.group} {chunk.start} {chunk.stop} {checksum}")
 
     def forget(self) -> None:
         """Once the finished file has been moved into place."""
@@ -129,16 +116,15 @@ class PartialFile:
 
     def _gaps(self, whole: list[Chunk]) -> Iterator[Chunk]:
         """The stretches of rows that the sorted chunks leave open."""
-        for group, arrays in self._layout.items():
-            reached, n = 0, next(iter(arrays.values()))[0][0]
-            for _, start, stop in [*(c for c in whole if c.split == group), Chunk(group, n, n)]:
-                yield from [Chunk(group, reached, start)] if start > reached else []
-                reached = max(reached, stop)
+        for group, n in self._counts.items():
+            reached = 0
+            for each in [*(each for each in whole if each.group == group), Chunk(group, n, n)]:
+                yield from [Chunk(group, reached, each.start)] if each.start > reached else []
+                reached = max(reached, each.stop)
 
     def _require_room(self, todo: list[Chunk]) -> None:
-        needed = SPARE_BYTES + sum(
-            (stop - start) * row for group, start, stop in todo for _, row in self._rows(group)
-        )
+        arrays = ((gap.rows, each) for gap in todo for each in self._layout[gap.group].values())
+        needed = SPARE_BYTES + sum(rows * each.row_bytes for rows, each in arrays)
         free = shutil.disk_usage(self._folder.private).free
         if needed > free:
             raise InputError(
@@ -153,26 +139,7 @@ class PartialFile:
                 for group, arrays in self._layout.items()
             }
 
-    def _rows(self, group: str) -> Iterator[tuple[str, int]]:
-        for name, (shape, kind) in self._layout[group].items():
-            yield name, math.prod(shape[1:]) * np.dtype(kind).itemsize
-
     def _places(self, chunk: Chunk) -> Iterator[tuple[str, int, int]]:
-        for name, row in self._rows(chunk.split):
-            offset = self._offsets[chunk.split][name] + chunk.start * row
-            yield name, offset, (chunk.stop - chunk.start) * row
-
-
-class PartialDataset(PartialFile):
-    def __init__(self, folder: ResultFolder, identity: object, shapes: Shapes) -> None:
-        layout = {
-            split: {name: (shape, COLUMNS[name].dtype) for name, shape in arrays.items()}
-            for split, arrays in shapes.items()
-        }
-        cure = "lower samples.test, samples.calibration or model.draws"
-        super().__init__(folder, identity, layout, cure)
-        self._shapes = shapes
-
-    def begin(self, attributes: Json, tables: Tables) -> None:
-        with self.framing() as file:
-            create_frame(file, self._shapes, attributes, tables)
+        for name, array in self._layout[chunk.group].items():
+            offset = self._offsets[chunk.group][name] + chunk.start * array.row_bytes
+            yield name, offset, chunk.rows * array.row_bytes

@@ -4,14 +4,14 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 import h5py
 import numpy as np
 
 from riskbeam import __version__
-from riskbeam.arrays import Numbers
+from riskbeam.arrays import Numbers, slices
 from riskbeam.scenes.site import Site
 from riskbeam.simulate.engine.fast import RAYS
 from riskbeam.store.folder import ResultFolder
@@ -36,12 +36,12 @@ def scenario_files(name: str) -> list[str]:
 
 def write_scenario(folder: ResultFolder, name: str, file: h5py.File, site: Site) -> None:
     """Coordinates count from the scene's local origin, because DeepMIMO holds them in float32."""
-    origin, names = site.model.origin, scenario_files(name)
+    origin, names, n = site.model.origin, scenario_files(name), len(file["position"])
     folder.remove(names[-1])  # without it, DeepMIMO loads no half of a scenario
     for key, target in zip(_KEYS[:-1], names, strict=False):
         rows = partial(_values, key, file, origin)
-        _write_in_blocks(folder, target, key, len(file["position"]), rows)
-    station = np.array([site.settings.base_station.position]) - origin
+        _write_in_blocks(folder, target, key, n, rows)
+    station = np.array([each.position for each in site.stations]) - origin
     meshes = {f"m{k}": mesh for k, mesh in enumerate(site.model.meshes)}
     starts = np.cumsum([0, *(len(vertices) for vertices, _ in meshes.values())])
     archives = [
@@ -58,12 +58,8 @@ def write_scenario(folder: ResultFolder, name: str, file: h5py.File, site: Site)
         for k, each in enumerate(site.model.materials)
     ]
     folder.write(names[-2], json.dumps(objects))
-    reached = sum(int(np.count_nonzero(file["path_count"][rows])) for rows in _blocks(file))
-    folder.write(names[-1], json.dumps(_parameters(site, len(file["position"]), reached), indent=1))
-
-
-def _blocks(file: h5py.File) -> Iterator[slice]:
-    return (slice(at, at + BLOCK) for at in range(0, len(file["position"]), BLOCK))
+    reached = sum(int(np.count_nonzero(file["path_count"][rows])) for rows in slices(n, BLOCK))
+    folder.write(names[-1], json.dumps(_parameters(site, n, reached), indent=1))
 
 
 def _values(key: str, file: h5py.File, origin: Numbers, rows: slice) -> Numbers:
@@ -99,8 +95,8 @@ def _write_in_blocks(
         archive.open(f"{key}.npy", "w", force_zip64=True) as member,
     ):
         np.lib.format.write_array_header_1_0(member, header)
-        for start in range(0, n, BLOCK):
-            member.write(rows(slice(start, start + BLOCK)).tobytes())
+        for some in slices(n, BLOCK):
+            member.write(rows(some).tobytes())
     folder.put(name, temporary)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from riskbeam.arrays import Floats, Mask
+from riskbeam.arrays import Floats, Mask, slices
 from riskbeam.errors import InputError
 from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.reading.model import FARTHEST
@@ -40,20 +40,17 @@ class Places:
             voxels = np.floor((both - geometry.origin) / size) @ [2.0**34, 2.0**17, 1]
             self.landmarks = both[np.unique(voxels, return_index=True)[1]]
 
-    def read(self, start: int, stop: int) -> Block:
-        self._file.seek(32 * start)
-        rows = np.frombuffer(self._file.read(32 * (stop - start))).reshape(-1, 4)
+    def read(self, some: slice) -> Block:
+        self._file.seek(32 * some.start)
+        rows = np.frombuffer(self._file.read(32 * (some.stop - some.start))).reshape(-1, 4)
         return rows[:, :3].copy(), rows[:, 3] > 0
 
     def are_in(self, file: h5py.File) -> bool:
         """Whether a file has these places, but for another processor's rounding."""
         if len(file["position"]) != self.count:
             return False
-        for start in range(0, self.count, BLOCK):
-            (positions, blocked), rows = (
-                self.read(start, start + BLOCK),
-                slice(start, start + BLOCK),
-            )
+        for rows in slices(self.count, BLOCK):
+            positions, blocked = self.read(rows)
             moved = np.abs(file["position"][rows] - positions) > ROUNDING
             if moved.any() or (file["blocked"][rows] != blocked).any():
                 return False

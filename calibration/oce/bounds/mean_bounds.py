@@ -6,6 +6,7 @@ None depends on the order of the samples.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
@@ -91,7 +92,12 @@ def _add_up(scaled: Floats, rows: Indices, total: Floats, squares: Floats, count
             counts[k, np.uint64(step + 1)] += values[k] * STEPS - step
 
 
-Bound = Callable[[Evidence, float], Floats]
+class Bound(NamedTuple):
+    label: str  # in tables and figures
+    upper: Callable[..., Floats]  # of the evidence, delta and, if planned, the stakes
+    planned: bool = False  # by a rehearsal, which also shares delta out
+
+
 PLANNED_CAPITAL = 0.8  # the share that goes to a planned stake
 
 
@@ -225,9 +231,10 @@ def _lowest_rejected(
     return evidence.unscaled(share)
 
 
-BOUNDS: dict[str, Bound] = {
-    "hoeffding": hoeffding,
-    "hoeffding_bentkus": hoeffding_bentkus,
-    "bernstein": bernstein,
-    "betting": betting,
+BOUNDS = {  # by the name in `risk.bound`
+    "hoeffding": Bound("Hoeffding", hoeffding),
+    "hoeffding_bentkus": Bound("Hoeffding-Bentkus", hoeffding_bentkus),
+    "bernstein": Bound("Bernstein", bernstein),
+    "betting": Bound("Betting", betting),
+    "planned": Bound("Planned", betting, planned=True),
 }

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,6 +26,8 @@ from riskbeam.errors import InputError
 
 class Risk(ABC):
     """A risk measure, given by its convex penalty."""
+
+    label: ClassVar[str] = "risk"  # in reports, with its fields in braces
 
     @abstractmethod
     def penalty(self, excess: ArrayLike) -> Floats:
@@ -49,6 +52,10 @@ class Risk(ABC):
     def risk(self, losses: ArrayLike, weights: ArrayLike | None = None) -> float:
         """The risk of a weighted sample."""
         return self._risk(*weighted_sample(losses, weights))
+
+    def highest(self, loss: float) -> float:
+        """What the risk of losses from 0 to `loss` cannot pass."""
+        return loss
 
     def _tangent(self, excess: Floats) -> tuple[Floats, Floats]:
         return self.penalty(excess), self.derivative(excess)
@@ -99,6 +106,7 @@ class CVaR(Risk):
     """The mean of the worst `alpha` of the losses."""
 
     alpha: float
+    label = "CVaR({alpha:g})"
 
     def __post_init__(self) -> None:
         number("alpha", self.alpha, 0, 1, "(]")
@@ -125,6 +133,7 @@ class SmoothCVaR(Risk):
 
     alpha: float
     tau: float
+    label = "smooth CVaR({alpha:g}, {tau:g})"
 
     def __post_init__(self) -> None:
         number("alpha", self.alpha, 0, 1, "(]")
@@ -143,6 +152,9 @@ class SmoothCVaR(Risk):
         slope = np.where(excess > 0, 1, small) / (self.alpha * (1 + small))
         return (np.maximum(excess, 0) + self.tau * np.log1p(small)) / self.alpha, slope
 
+    def highest(self, loss: float) -> float:
+        return loss + self.tau * (1 - math.log(self.alpha))
+
     def _balance(self) -> float:
         return self.tau * math.log(self.alpha / max(1 - self.alpha, 1e-17))
 
@@ -155,6 +167,7 @@ class MeanVariance(Risk):
     """The mean plus `beta` times the variance."""
 
     beta: float
+    label = "mean-variance risk({beta:g})"
 
     def __post_init__(self) -> None:
         number("beta", self.beta, 0, math.inf, "[)")
@@ -165,6 +178,10 @@ class MeanVariance(Risk):
 
     def derivative(self, excess: ArrayLike) -> Floats:
         return 1 + 2 * self.beta * np.asarray(excess, float)
+
+    def highest(self, loss: float) -> float:
+        chance = min(1, 0.5 + 0.5 / (self.beta * loss)) if self.beta else 1  # of the highest loss
+        return chance * loss + self.beta * chance * (1 - chance) * loss**2
 
     def _cheapest(self, low: Floats, high: Floats) -> Floats:
         return np.clip(-0.5 / self.beta, low, high) if self.beta else low
@@ -181,6 +198,7 @@ class Entropic(Risk):
     """log E[exp(beta * loss)] / beta."""
 
     beta: float
+    label = "entropic risk({beta:g})"
 
     def __post_init__(self) -> None:
         number("beta", self.beta, 0, math.inf)
@@ -204,6 +222,15 @@ class Entropic(Risk):
 
     def _choose(self, model: Model, reserves: Floats) -> NDArray[np.int32]:
         return kernels.entropic(model.loss, model.weight, reserves, float(self.beta))
+
+
+# By the name in `risk.measure`. Each is a dataclass whose fields are settings under `risk`.
+MEASURES: dict[str, type[Risk]] = {
+    "cvar": CVaR,
+    "smooth_cvar": SmoothCVaR,
+    "mean_variance": MeanVariance,
+    "entropic": Entropic,
+}
 
 
 class Penalty(Risk):

@@ -17,21 +17,28 @@ MOST_TURNS = 1e5  # of a path's phase; float32 resolves 0.05 radians there
 class Link:
     """The carrier and the antennas. A port is one pair of a receiving and a sending antenna."""
 
-    def __init__(self, scene: "rt.Scene", transmitter: "rt.Transmitter", source: Triple) -> None:
+    def __init__(
+        self,
+        scene: "rt.Scene",
+        transmitter: "rt.Transmitter",
+        source: Triple,
+        tx: "rt.AntennaArray",
+        rx: "rt.AntennaArray",
+    ) -> None:
         self.frequency = opaque(mi.Float, scene.frequency[0])
         self.wavelength = opaque(mi.Float, scene.wavelength[0])
         self.source = opaque(mi.Point3f, source)
         self.velocity = opaque(mi.Vector3f, transmitter.velocity.numpy().ravel())
         self.tx_to_world = rt.utils.rotation_matrix(transmitter.orientation)
         dr.make_opaque(self.tx_to_world)
-        self.tx_patterns = scene.tx_array.antenna_pattern.patterns
-        self.rx_patterns = scene.rx_array.antenna_pattern.patterns
+        self.tx_patterns = tx.antenna_pattern.patterns
+        self.rx_patterns = rx.antenna_pattern.patterns
         self.pairs = len(self.rx_patterns) * len(self.tx_patterns)
         # Element offsets in radians of phase, (elements, 3): in the world, and on the receiver.
-        self.tx_offsets = 2 * np.pi * (self.tx_to_world @ scene.tx_array.positions(1.0)).numpy().T
-        self.rx_offsets = 2 * np.pi * scene.rx_array.positions(1.0).numpy().T
+        self.tx_offsets = 2 * np.pi * (self.tx_to_world @ tx.positions(1.0)).numpy().T
+        self.rx_offsets = 2 * np.pi * rx.positions(1.0).numpy().T
         self.elements = len(self.rx_offsets) * len(self.tx_offsets)
-        self.antennas = scene.rx_array.num_ant, scene.tx_array.num_ant
+        self.antennas = rx.num_ant, tx.num_ant
         materials = scene_materials(scene)
         self.thickness = np.array([material.thickness[0] for material in materials])
         scattering = np.array([material.scattering_coefficient[0] for material in materials])

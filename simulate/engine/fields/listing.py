@@ -6,7 +6,7 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.scenes.backend import DeviceArray, rt
-from riskbeam.simulate.engine.channels import PathBatch, Paths, carrier_phase
+from riskbeam.simulate.engine.channels import PathBatch, Paths, carrier_phase, phasors
 from riskbeam.simulate.engine.device import rows_of
 from riskbeam.simulate.engine.fields.evaluation import Fields
 from riskbeam.simulate.engine.fields.link import Link
@@ -30,7 +30,7 @@ def list_paths(
     )
     phase = (facing @ link.rx_offsets.T)[:, :, None] + (departure @ link.tx_offsets.T)[:, None, :]
     # Sionna's gains leave out the delay's phase; take it out as it was put in.
-    steering = _phasors(phase.reshape(n, 1, 1, -1))
+    steering = phasors(phase.reshape(n, 1, 1, -1))
     gain = gains(traced).T * carrier_phase(link.frequency[0], delay).conj()[:, None]
     at_ports = link.antennas_last(gain.reshape(n, sets, link.pairs, 1) * steering)
     angles = [
@@ -95,9 +95,3 @@ def gains(traced: Traced) -> Numbers:
     """(layers, paths), for each material set and pair of polarizations."""
     found, fields = traced
     return fields.gain.numpy()[:-2].view(np.complex64).reshape(-1, found.count)
-
-
-def _phasors(phase: Numbers) -> Numbers:
-    phasors = np.empty(phase.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(phase), np.sin(phase)
-    return phasors

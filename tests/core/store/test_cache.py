@@ -20,7 +20,7 @@ def made(tmp_path, monkeypatch):
 
 def test_files_are_made_once_for_each_riskbeam_and_its_libraries(made, monkeypatch):
     assert [made(), made()] == [True, False]
-    monkeypatch.setattr(cache, "code_stamp", lambda: "edited")
+    monkeypatch.setattr(cache, "digest_of_code", lambda: "edited")
     assert [made(), made()] == [True, False]
     monkeypatch.setattr(cache, "version", lambda name: "99")
     assert [made(), made()] == [True, False]

@@ -1,12 +1,15 @@
-"""Why an HDF5 file or array cannot be read, also where the library would give zeros."""
+"""Opening HDF5 files, and why one cannot be read, also where the library would give zeros."""
 
 import math
 import os
 from pathlib import Path
+from typing import Any
 
 import h5py
+import numpy as np
 
-from riskbeam.errors import InputError
+from riskbeam.errors import InputError, require_readable_version
+from riskbeam.formats.records import Format
 
 DEEPEST_SOURCE = 8  # virtual arrays within virtual arrays
 
@@ -22,8 +25,34 @@ def open_hdf5(path: Path) -> h5py.File:
             cause = "may not be read by this user; change its permissions"
         else:
             cause = "is truncated" if "truncated" in text else "is not a readable HDF5 file"
-            cause += "; restore it, or move it away to make a new one"
+            cause += ", and may be damaged; restore it, or move it away to make a new one"
         raise InputError(f"{path} {cause}") from None
+
+
+def open_stored(path: Path, kind: Format, command: str, cure: str) -> h5py.File:
+    """A file that `command` writes. `cure` is for an HDF5 file of another kind."""
+    if not path.is_file():
+        raise InputError(f"{path} does not exist; check the path, or run `riskbeam {command}`")
+    file = open_hdf5(path)
+    try:
+        if str(plain(file.attrs.get("format"))) != kind.name:
+            raise InputError(f"{path} is an HDF5 file, but {cure}")
+        require_readable_version(plain(file.attrs.get("format_version")), kind.version, path)
+    except (InputError, OSError, KeyError, RuntimeError) as error:
+        file.close()
+        raise error if isinstance(error, InputError) else damaged(path, error) from None
+    return file
+
+
+def damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged ({error}); restore it, or move it away")
+
+
+def plain(value: Any) -> Any:
+    """An attribute as Python has it, whichever program wrote it."""
+    if isinstance(value, np.generic | np.ndarray) and value.size == 1:
+        value = value.item()
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else value
 
 
 def require_target(group: h5py.Group, name: str, place: str) -> None:

@@ -8,7 +8,9 @@ import numpy as np
 
 from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.scenes.catalog import Experiment, bundled, open_experiment
+from riskbeam.simulate.jobs.chunks import Chunk
 from riskbeam.store.folder import DATASET, ResultFolder
+from riskbeam.store.staleness import why_stale
 
 if TYPE_CHECKING:
     from riskbeam.scenes.site import Site
@@ -19,11 +21,10 @@ CHANNELS = 512
 
 def why_outdated(folder: ResultFolder, experiment: Experiment) -> str | None:
     """For a dataset whose recipe is current. None if it stands, which is then remembered."""
-    path, verdict = folder.path / DATASET, folder.private / "rechecked"
-    stamp = f"{path.stat().st_size} {path.stat().st_mtime_ns}"
-    with suppress(OSError):
-        if verdict.read_text("ascii", "replace") == stamp:
-            return None
+    path = folder.path / DATASET
+    recipe = {"size": path.stat().st_size, "time": path.stat().st_mtime_ns}
+    if not why_stale(folder.noted("rechecked"), recipe):
+        return None
     with open_dataset(path) as dataset:
         if dataset.attribute("ground") or _at_a_bundled_site(experiment):
             return None
@@ -34,7 +35,7 @@ def why_outdated(folder: ResultFolder, experiment: Experiment) -> str | None:
         if difference := _difference(dataset, site):
             return f"an earlier riskbeam made it, and {difference}"
     with suppress(OSError):
-        verdict.write_text(stamp, "ascii")
+        folder.note("rechecked", recipe)
     return None
 
 
@@ -50,7 +51,7 @@ def _at_a_bundled_site(experiment: Experiment) -> bool:
 
 def _difference(dataset: Dataset, site: "Site") -> str | None:
     from riskbeam.simulate.agreement import error_db
-    from riskbeam.simulate.sampling import Chunk, Job
+    from riskbeam.simulate.sampling import Sampler
 
     stored, materials = dataset.materials, site.model.materials
     then = [stored[name] for name in ("true_permittivity", "true_conductivity", "thickness")]
@@ -59,7 +60,7 @@ def _difference(dataset: Dataset, site: "Site") -> str | None:
     )
     if np.shape(then) != now.shape or not np.allclose(then, now, 1e-4, 1e-9):
         return "read the scene's materials otherwise than Sionna"
-    sampler = Job(site.model, site.settings).sampler(site.ground)
+    sampler = Sampler(site)
     for split in ("test", "calibration"):
         count = min(len(dataset[split]), MOST_USERS)
         users = sampler.users(Chunk(split, 0, count)).true
@@ -70,15 +71,13 @@ def _difference(dataset: Dataset, site: "Site") -> str | None:
             return f"{moved.mean():.0%} of its users stand elsewhere than they should"
     if site.settings.tracing.engine != "fast":  # too slow to ask, and its paths come by chance
         with np.errstate(invalid="ignore"):
-            changed = np.abs(site.plan()[2] - dataset.plan["building_height"]) > 1
+            changed = np.abs(site.plan().building_height - dataset.plan["building_height"]) > 1
         return "read the scene otherwise than Sionna" if changed.mean() > 1e-3 else None
     rows = np.flatnonzero(~moved[:CHANNELS])
     channel = dataset.calibration.read("true_channel", slice(CHANNELS))[rows]
     if not np.isfinite(channel).all():
         return "stored channels that are no numbers"
-    errors = error_db(
-        sampler.radio.engine(users[rows], sampler.radio.true_materials).channel, channel
-    )
+    errors = error_db(sampler.engine(users[rows], sampler.true_materials).channel, channel)
     if np.median(errors) > -40 or (errors > -20).mean() > 0.01:
         return f"its channels are off by up to {errors.max():.0f} dB"
     return None
