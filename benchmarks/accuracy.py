@@ -11,7 +11,8 @@ import numpy as np
 from reference import compare
 from riskbeam.scenes.catalog import bundled, open_experiment
 from riskbeam.scenes.site import load_site
-from riskbeam.simulate.sampling import Chunk, Job
+from riskbeam.simulate.jobs.chunks import Chunk
+from riskbeam.simulate.sampling import Sampler
 
 RAYS = 4_000_000
 SQUARE = "users.x=[0,90] users.y=[50,115]"
@@ -26,11 +27,11 @@ def measure(scene: str, overrides: list[str], count: int, perturbed: bool) -> No
     site = load_site(open_experiment(scene, overrides))
     if site.problems:
         sys.exit("\n".join(site.problems))
-    sampler = Job(site.model, site.settings).sampler(site.ground)
+    sampler = Sampler(site)
     positions = sampler.users(Chunk("test", 0, count)).true
-    sets = {"true": sampler.radio.true_materials, "perturbed": sampler.drawn_materials[:1]}
+    sets = {"true": sampler.true_materials, "perturbed": sampler.drawn_materials[:1]}
     for name in list(sets)[: 1 + perturbed]:
-        found = compare(sampler.radio, positions, sets[name], RAYS)
+        found = compare(sampler, positions, sets[name], RAYS)
         print(
             f"| {scene} {site.settings.base_station.position} | {name} | {len(found.errors_db)} "
             f"| {np.median(found.errors_db):.1f} | {found.errors_db.max():.1f} "

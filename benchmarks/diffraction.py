@@ -4,59 +4,64 @@ python benchmarks/diffraction.py [KEY=VALUE]...     such as tracing.edge_diffrac
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 
 from reference import Floats, holds
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.scenes.site import load_site
-from riskbeam.simulate import trace
+from riskbeam.simulate.agreement import stock_beside
+from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.engine.matching import Match, Routes, match
-from riskbeam.simulate.gains import Radio
+from riskbeam.simulate.sampling import Sampler
 
 SITES = (([8.5, 21, 27], 62, 36), ([45, 90, 10], -100, 32), ([100, 140, 30], -135, 32))
 SEEDS = (1, 2, 3)
 CONFIRMED = 300  # of the further paths at each site, drawn at random
 
 
-def cell(position: list[float], azimuth: float, *overrides: str) -> Radio:
+def cell(position: list[float], azimuth: float, *overrides: str) -> Sampler:
     """A station in Munich."""
     place = f"base_station.position={position} base_station.azimuth_deg={azimuth}"
     site = load_site(open_experiment("munich", [place.replace(", ", ","), *overrides]))
-    return Radio(site.model, site.ground, site.settings)
+    return Sampler(site)
 
 
-def cell_users(radio: Radio, n: int) -> Floats:
+def cell_users(sampler: Sampler, n: int) -> Floats:
     """Outdoors, 20 to 250 m away in 120 degrees."""
-    station, random = radio.settings.base_station, np.random.default_rng(0)
+    station, random = sampler.site.settings.base_station, np.random.default_rng(0)
     distance = np.sqrt(random.uniform(20**2, 250**2, 4 * n + 200))
     turn = np.radians(station.azimuth_deg + random.uniform(-60, 60, len(distance)))
     xy = station.position[:2] + distance[:, None] * np.column_stack([np.cos(turn), np.sin(turn)])
-    positions, free = radio.ground.stand(xy, 1.5)
+    positions, free = sampler.site.ground.stand(xy, 1.5)
     assert free.sum() >= n
     return positions[free][:n]
 
 
-def stock_routes(radio: Radio, users: Floats, seeds: tuple[int, ...], rays: int) -> list[Routes]:
+def stock_routes(
+    sampler: Sampler, users: Floats, seeds: tuple[int, ...], rays: int
+) -> list[Routes]:
     """Each user's paths from several runs together, since no single run has them all."""
     runs: list[list[Routes]] = [[] for _ in users]
     for seed in seeds:
-        stock = radio.stock(rays=rays, seed=seed)
+        stock = stock_beside(sampler.engine, rays)
+        stock.options["seed"] = seed
         for start in range(0, len(users), 4):
-            paths = stock.paths(users[start : start + 4], radio.true_materials)
+            paths = stock.paths(users[start : start + 4], sampler.true_materials)
             for k, own in enumerate(runs[start : start + 4]):
-                own.append(Routes.of_stock(paths, k, radio.ground.geometry.origin))
+                own.append(Routes.of_stock(paths, k, sampler.site.ground.geometry.origin))
     return [Routes.union(each) for each in runs]
 
 
-def matches(radio: Radio, users: Floats, stock: list[Routes]) -> list[Match]:
-    listed = radio.fast(users, radio.true_materials, paths=True).paths
+def matches(sampler: Sampler, users: Floats, stock: list[Routes]) -> list[Match]:
+    listed = sampler.engine(users, sampler.true_materials, paths=True).paths
     return [match(Routes.of_fast(listed, k), each) for k, each in enumerate(stock)]
 
 
-def confirmed(radio: Radio, users: Floats, found: list[Match], most: int) -> list[bool]:
+def confirmed(sampler: Sampler, users: Floats, found: list[Match], most: int) -> list[bool]:
     """For some of the paths that only the fast engine has, whether NumPy agrees."""
-    geometry, source = radio.ground.geometry, radio.settings.base_station.position
+    geometry, source = sampler.site.ground.geometry, sampler.site.settings.base_station.position
     triangles = geometry.triangles + geometry.origin
     further = [
         (np.vstack([source, vertices[kinds > 0], user]), kinds[kinds > 0])
@@ -67,10 +72,11 @@ def confirmed(radio: Radio, users: Floats, found: list[Match], most: int) -> lis
     return [holds(triangles, *further[k]) for k in chosen]
 
 
-def shadowed_users(radio: Radio, n: int) -> Floats:
-    users = cell_users(radio, 1000)
-    plain = radio.settings.tracing.model_dump(include={"max_depth", "refraction"})
-    return users[trace(radio.scene, users, **plain).path_count == 0][:n]
+def shadowed_users(sampler: Sampler, n: int) -> Floats:
+    users = cell_users(sampler, 1000)
+    engine = sampler.engine
+    plain = FastEngine(engine.world, engine.source, replace(engine.effects, diffraction=False))
+    return users[plain(users, sampler.true_materials).path_count == 0][:n]
 
 
 def row(name: str, stock: list[Routes], found: list[Match], checks: list[bool]) -> str:
@@ -94,11 +100,11 @@ def main() -> None:
     )
     totals: tuple[list, ...] = ([], [], [])
     for position, azimuth, count in SITES:
-        radio = cell(position, azimuth, "tracing.diffraction=true", *sys.argv[1:])
-        users = shadowed_users(radio, count)
-        stock = stock_routes(radio, users, SEEDS, 1_000_000)
-        found = matches(radio, users, stock)
-        results = (stock, found, confirmed(radio, users, found, CONFIRMED))
+        sampler = cell(position, azimuth, "tracing.diffraction=true", *sys.argv[1:])
+        users = shadowed_users(sampler, count)
+        stock = stock_routes(sampler, users, SEEDS, 1_000_000)
+        found = matches(sampler, users, stock)
+        results = (stock, found, confirmed(sampler, users, found, CONFIRMED))
         print(row(str(position), *results), flush=True)
         for total, each in zip(totals, results, strict=True):
             total.extend(each)

@@ -40,15 +40,17 @@ def band(users: int = 48) -> None:
     """Without diffraction, of which no single run of the stock solver is complete."""
     from riskbeam.scenes.backend import rt
     from riskbeam.scenes.site import load_site
-    from riskbeam.simulate.sampling import Chunk, Job
+    from riskbeam.simulate.jobs.chunks import Chunk
+    from riskbeam.simulate.radio_map import MapSampler
 
     for name in CELLS:
         site = load_site(open_experiment(name, ["tracing={}"]))
-        beams = codebook(site.settings).weights
-        sampler = Job(site.model, site.settings, beams).sampler(site.ground)
-        traced, scene = sampler(Chunk("test", 0, 4 * users)), sampler.radio.scene
+        sampler = MapSampler(site, codebook(site.settings))
+        beams = sampler.book.weights
+        traced, scene = sampler(Chunk("test", 0, 4 * users)), sampler.engine.world.scene
         rows = np.flatnonzero(traced["path_count"])[:users]
-        scene.add(sampler.radio.transmitter)
+        scene.add(sampler.engine.source.transmitter)
+        scene.tx_array, scene.rx_array = sampler.engine.arrays
         offsets = ((np.arange(128) - 63.5) / 128 * site.settings.link.bandwidth_hz).tolist()
         stock, counts = [], []
         for some in rows.reshape(-1, 4):

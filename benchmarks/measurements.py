@@ -138,14 +138,14 @@ def drives(runs: int = 200) -> None:
     from scipy.spatial import KDTree
 
     from riskbeam.analysis.studies.drives import by_drives, policy_of
-    from riskbeam.calibration.losses.tables import Losses
+    from riskbeam.calibration.losses.kinds import loss_tables
     from riskbeam.calibration.oce.inputs import Model
-    from riskbeam.calibration.stage import write_certificate
+    from riskbeam.calibration.recipe import Inputs
+    from riskbeam.calibration.stage import calibrated
     from riskbeam.measured.drive_dataset import write_drive_dataset
     from riskbeam.measured.reading.drive_test import read_drive_test
     from riskbeam.progress import Reporter
     from riskbeam.settings import Settings
-    from riskbeam.store.folder import ResultFolder
 
     # The usual reserves and so the usual policy, with no time spent on why a target was missed.
     settings = Settings().changed(
@@ -161,13 +161,13 @@ def drives(runs: int = 200) -> None:
                 table = read_drive_test(path, settings.measured)
                 write_drive_dataset(folder / "dataset.h5", table, settings)
                 with riskbeam.open_dataset(folder) as data:
-                    stored = write_certificate(ResultFolder(folder), data, settings, Reporter())
-                    interval = by_drives(Losses(data, settings), stored, settings.seed)
+                    stored = calibrated(inputs := Inputs(data, settings), Reporter())[0]
+                    interval = by_drives(loss_tables(inputs)[0], stored, settings.seed)
                     at, known = data.training["estimated_position"], data.training["true_power"]
             near = KDTree(at[:, :2]).query(xy, 16)[1]
             model = Model(LOSS.of_power(known)[near], np.full(near.shape, 1 / 16))
             true = RISK.risk(
-                np.take_along_axis(LOSS.of_power(power), policy_of(stored, RISK)(model), 1)[:, 0]
+                np.take_along_axis(LOSS.of_power(power), policy_of(stored)(model), 1)[:, 0]
             )
             assert interval
             found.append((true, interval.low, interval.high))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.constants import speed_of_light
 
-from riskbeam.simulate.agreement import error_db
+from riskbeam.simulate.agreement import error_db, stock_beside
 from riskbeam.simulate.engine.channels import MaterialSets
-from riskbeam.simulate.gains import Radio
+from riskbeam.simulate.sampling import Sampler
 
 Floats = NDArray[np.float64]
 ROUNDING = 1e-3  # metres by which a vertex in float32 may be off
@@ -24,8 +24,8 @@ class Agreement:
     confirmed: int  # of the extra ones, by following them in NumPy
 
 
-def compare(radio: Radio, positions: Floats, materials: MaterialSets, rays: int) -> Agreement:
-    fast = radio.fast(positions, materials, paths=True)
+def compare(sampler: Sampler, positions: Floats, materials: MaterialSets, rays: int) -> Agreement:
+    fast = sampler.engine(positions, materials, paths=True)
     assert fast.paths
     mine = np.column_stack(
         [
@@ -34,9 +34,9 @@ def compare(radio: Radio, positions: Floats, materials: MaterialSets, rays: int)
             _direction(fast.paths.theta_r, fast.paths.phi_r),
         ]
     )
-    step = 1 if radio.ground.indoor or radio.ground.geometry.high.max() < 20 else 4
-    stock, triangles = radio.stock(rays=rays, receivers=step), radio.ground.geometry.triangles
-    source = np.array(radio.settings.base_station.position)
+    step = 1 if sampler.site.ground.indoor or sampler.site.ground.geometry.high.max() < 20 else 4
+    stock, triangles = stock_beside(sampler.engine, rays), sampler.site.ground.geometry.triangles
+    source = np.array(sampler.site.settings.base_station.position)
     result, channels = Agreement(np.zeros(0), 0, 0, 0, 0, 0), []
     for start in range(0, len(positions), step):
         paths = stock.paths(positions[start : start + step], materials)
@@ -57,7 +57,7 @@ def compare(radio: Radio, positions: Floats, materials: MaterialSets, rays: int)
                     position,
                     mine[row, 0],
                     int(fast.paths.interactions[row]),
-                    radio.settings.tracing.refraction,
+                    sampler.site.settings.tracing.refraction,
                 )
     heard = np.any(channels, axis=(1, 2)) | (fast.path_count > 0)
     result.errors_db = error_db(fast.channel[:, 0], np.array(channels))[heard]

@@ -14,7 +14,7 @@ from pathlib import Path
 from riskbeam.scenes.llvm import prefer_packaged_llvm
 
 COMMAND = [sys.executable, "-m", "riskbeam.cli"]
-RELEASED = "cc7cf7d"
+RELEASED = "55c6b61"
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -51,6 +51,6 @@ def unpack_release(folder: Path) -> Path:
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         archive.extractall(folder / "source", filter="data")
     shutil.move(folder / "source/core", folder / "released/riskbeam")
-    for package in ("analysis", "calibration", "cli", "scenes", "simulate"):
+    for package in ("analysis", "calibration", "cli", "measured", "pipeline", "scenes", "simulate"):
         shutil.move(folder / "source" / package, folder / "released/riskbeam")
     return folder / "released"

@@ -16,13 +16,13 @@ BAND = (np.arange(64) - 32) * 1e8 / 64
 
 def users(n: int, area: Area = SQUARE) -> Floats:
     """Outdoors: inside a building there is little to trace."""
-    positions, free = radio().ground.stand(RANDOM.uniform(*area, (4 * n + 200, 2)), 1.5)
+    positions, free = sampler().site.ground.stand(RANDOM.uniform(*area, (4 * n + 200, 2)), 1.5)
     assert free.sum() >= n
     return positions[free][:n]
 
 
 @cache
-def radio() -> object:
+def sampler() -> object:
     from diffraction import cell
 
     return cell([8.5, 21, 27], 62)
@@ -83,13 +83,17 @@ def tracing() -> None:
         taken = seconds(lambda at=positions: trace(munich(), at, refraction=False))
         show(f"trace, {n:,} positions in {name}", f"{taken:.2f} s, {n / taken / rate:,.0f} times")
 
-    engine, positions, cast = radio().fast, users(100_000), radio().fast.rays_cast
-    taken = seconds(lambda: engine(positions, radio().true_materials))
+    engine, positions, cast = sampler().engine, users(100_000), sampler().engine.rays_cast
+    taken = seconds(lambda: engine(positions, sampler().true_materials))
     own = (engine.rays_cast - cast) / 6 / taken
 
     def bare() -> None:
-        ray = mi.Ray3f(radio().transmitter.position, sphere_directions(4_000_000)[0])
-        dr.eval(radio().ground.geometry.scene.ray_intersect_preliminary(ray, coherent=True).t)
+        ray = mi.Ray3f(
+            sampler().engine.source.transmitter.position, sphere_directions(4_000_000)[0]
+        )
+        dr.eval(
+            sampler().site.ground.geometry.scene.ray_intersect_preliminary(ray, coherent=True).t
+        )
         dr.sync_thread()
 
     limit = 4e6 / seconds(bare)
@@ -121,7 +125,7 @@ def diffraction() -> None:
     """The baseline has 4 receivers a call and 1,000,000 rays."""
     from diffraction import cell_users
 
-    positions = cell_users(radio(), 20_000)
+    positions = cell_users(sampler(), 20_000)
     for name, free_edges in (("wedges", False), ("free edges too", True)):
         effects = {"diffraction": True, "edge_diffraction": free_edges}
         rate = 4 / stock_seconds(positions[:32].reshape(8, 4, 3), BAND[32:33], **effects)
@@ -145,7 +149,7 @@ def stock() -> None:
     slow, positions = cell([8.5, 21, 27], 62, "tracing.engine=sionna"), users(1600)
     taken = seconds(lambda: slow.engine(positions[:8], slow.true_materials))
     show("the sionna engine, 4 receivers a call, 1e6 rays", f"{8 / taken:.1f} positions/s")
-    engine, held = slow.stock(rays=10_000, deterministic=True), []
+    engine, held = cell([8.5, 21, 27], 62, "tracing.engine=sionna", "tracing.rays=1e4").engine, []
     for count in (160, 1600):
         engine(positions[:count], slow.true_materials)
         held.append(psutil.Process().memory_info().rss)

@@ -1,7 +1,13 @@
+import atexit
 import gc
 import os
+import shutil
+import tempfile
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if "PYTEST_XDIST_WORKER" not in os.environ:  # which inherits it
+    os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="riskbeam-tests-")
+    atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)
 
 import pytest
 from hypothesis import settings

@@ -173,11 +173,11 @@ def site_of(scene, *overrides):
 
 
 def sampler_of(scene, *overrides):
-    from riskbeam.simulate.sampling import Job
+    from riskbeam.simulate.sampling import Sampler
 
     site = site_of(scene, *overrides)
     assert not site.problems
-    return Job(site.model, site.settings).sampler(site.ground)
+    return Sampler(site)
 
 
 def sweep_rows(n, seed=0):
@@ -194,9 +194,10 @@ def sweep_csv(rows, header="x,y,beam_0,beam_1,beam_2,beam_3"):
 
 def certify_sweeps(data, folder, **settings):
     """A drive test's certificate and beam map, without the figures."""
-    from riskbeam.calibration.stage import write_certificate
+    from riskbeam.calibration.recipe import Inputs
     from riskbeam.measured.drive_dataset import write_drive_dataset
     from riskbeam.measured.reading.drive_test import read_drive_test
+    from riskbeam.pipeline.stages import ensure_certificate
     from riskbeam.progress import Reporter
     from riskbeam.settings import Settings
     from riskbeam.store.folder import ResultFolder
@@ -206,7 +207,7 @@ def certify_sweeps(data, folder, **settings):
     drive_test = read_drive_test(folder / "sweeps.csv", settings.measured)
     write_drive_dataset(folder / "dataset.h5", drive_test, settings)
     with open_dataset(folder) as dataset:
-        return write_certificate(ResultFolder(folder), dataset, settings, Reporter())
+        return ensure_certificate(ResultFolder(folder), Inputs(dataset, settings), Reporter())[0]
 
 
 # The same table, as people save it: from clean text to bytes.

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shutil
+import subprocess
 import tomllib
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import riskbeam.simulate
 from riskbeam.cli.commands import app
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import Settings
-from support import ROOT, SMALL, blocks, commands, record, succeeds, sweep_csv, sweep_rows
+from support import COMMAND, ROOT, SMALL, blocks, commands, record, succeeds, sweep_csv, sweep_rows
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -53,7 +54,7 @@ def test_the_page_on_the_monitor_runs(munich):
 
 
 def test_the_page_on_streaming_runs(monkeypatch):
-    monkeypatch.setattr("riskbeam.pipeline.channels.draw_maps", lambda *_: None)
+    monkeypatch.setattr("riskbeam.pipeline.channels.draw_maps", lambda *_: {})
     Path("positions.csv").write_text("x,y\n20,1\n")
     exec("\n".join(blocks("docs/streaming.md", "python")), {})
     for arguments in commands("docs/streaming.md"):
@@ -113,3 +114,20 @@ def test_the_classifier_example_certifies_and_its_bound_holds_on_new_cases():
     losses = sorted(found["cost"][found["y_new"], found["chosen"]], reverse=True)
     assert found["certificate"].certified
     assert (sum(losses[:13]) + 0.8 * losses[13]) / 13.8 < found["certificate"].upper_bound
+
+
+def test_a_bound_and_a_risk_measure_added_as_the_manual_says_give_a_report(town, town_run):
+    """Each example goes at the end of the file that its first line names, in a copy of riskbeam."""
+    shutil.copytree(Path(riskbeam.__file__).parent, "riskbeam")  # with its compiled kernels
+    for block in blocks("docs/architecture.md", "python"):
+        with Path("riskbeam", block.split()[1]).open("a") as source:
+            source.write(block)
+    shutil.copytree(town_run[1], "out")
+    chosen = "risk.measure=tail_and_mean risk.bound=chebyshev risk.target=0.6"
+    subprocess.run([*COMMAND, "run", town, "--out", "out", "--set", chosen], check=True)
+    page, stored = Path("out/report.html").read_text(), record("out/certificate.json")
+    assert "Chebyshev (the certificate)" in page and "tail and mean(0.2)" in page
+    assert 'id="upper_bound"' in page and 'id="bound_against_n"' in page
+    assert stored["risk"] == {"measure": "tail_and_mean", "alpha": 0.2}
+    assert stored["upper_bound"] == min(stored["all_bounds"]["chebyshev"])
+    assert stored["upper_bound"] > record("out/summary.json")["policies"]["oce"]["test_risk"]

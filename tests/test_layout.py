@@ -1,11 +1,16 @@
 """The folders keep their order, and all of them are installed."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
 import tomllib
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
+
+import grimp
 
 from support import ROOT
 
@@ -42,3 +47,26 @@ def test_planted_imports_break_their_contracts():
         text=True,
     )
     assert run.returncode == 1 and "0 kept, 5 broken" in run.stdout
+
+
+SOURCES = [
+    path for folder in SETUP["package-dir"].values() for path in (ROOT / folder).rglob("*.py")
+]
+
+
+def test_no_folder_is_a_heap():
+    assert max(Counter(path.parent for path in SOURCES).values()) <= 15
+
+
+def test_no_class_name_stands_twice():
+    nodes = (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text())))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """A package only names its public parts, and loads them when they are asked for."""
+    graph = grimp.build_graph("riskbeam", cache_dir=None)
+    files = {name for name in graph.modules if not graph.find_children(name)}
+    imports = {name: graph.find_modules_directly_imported_by(name) & files for name in files}
+    assert len(list(TopologicalSorter(imports).static_order())) > 150

@@ -23,7 +23,7 @@ def test_no_drive_is_tested_with_its_own_rows(tmp_path):
     text = sweep_csv(np.column_stack([spots, power, drive]), header)
     certificate = certify_sweeps(text.encode(), tmp_path, **GROUPED)
     with open_dataset(tmp_path) as dataset:
-        found = by_drives(Losses(dataset, Settings(**GROUPED)), certificate, 0)
+        found = by_drives(Losses(dataset, Settings(**GROUPED), None), certificate, 0)
     assert (found.low, found.risk, found.high, found.drives) == pytest.approx((10, 10, 10, 20))
 
 
@@ -36,7 +36,7 @@ def test_the_interval_holds_the_risk_on_new_drives(tmp_path):
     text = sweep_csv(drives(40, 0), "x,y,beam_0,beam_1,beam_2,beam_3,drive")
     certificate = certify_sweeps(text.encode(), tmp_path, **GROUPED)
     with open_dataset(tmp_path) as dataset:
-        found = by_drives(Losses(dataset, Settings(**GROUPED)), certificate, 0)
+        found = by_drives(Losses(dataset, Settings(**GROUPED), None), certificate, 0)
     new = drives(500, 1)
     chosen = np.clip(new[:, 0] // 10, 0, 3).astype(int)  # the best rule
     lost = new[:, 2:6].max(axis=1) - new[np.arange(len(new)), 2 + chosen]
@@ -47,7 +47,7 @@ def test_top_k_accuracy_is_that_of_a_nearest_neighbour_classifier(tmp_path):
     settings = {"measured": {"neighbours": 15}}
     certificate = certify_sweeps(sweep_csv(sweep_rows(1000)).encode(), tmp_path, **settings)
     with open_dataset(tmp_path) as dataset:
-        found = accuracy(Losses(dataset, Settings(**settings))["test"], certificate)
+        found = accuracy(Losses(dataset, Settings(**settings), None)["test"], certificate)
         (known, power), (at, true) = (
             (each["estimated_position"], each["true_power"])
             for each in (dataset.training, dataset.test)

@@ -65,7 +65,9 @@ def test_the_summary_counts_what_the_redraws_hold(town_run):
 
 def test_the_study_passes_true_bounds_and_catches_a_false_one(monkeypatch):
     monkeypatch.setitem(
-        bounds.BOUNDS, "bernstein", lambda evidence, _: evidence.unscaled(evidence.mean)
+        bounds.BOUNDS,
+        "bernstein",
+        bounds.Bound("False", lambda evidence, _: evidence.unscaled(evidence.mean)),
     )
     control = control_of(Settings().changed(risk={"reserves": 6}).risk)
     pool = np.random.default_rng(0).beta(1, 12, (2000, 1)).repeat(6, axis=1)

@@ -7,7 +7,7 @@ from skfolio import measures
 import riskbeam
 from riskbeam import open_dataset
 from riskbeam.beams.codebooks import codebook
-from riskbeam.simulate.sampling import Chunk
+from riskbeam.simulate.jobs.chunks import Chunk
 from support import refused, sampler_of, succeeds, sweep_csv, write_town
 
 SITE = "beams.count=16 samples.training=500"
@@ -22,7 +22,7 @@ def rows(tmp_path_factory):
     other = "materials.itu_brick=glass materials.itu_marble=wood seed=5 beams.count=16"
     sampler = sampler_of(write_town(tmp_path_factory.mktemp("other")), other)
     found = sampler(Chunk("test", 0, 5000))
-    power = np.abs(found["true_channel"] @ codebook(sampler.radio.settings).weights.conj().T) ** 2
+    power = np.abs(found["true_channel"] @ codebook(sampler.site.settings).weights.conj().T) ** 2
     return np.hstack([found["estimated_position"][:, :2], 10 * np.log10(power.astype(float))])
 
 

@@ -30,7 +30,7 @@ def run(tmp_path_factory):
 
 @pytest.fixture
 def undrawn():
-    with mock.patch("riskbeam.pipeline.channels.draw_maps"):
+    with mock.patch("riskbeam.pipeline.channels.draw_maps", return_value={}):
         yield
 
 
@@ -112,7 +112,7 @@ def test_a_run_that_is_cut_off_goes_on_and_a_changed_file_is_never_replaced(town
 def test_a_rerun_repeats_the_warnings_that_still_hold(town, undrawn):
     grid = ["channels", town, "--spacing", "5", "--set", "tracing.rays=1000"]
     succeeds(*grid[:4], "--deepmimo")
-    with mock.patch("riskbeam.simulate.streaming.writing.check_warnings", lambda _: ["Doubtful"]):
+    with mock.patch("riskbeam.simulate.jobs.runner.check_warnings", lambda _: ["Doubtful"]):
         first = succeeds(*grid)
     again = succeeds(*grid)
     assert "up to date" in again.out

@@ -11,7 +11,7 @@ from skfolio import measures
 
 from riskbeam import InputError, open_beam_map, write_dataset
 from riskbeam.beams.codebooks import codebook
-from riskbeam.simulate.sampling import Chunk
+from riskbeam.simulate.jobs.chunks import Chunk
 from support import (
     COMMAND,
     TABLE_FORMS,
@@ -53,7 +53,7 @@ def test_the_bound_from_an_exported_drive_test_lies_above_the_risk_on_fresh_samp
     def drive(split, n):
         found = sampler(Chunk(split, 0, n))
         power = (
-            np.abs(found["true_channel"] @ codebook(sampler.radio.settings).weights.conj().T) ** 2
+            np.abs(found["true_channel"] @ codebook(sampler.site.settings).weights.conj().T) ** 2
         )
         return found["estimated_position"][:, :2], power.astype(float)
 

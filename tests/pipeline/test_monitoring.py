@@ -29,7 +29,7 @@ def certified(tmp_path_factory):
 def watch(certified, monkeypatch):
     """Writes the rows, and monitors a copy of the map. Only one test needs the figure."""
     shutil.copytree(certified, "map")
-    monkeypatch.setattr("riskbeam.plotting.style.save_figure", lambda *_: None)
+    monkeypatch.setattr("riskbeam.plotting.style.figure_bytes", lambda *_: {})
 
     def watch(rows, name="new.csv", header=HEADER, **more):
         Path(name).write_text(rows if isinstance(rows, str) else sweep_csv(rows, header))

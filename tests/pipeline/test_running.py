@@ -4,7 +4,6 @@ import re
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import h5py
@@ -12,8 +11,6 @@ import numpy as np
 import pytest
 
 import riskbeam
-from riskbeam.pipeline import reruns
-from riskbeam.progress import Reporter
 from support import COMMAND, record, refused, succeeds, sweep_csv, sweep_rows
 
 
@@ -99,20 +96,23 @@ def test_figures_ignore_the_users_matplotlibrc(town, town_run, out):
         assert (out / "figures" / path.name).read_bytes() == path.read_bytes()
 
 
-def test_a_rerun_loads_no_library_until_any_file_of_it_changes(town, out, monkeypatch):
-    monkeypatch.setattr(reruns, "SETTLED_SECONDS", 0)
-    said = succeeds("run", town, "--out", out).out
+def test_a_rerun_loads_neither_sionna_nor_matplotlib(town, out):
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], "run", town, "--out", out]
     again = subprocess.run(command, capture_output=True, text=True)
-    assert again.stdout == said
-    assert not re.search(r"\| +(numpy|h5py|matplotlib|numba|sionna)\b", again.stderr)
+    assert again.stdout.count("up to date") == 3 and re.search(r"\| +numpy\b", again.stderr)
+    assert not re.search(r"\| +(matplotlib|sionna)\b", again.stderr)
 
-    request = reruns.Request(str(town), [], out)
-    for path in (town, town.with_name("town.xml"), Path("meshes/town1.ply"), out / "dataset.h5"):
-        succeeds("run", town, "--out", out)
-        assert request.answer(Reporter())
-        before = path.stat()
-        path.write_bytes(path.read_bytes())
-        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-        assert request.answer(Reporter()) is None
-        time.sleep(0.02)
+
+def test_a_run_opens_each_of_its_inputs_once(town):
+    """So what is hashed is what was used, even if a file changes meanwhile."""
+    np.save("book.npy", np.eye(8))
+    watching = (
+        "import sys; from riskbeam.cli import main;"
+        "sys.addaudithook(lambda event, at: event == 'open' and print('opened', at[0])); main()"
+    )
+    beams = "link.bandwidth_hz=1e6 beams.file=book.npy"
+    command = [sys.executable, "-c", watching, "calibrate", town, "--set", beams]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    opened = [Path(path).resolve() for path in re.findall("opened (.*)", said)]
+    for path in (town, "town.xml", "meshes/town1.ply", "book.npy"):
+        assert opened.count(Path(path).resolve()) == 1, path

@@ -7,7 +7,8 @@ import pytest
 from riskbeam import open_dataset
 from riskbeam.simulate.agreement import error_db
 from riskbeam.simulate.engine.fast import FastEngine
-from riskbeam.simulate.sampling import Chunk
+from riskbeam.simulate.gains import as_fast
+from riskbeam.simulate.jobs.chunks import Chunk
 from support import fingerprint, sampler_of, succeeds
 
 TINY = "samples.calibration=2 samples.test=1 samples.training=1 model.draws=1"
@@ -39,12 +40,12 @@ def test_the_same_seed_gives_the_same_arrays_whatever_the_chunks(town, town_run)
 
 def test_each_stored_channel_is_that_of_its_position_and_materials(town):
     sampler = sampler_of(town)
-    found, radio = sampler(Chunk("test", 0, 50)), sampler.radio
+    found = sampler(Chunk("test", 0, 50))
     assert np.array_equal(
         found["true_channel"],
-        radio.fast(found["true_position"], radio.true_materials).channel[:, 0, 0],
+        sampler.engine(found["true_position"], sampler.true_materials).channel[:, 0, 0],
     )
-    second_mode = radio.fast(found["estimated_position"] - [0, 5, 0], sampler.drawn_materials)
+    second_mode = sampler.engine(found["estimated_position"] - [0, 5, 0], sampler.drawn_materials)
     assert np.array_equal(found["model_channel"][:, 2:], second_mode.channel[:, :, 0])
 
 
@@ -77,7 +78,7 @@ def test_spread_and_the_models_own_probabilities_are_used(town):
 
 def test_materials_are_drawn_with_the_stated_error(town):
     sampler = sampler_of(town, "model.draws=1000")
-    ratio = sampler.drawn_materials.conductivity / sampler.radio.true_materials.conductivity
+    ratio = sampler.drawn_materials.conductivity / sampler.true_materials.conductivity
     assert (ratio.mean(), ratio.std()) == pytest.approx((1, 0.2), abs=0.01)
 
 
@@ -99,15 +100,17 @@ def test_both_engines_make_the_same_dataset(town):
     ["tracing.diffraction=true", "tracing.diffuse_reflection=true materials.brick.scattering=0.5"],
 )
 def test_diffraction_and_diffuse_scattering_add_paths(town, effect):
-    radio = sampler_of(town, effect, "tracing.rays=2e4 tracing.max_depth=1").radio
+    sampler = sampler_of(town, effect, "tracing.rays=2e4 tracing.max_depth=1")
     user = np.array([[20, 3, 1.5]])
-    assert radio.engine(user, radio.true_materials).path_count[0] > 4 + 1  # the specular ones
+    assert sampler.engine(user, sampler.true_materials).path_count[0] > 4 + 1  # the specular ones
 
 
 def test_an_empty_slot_of_the_repeatable_solver_does_not_spoil_a_channel(town):
     sampler = sampler_of(town, "tracing.engine=sionna tracing.rays=4e6")
-    radio, user = sampler.radio, sampler.users(Chunk("calibration", 0, 1)).true
-    stock, fast = (each(user, radio.true_materials) for each in (radio.engine, radio.fast))
+    user = sampler.users(Chunk("calibration", 0, 1)).true
+    stock, fast = (
+        each(user, sampler.true_materials) for each in (sampler.engine, as_fast(sampler.engine))
+    )
     assert error_db(fast.channel, stock.channel) < -55
     assert stock.path_count == fast.path_count
 

@@ -11,11 +11,13 @@ def test_a_beams_power_is_the_stock_solvers_mean_over_128_subcarriers(cell_run):
     with open_dataset(results.path) as dataset:
         rows = np.flatnonzero(dataset.test["path_count"] > 1)[:6]
         positions, power = dataset.test["true_position"][rows], dataset.test["true_power"][rows]
-    radio = sampler_of(site, CELL).radio
-    radio.scene.add(radio.transmitter)
+    sampler = sampler_of(site, CELL)
+    scene = sampler.engine.world.scene
+    scene.add(sampler.engine.source.transmitter)
+    scene.tx_array, scene.rx_array = sampler.engine.arrays
     for k, position in enumerate(positions.tolist()):
-        radio.scene.add(rt.Receiver(f"user{k}", position))
-    paths = rt.PathSolver()(radio.scene, max_depth=3, samples_per_src=200_000, refraction=False)
+        scene.add(rt.Receiver(f"user{k}", position))
+    paths = rt.PathSolver()(scene, max_depth=3, samples_per_src=200_000, refraction=False)
     offsets = ((np.arange(128) - 63.5) * 100e6 / 128).tolist()
     channel = paths.cfr(offsets, normalize_delays=False, out_type="numpy")[:, 0, 0, :, 0]
     expected = (np.abs(results.beam_map.codebook.conj() @ channel) ** 2).mean(axis=2)
@@ -38,8 +40,8 @@ def test_the_radio_map_holds_the_power_at_each_free_point_of_its_lattice(cell_ru
     assert not (positions[:, :2] % 9).any()
     x, y, _ = positions.T
     assert not ((x > -10) & (x < 45) & (y > 15) & (y < 35)).any()  # a building
-    radio = sampler_of(site, CELL, plain).radio
-    direct = radio.engine(positions, radio.true_materials)
+    sampler = sampler_of(site, CELL, plain)
+    direct = sampler.engine(positions, sampler.true_materials)
     single = direct.path_count == 1  # whose power is the same at every frequency
     expected = np.abs(direct.channel[single, 0, 0] @ beams.conj().T) ** 2
     assert single.any() and power[single] == pytest.approx(expected, 1e-3, 1e-5 * expected.max())

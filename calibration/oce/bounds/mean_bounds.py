@@ -139,7 +139,7 @@ def betting(evidence: Evidence, delta: float | Floats, planned: Floats | None = 
 
     `planned` names, for each variable, a stake that gets most of the capital.
     """
-    usual, prior = _stakes(evidence.n)
+    usual, prior = usual_stakes(evidence.n)
     stakes = np.broadcast_to(usual, (len(evidence.mean), len(usual)))
     if planned is not None:
         stakes = np.column_stack([stakes, planned])
@@ -179,7 +179,7 @@ def _growth(shares: Floats, truth: Floats, stakes: Floats) -> Floats:
     return growth
 
 
-def _stakes(n: int) -> tuple[Floats, Floats]:
+def usual_stakes(n: int) -> tuple[Floats, Floats]:
     """Half the capital bets nearly all, which is best when large values are rare. The rest is
     spread down to 1 / sqrt(n), below the best stake for a fair coin."""
     count = max(2, int(np.log(n) / 2 / np.log(1.5)) + 1)

@@ -5,7 +5,7 @@ import pytest
 from mapie.risk_control.methods import compute_hoeffding_bentkus_p_value
 from scipy.stats import binom
 
-from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS, Evidence, Population, _stakes
+from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS, Evidence, Population, usual_stakes
 
 DELTA, TRIALS = 0.1, 300
 
@@ -37,7 +37,7 @@ def cases_missed_too_often(bound):
 
 @pytest.mark.parametrize("name", BOUNDS)
 def test_a_bound_holds_to_its_delta_on_hard_losses(name):
-    assert cases_missed_too_often(BOUNDS[name]) == []
+    assert cases_missed_too_often(BOUNDS[name].upper) == []
 
 
 def test_the_same_trial_fails_the_normal_approximation():
@@ -51,14 +51,14 @@ def test_the_same_trial_fails_the_normal_approximation():
 @pytest.mark.parametrize("n", [1, 10, 120])
 def test_on_coins_the_exact_chance_of_failure_is_within_delta(name, n):
     heads = np.arange(n + 1)
-    upper = BOUNDS[name](evidence_of((np.arange(n) < heads[:, None]) * 1.0), DELTA)
+    upper = BOUNDS[name].upper(evidence_of((np.arange(n) < heads[:, None]) * 1.0), DELTA)
     worst = [binom.pmf(heads, n, p)[upper < p].sum() for p in np.minimum(upper + 1e-9, 1)]
     assert max(worst) <= DELTA
 
 
 def test_hoeffding_bentkus_is_where_mapies_p_value_reaches_delta():
     losses = np.random.default_rng(0).beta(1, 6, 500)
-    upper = BOUNDS["hoeffding_bentkus"](evidence_of([losses]), 0.01)[0]
+    upper = BOUNDS["hoeffding_bentkus"].upper(evidence_of([losses]), 0.01)[0]
     p_value = compute_hoeffding_bentkus_p_value(np.array([losses.mean()]), 500, upper)
     assert p_value.item() == pytest.approx(0.01, rel=1e-6)
 
@@ -67,13 +67,15 @@ def test_bernstein_equals_its_formula():
     losses = np.random.default_rng(0).beta(1, 6, 500)
     log = np.log(2 / 0.01)
     expected = losses.mean() + np.sqrt(2 * losses.var(ddof=1) * log / 500) + 7 * log / (3 * 499)
-    assert BOUNDS["bernstein"](evidence_of([losses]), 0.01)[0] == pytest.approx(expected, rel=1e-12)
+    assert BOUNDS["bernstein"].upper(evidence_of([losses]), 0.01)[0] == pytest.approx(
+        expected, rel=1e-12
+    )
 
 
 def test_at_the_betting_bound_the_exact_capital_has_just_reached_one_over_delta():
     losses = np.random.default_rng(0).beta(1, 6, 500)
-    upper = BOUNDS["betting"](evidence_of([losses]), 0.01)[0]
-    stakes, prior = _stakes(500)
+    upper = BOUNDS["betting"].upper(evidence_of([losses]), 0.01)[0]
+    stakes, prior = usual_stakes(500)
     capital = prior @ np.prod(1 + stakes[:, None] * (upper - losses) / (1 - upper), axis=1)
     assert prior.sum() == pytest.approx(1)
     assert 100 <= capital < 101
@@ -82,7 +84,7 @@ def test_at_the_betting_bound_the_exact_capital_has_just_reached_one_over_delta(
 @pytest.mark.parametrize("name", BOUNDS)
 def test_sorting_the_losses_changes_no_bound(name):
     losses = np.random.default_rng(0).beta(1, 6, 500)
-    upper = BOUNDS[name](evidence_of([losses, np.sort(losses), np.sort(losses)[::-1]]), DELTA)
+    upper = BOUNDS[name].upper(evidence_of([losses, np.sort(losses), np.sort(losses)[::-1]]), DELTA)
     assert upper == pytest.approx(upper[0], abs=1e-9)
 
 
@@ -95,7 +97,7 @@ def test_solving_only_for_the_lowest_bound_finds_the_same_one(name):
         [population.evidence(generator.integers(3000, size=200)) for _ in "abcdef"]
     )
     every, few = (
-        offsets + BOUNDS[name](each, 0.01).reshape(6, 9)
+        offsets + BOUNDS[name].upper(each, 0.01).reshape(6, 9)
         for each in (sets, dataclasses.replace(sets, offsets=offsets))
     )
     assert np.array_equal(few.min(axis=1), every.min(axis=1))

@@ -1,8 +1,12 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from riskbeam import InputError
 from riskbeam.calibration import CVaR, calibrate
+from riskbeam.calibration.oce import calibrating
+from riskbeam.calibration.oce.certificate import bound_candidates
 
 
 def rows(n, seed):
@@ -23,7 +27,9 @@ def test_a_good_plan_tightens_the_bound_on_few_samples():
 
 
 def test_the_plan_does_not_change_with_the_calibration_rows_and_spends_delta_once():
-    first, second = (planned(150, seed)._candidates.control.plan for seed in (0, 1))
+    with mock.patch.object(calibrating, "bound_candidates", wraps=bound_candidates) as bounding:
+        planned(150, 0), planned(150, 1)
+    first, second = (call.args[0].plan for call in bounding.call_args_list)
     assert np.array_equal(first.shares, second.shares)
     assert np.array_equal(first.stakes, second.stakes)
     assert first.shares.sum() == pytest.approx(1) and first.shares.min() > 0

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from riskbeam.calibration import calibrate_var, optimize_var
-from riskbeam.calibration.oce.policies.frontier import _rising
 
 
 def options(loss, weight):
@@ -102,7 +101,5 @@ def test_the_marginal_form_gives_up_on_the_dear_x():
 @pytest.mark.parametrize("power", [1, 3, 41])  # high ones crowd the values at 0
 def test_levels_rise_as_numpy_sorts_them(scale, power):
     values = scale * np.random.default_rng(0).uniform(-1, 1, 700).round(3) ** power
-    for top in (values.min(), np.median(values), values.max()):
-        order = _rising(values, top)
-        assert sorted(order) == list(np.flatnonzero(values <= top))
-        assert np.array_equal(values[order], np.sort(values[values <= top]))
+    for alpha, rank in ((0.9, 70), (0.5, 350), (0.001, 700)):
+        assert optimize_var(values[:, None], alpha=alpha).levels[0] == np.sort(values)[rank - 1]

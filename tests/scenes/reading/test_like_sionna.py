@@ -228,8 +228,10 @@ def test_a_scene_in_map_coordinates_gives_the_channels_of_one_at_the_origin(town
     site = f"base_station.position=[{x - 40},{y + 1},{z + 14}] users.x=[{x + 5},{x + 35}]"
     site += f" users.y=[{y - 10},{y + 12}] scene.file=far.xml"
     xy, channels = np.random.default_rng(0).uniform((5, -10), (35, 12), (200, 2)), []
-    for radio, at in ((sampler_of(town).radio, xy), (sampler_of(town, site).radio, xy + shift[:2])):
-        channels.append(radio.engine(radio.ground.stand(at, 1.5)[0], radio.true_materials).channel)
+    for sampler, at in ((sampler_of(town), xy), (sampler_of(town, site), xy + shift[:2])):
+        channels.append(
+            sampler.engine(sampler.site.ground.stand(at, 1.5)[0], sampler.true_materials).channel
+        )
     assert np.sum(np.abs(channels[1] - channels[0]) ** 2) < 1e-5 * np.sum(np.abs(channels[0]) ** 2)
 
 

@@ -12,7 +12,7 @@ from riskbeam import InputError
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.scenes.reading import xml_scene, xml_tree
 from riskbeam.scenes.reading.model import load_model
-from riskbeam.simulate.engine.fast import geometry_of
+from riskbeam.simulate.engine.world import World
 from support import COMMAND, TOWN, box, plane, shape, site_of, write_mesh, write_scene, write_xml
 
 BRICK = "mat-itu_brick"
@@ -94,7 +94,7 @@ def test_transforms_equal_mitsubas(xml, steps):
     moved = f'<transform name="to_world">{steps}</transform>'
     cube = f'<shape type="cube">{moved}<ref id="{BRICK}"/></shape>'
     write_xml(xml, shape("house.ply", BRICK, moved), cube, materials=[BRICK])
-    expected = corners(geometry_of(rt.load_scene(str(xml))))
+    expected = corners(World(rt.load_scene(str(xml))).geometry)
     assert corners(model_of(xml).geometry()) == pytest.approx(expected, abs=2e-3)
 
 
@@ -112,7 +112,7 @@ def test_includes_and_instances_place_their_meshes(xml):
 
 def test_a_shipped_scene_loads_as_sionna_loads_it():
     model, scene = model_of("street_canyon"), rt.load_scene(rt.scene.simple_street_canyon)
-    mine, theirs = model.geometry(), geometry_of(scene)
+    mine, theirs = model.geometry(), World(scene).geometry
     assert np.array_equal(mine.triangles, theirs.triangles)
     assert np.array_equal(mine.material, theirs.material)
     for each in model.materials:

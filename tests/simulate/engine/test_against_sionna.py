@@ -6,7 +6,7 @@ from reference import arrives, compare
 from riskbeam import InputError
 from riskbeam.simulate import trace
 from riskbeam.simulate.agreement import check_against_stock, check_warnings, error_db
-from riskbeam.simulate.sampling import Chunk
+from riskbeam.simulate.jobs.chunks import Chunk
 from support import ROOMS, TOWN, quad, sampler_of, write_scene
 
 USERS = np.array([[20, 3, 1.5], [31, -8, 2], [80, 0, 1.5], [55, 40, 1.5]])
@@ -14,7 +14,7 @@ USERS = np.array([[20, 3, 1.5], [31, -8, 2], [80, 0, 1.5], [55, 40, 1.5]])
 
 def require_agreement(sampler, count, rays, median_db, materials=None):
     users = sampler.users(Chunk("test", 0, count)).true
-    found = compare(sampler.radio, users, materials or sampler.radio.true_materials, rays)
+    found = compare(sampler, users, materials or sampler.true_materials, rays)
     assert found.reference_paths > 2 * count
     assert found.found >= 0.99 * found.reference_paths
     assert found.confirmed == found.extra
@@ -41,8 +41,8 @@ def test_paths_that_the_stock_solver_lists_twice_are_told_from_an_error(tmp_path
     # The wall's two triangles are 1 mm out of one plane.
     wall = quad((-20, 20, 0), (20, 20, 0), (20, 20, 20), (-20, 20.001, 20))
     path = write_scene(tmp_path / "bent.xml", [TOWN[0], ("itu_metal", wall)])
-    radio = sampler_of(path, "base_station.position=[-9,0,5] users.x=[8,12] users.y=[0,4]").radio
-    check = check_against_stock(radio, np.array([[10, 2, 1.5]]))
+    sampler = sampler_of(path, "base_station.position=[-9,0,5] users.x=[8,12] users.y=[0,4]")
+    check = check_against_stock(sampler.engine, np.array([[10, 2, 1.5]]))
     assert (check["paths"], check["stock_paths"] - check["stock_repeats"]) == (4, 4)
     assert "paths twice here" in check_warnings(check)[0]
 

@@ -82,13 +82,13 @@ def test_swapping_the_ends_gives_the_same_routes(scene):
     ],
 )
 def test_paths_and_gains_are_the_stock_solvers(town, effects):
-    radio = sampler_of(town, "tracing.diffraction=true tracing.rays=1e6", effects).radio
-    stock = stock_routes(radio, USERS, (1,), 200_000)
-    found = matches(radio, USERS, stock)
+    sampler = sampler_of(town, "tracing.diffraction=true tracing.rays=1e6", effects)
+    stock = stock_routes(sampler, USERS, (1,), 200_000)
+    found = matches(sampler, USERS, stock)
     errors = np.concatenate([each.errors_db[~each.mismeasured] for each in found])
     assert len(errors) > 15 and np.percentile(errors, 90) < -50
     assert min(each.found_power for each in found) > 0.99
-    assert all(confirmed(radio, USERS, found, 100))
+    assert all(confirmed(sampler, USERS, found, 100))
     assert sum(len(each.further.gain) for each in found) < len(errors)
 
 
@@ -130,9 +130,9 @@ def test_a_channel_depends_neither_on_other_positions_nor_on_batches(scene, monk
 def test_a_runs_check_goes_path_by_path_and_warns_of_lost_power(town, monkeypatch):
     effects = "tracing.diffraction=true tracing.diffraction_lit_region=false tracing.max_depth=2"
     effects += " tracing.rays=2e5"
-    assert not check_warnings(check_against_stock(sampler_of(town, effects).radio, USERS))
+    assert not check_warnings(check_against_stock(sampler_of(town, effects).engine, USERS))
     monkeypatch.setattr(fast, "EdgeCandidates", lambda *_: None)
-    check = check_against_stock(sampler_of(town, effects).radio, USERS)
+    check = check_against_stock(sampler_of(town, effects).engine, USERS)
     assert "of the power in the stock solver's paths" in check_warnings(check)[0]
 
 

@@ -73,10 +73,10 @@ def test_a_wall_passes_what_the_slab_formula_says_and_only_with_refraction(tmp_p
 
 @pytest.mark.parametrize("array", ["", "base_station.rows=4 base_station.downtilt_deg=20"])
 def test_on_the_direct_path_the_pointing_beam_is_the_best(town, array):
-    radio = sampler_of(town, "tracing.max_depth=0", array).radio
+    sampler = sampler_of(town, "tracing.max_depth=0", array)
     users = np.random.default_rng(0).uniform((-35, -12, 1), (20, 12, 9), (50, 3))
-    channel = radio.fast(users, radio.true_materials).channel[:, 0, 0]
-    settings, beams = radio.settings, codebook(radio.settings).weights
+    channel = sampler.engine(users, sampler.true_materials).channel[:, 0, 0]
+    settings, beams = sampler.site.settings, codebook(sampler.site.settings).weights
     loss = channel_loss(channel, beams, 10)
     aimed = pointing(users, settings.base_station, settings.azimuth_deg, beams, 1)[:, 0]
     assert loss[range(50), aimed] == pytest.approx(loss.min(axis=1), abs=1e-4)

@@ -6,7 +6,7 @@ import h5py
 import pytest
 
 from riskbeam.scenes.catalog import open_experiment
-from riskbeam.simulate.rechecking import why_outdated
+from riskbeam.simulate.earlier_datasets import why_outdated
 from riskbeam.store.folder import ResultFolder
 
 
