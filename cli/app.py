@@ -1,15 +1,12 @@
 """The program, and the options that its commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from riskbeam import __version__
 from riskbeam.console import Terminal
-
-if TYPE_CHECKING:
-    from riskbeam.pipeline.results import Results
 
 BAD_INPUT, NOT_CERTIFIED, INTERRUPTED = 2, 3, 130
 
@@ -43,14 +40,9 @@ DatasetFile = Annotated[
 Require = Annotated[
     bool, typer.Option("--require-certified", help="Exits with status 3 if not certified.")
 ]
-
-
-def show(results: "Results", require_certified: bool) -> None:
-    from riskbeam.pipeline.results import tell
-
-    tell(results, terminal)
-    if require_certified and not results.certificate.certified:
-        raise typer.Exit(NOT_CERTIFIED)
+Decimal = Annotated[
+    Literal["point", "comma"] | None, typer.Option(help="Where the table leaves doubt.")
+]
 
 
 def _show_version(asked: bool) -> None:

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from riskbeam.cli.app import SCENE_HELP, Out, Scheduler, Set, Workers, app, terminal
-from riskbeam.cli.measurements import Decimal
-from riskbeam.simulate.jobs.chunks import Cluster
+import riskbeam
+from riskbeam.assignments import Assignments
+from riskbeam.cli.app import SCENE_HELP, Decimal, Out, Scheduler, Set, Workers, app
 
 
 @app.command()
@@ -28,19 +28,24 @@ def channels(
     paths: Annotated[
         int | None, typer.Option(metavar="N", help="That DeepMIMO gets for a user. Default: 25.")
     ] = None,
-    decimal: Annotated[Decimal | None, typer.Option(help="Where the table leaves doubt.")] = None,
+    decimal: Decimal = None,
     out: Out = None,
     overrides: Set = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Ray-traces the channels at many positions into channels.h5, and draws their maps."""
-    from riskbeam.scenes.catalog import open_experiment
-    from riskbeam.simulate.streaming.request import ChannelRequest
-
-    notation = decimal and decimal.value
-    request = ChannelRequest(positions, spacing, subcarriers, deepmimo, paths, notation)
-    experiment, cluster = open_experiment(scene, overrides or []), Cluster(workers, scheduler)
-    from riskbeam.pipeline.channels import run_channels  # loads Sionna
-
-    run_channels(experiment, request, out, cluster, terminal)
+    riskbeam.run_channels(
+        scene,
+        positions,
+        out,
+        Assignments(overrides or []),
+        spacing=spacing,
+        subcarriers=subcarriers,
+        deepmimo=deepmimo,
+        paths=paths,
+        decimal=decimal,
+        workers=workers,
+        scheduler=scheduler,
+        verbose=True,
+    )

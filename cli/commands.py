@@ -5,11 +5,7 @@ import os
 import sys
 
 from riskbeam.cli import channels, experiments, measurements  # noqa: F401  (they add their commands)
-from riskbeam.cli.app import (
-    BAD_INPUT,
-    INTERRUPTED,
-    app,
-)
+from riskbeam.cli.app import BAD_INPUT, INTERRUPTED, app
 from riskbeam.console import harmless
 from riskbeam.errors import InputError
 

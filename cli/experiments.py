@@ -1,12 +1,14 @@
 """The commands that run experiments. Imports wait until a command runs, so `--help` is quick."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
+import riskbeam
+from riskbeam.assignments import Assignments
 from riskbeam.cli.app import (
+    NOT_CERTIFIED,
     SCENE_HELP,
     DatasetFile,
     Out,
@@ -16,16 +18,12 @@ from riskbeam.cli.app import (
     Set,
     Workers,
     app,
-    show,
     terminal,
 )
 from riskbeam.errors import InputError
 from riskbeam.simulate.jobs.chunks import Cluster
 
-
-class VarForm(StrEnum):
-    conditional = "conditional"
-    marginal = "marginal"
+VarForm = Literal["conditional", "marginal"]
 
 
 def _stage_command(name: str, figures: bool, summary: str) -> None:
@@ -39,11 +37,18 @@ def _stage_command(name: str, figures: bool, summary: str) -> None:
         scheduler: Scheduler = None,
         require_certified: Require = False,
     ) -> None:
-        from riskbeam.pipeline.run import run_stages
-
-        cluster = Cluster(workers, scheduler)
-        results = run_stages(figures, scene, overrides or [], out, dataset, cluster, terminal)
-        show(results, require_certified)
+        results = riskbeam.run(
+            scene,
+            out,
+            Assignments(overrides or []),
+            figures=figures,
+            dataset=dataset,
+            workers=workers,
+            scheduler=scheduler,
+            verbose=True,
+        )
+        if require_certified and not results.certificate.certified:
+            raise typer.Exit(NOT_CERTIFIED)
 
 
 _stage_command("run", True, "Runs all three stages: dataset, calibrate, figures.")
@@ -70,12 +75,12 @@ _stage_command("figures", True, "Tests the policies; draws the figures and the r
 @app.command("line-of-sight")
 def line_of_sight(
     out: Out = None,
-    var: Annotated[VarForm, typer.Option(help="The baseline's form.")] = VarForm.conditional,
+    var: Annotated[VarForm, typer.Option(help="The baseline's form.")] = "conditional",
 ) -> None:
     """Runs the paper's first experiment, and draws its Figure 1."""
     from riskbeam.pipeline.line_of_sight import run_line_of_sight
 
-    run_line_of_sight(out, "marginal" if var == VarForm.marginal else "conditional", terminal)
+    run_line_of_sight(out, var, terminal)
 
 
 # Unknown options pass, so that a value may be a negative number.

@@ -1,13 +1,14 @@
 """The commands that read tables. Imports wait until a command runs."""
 
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from riskbeam.cli.app import NOT_CERTIFIED, Out, Require, Set, app, show, terminal
+import riskbeam
+from riskbeam.assignments import Assignments
+from riskbeam.cli.app import NOT_CERTIFIED, Decimal, Out, Require, Set, app, terminal
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Holds beam_map.json.")]
 Sweeps = Annotated[
@@ -18,11 +19,6 @@ Uncertified = Annotated[
 ]
 
 
-class Decimal(StrEnum):
-    point = "point"
-    comma = "comma"
-
-
 @app.command()
 def select(
     folder: Folder,
@@ -30,16 +26,15 @@ def select(
         Path, typer.Argument(metavar="POSITIONS.csv", help="Has x, y or latitude, longitude.")
     ],
     allow_uncertified: Uncertified = False,
-    decimal: Annotated[Decimal | None, typer.Option(help="Where the table leaves doubt.")] = None,
+    decimal: Decimal = None,
 ) -> None:
     """Prints a table of positions with the beam for each."""
-    from riskbeam.formats.beam_map import open_beam_map
     from riskbeam.pipeline.select import select_for_table
 
-    beam_map = open_beam_map(folder, allow_uncertified=allow_uncertified)
+    beam_map = riskbeam.open_beam_map(folder, allow_uncertified=allow_uncertified)
     if not beam_map.certified:
         terminal.warn("this beam map is not certified")
-    pieces = select_for_table(beam_map, positions, decimal and decimal.value, terminal)
+    pieces = select_for_table(beam_map, positions, decimal, terminal)
     sys.stdout.buffer.writelines(pieces)
     sys.stdout.flush()
 
@@ -55,9 +50,10 @@ def measured(
     require_certified: Require = False,
 ) -> None:
     """Certifies a policy and a beam map from a drive test."""
-    from riskbeam.pipeline.measured import run_measured
-
-    show(run_measured(sweeps, scene, overrides or [], out, terminal), require_certified)
+    settings = Assignments(overrides or [])
+    results = riskbeam.run_measured(sweeps, out, settings, scene=scene, verbose=True)
+    if require_certified and not results.certificate.certified:
+        raise typer.Exit(NOT_CERTIFIED)
 
 
 @app.command()
@@ -74,8 +70,6 @@ def monitor(
     allow_uncertified: Uncertified = False,
 ) -> None:
     """Bets against a beam map's certificate on new sweeps; status 3 on an alarm."""
-    from riskbeam.pipeline.monitor import watch_map
-
     flags = {"finished": finished, "restart": restart, "allow_uncertified": allow_uncertified}
-    if watch_map(folder, sweeps, overrides or [], terminal, **flags).alarm:
+    if riskbeam.monitor(folder, sweeps, Assignments(overrides or []), verbose=True, **flags).alarm:
         raise typer.Exit(NOT_CERTIFIED)

@@ -20,8 +20,9 @@ class Terminal(Reporter):
     def say(self, text: str) -> None:
         print(harmless(text), flush=True)
 
-    def warn(self, text: str) -> None:
-        print(f"warning: {harmless(text)}", file=sys.stderr, flush=True)
+    def warn(self, *texts: str) -> None:
+        for text in texts:
+            print(f"warning: {harmless(text)}", file=sys.stderr, flush=True)
 
     def table(self, rows: list[list[str]]) -> None:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

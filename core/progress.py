@@ -10,7 +10,7 @@ class Reporter:
     def say(self, text: str) -> None:
         pass
 
-    def warn(self, text: str) -> None:
+    def warn(self, *texts: str) -> None:
         pass
 
     def table(self, rows: list[list[str]]) -> None:

@@ -11,6 +11,7 @@ from riskbeam.formats.certificate import read_certificate
 from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.formats.records import Json
+from riskbeam.pipeline.arguments import PathLike
 from riskbeam.pipeline.idle_settings import STEERING, refuse_idle
 from riskbeam.pipeline.results import Results
 from riskbeam.pipeline.stages import finish
@@ -26,9 +27,9 @@ _IN_THE_POWERS = ("link.bandwidth_hz", *STEERING)
 
 def run_on_file(
     path: Path,
-    scene: str | None,
+    scene: PathLike | None,
     overrides: list[str],
-    out: Path | None,
+    out: PathLike | None,
     figures: bool,
     reporter: Reporter,
 ) -> Results:
@@ -49,7 +50,7 @@ def run_on_file(
 
 
 def _settings(
-    dataset: Dataset, scene: str | None, overrides: list[str], reporter: Reporter
+    dataset: Dataset, scene: PathLike | None, overrides: list[str], reporter: Reporter
 ) -> Settings:
     chosen: Json = {}
     origin = None

@@ -1,8 +1,10 @@
-"""From a table of measured sweeps to a certificate."""
+"""`riskbeam measured`: from a table of measured sweeps to a certificate."""
 
+import os
 from functools import partial
 from pathlib import Path
 
+from riskbeam.assignments import Changes
 from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.limits import require_list_fits
 from riskbeam.calibration.recipe import Inputs
@@ -12,13 +14,14 @@ from riskbeam.formats.dataset import open_dataset
 from riskbeam.measured.drive_dataset import warnings_for, write_drive_dataset
 from riskbeam.measured.earlier_datasets import table_as_read
 from riskbeam.measured.reading.drive_test import DriveTest, read_drive_test
+from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.idle_settings import refuse_idle
 from riskbeam.pipeline.results import Results
 from riskbeam.pipeline.stages import as_traced, finish, refuse_early
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, bundled, open_experiment
 from riskbeam.settings import Settings
-from riskbeam.settings.toml_files import overridden, validated
+from riskbeam.settings.toml_files import as_assignments, overridden, validated
 from riskbeam.store.datasets import put_dataset, why_make_dataset
 from riskbeam.store.folder import DATASET, ResultFolder, results_folder
 from riskbeam.store.staleness import CODEBOOK, Recipe
@@ -27,23 +30,30 @@ SPLIT_WITH_A_SCENE = (0.0, 0.8, 0.2)
 
 
 def run_measured(
-    path: Path, scene: str | None, overrides: list[str], out: Path | None, reporter: Reporter
+    sweeps: PathLike,
+    out: PathLike | None = None,
+    settings: Changes = None,
+    *,
+    scene: PathLike | None = None,
+    verbose: bool = False,
 ) -> Results:
-    """With a `scene`, the model is traced there; otherwise some of the rows make it."""
-    experiment = _site_of(scene, overrides) if scene else None
-    settings = experiment.settings if experiment else _settings_without_scene(overrides)
-    drive_test = read_drive_test(path, settings.measured)
+    """As `riskbeam measured`: certifies a policy and a beam map from a drive test.
+
+    scene: the site whose traced model the rows certify; without one, some rows make the model.
+    """
+    path, overrides, reporter = Path(sweeps), as_assignments(settings), reporter_for(verbose)
+    experiment = _site_of(os.fspath(scene), overrides) if scene else None
+    chosen = experiment.settings if experiment else _settings_without_scene(overrides)
+    drive_test = read_drive_test(path, chosen.measured)
     reporter.say(f"Read {len(drive_test.power):,} rows of {len(drive_test.beam_numbers)} beams")
-    require_list_fits(settings.beams.shortlist, len(drive_test.beam_numbers))
+    require_list_fits(chosen.beams.shortlist, len(drive_test.beam_numbers))
     recipe = (
-        _site_recipe(drive_test, experiment, reporter)
-        if experiment
-        else drive_test.recipe(settings)
+        _site_recipe(drive_test, experiment, reporter) if experiment else drive_test.recipe(chosen)
     )
     with results_folder(out, path.stem).held() as folder:
         reason = why_make_dataset(folder, recipe, partial(table_as_read, drive_test=drive_test))
         if not (reason or experiment):
-            reason = _new_warnings(folder, drive_test, settings)
+            reason = _new_warnings(folder, drive_test, chosen)
         if reason:
             reporter.say(f"Making the dataset: {reason}")
             if experiment:
@@ -53,12 +63,11 @@ def run_measured(
                     folder.private / DATASET, drive_test, experiment, recipe, reporter
                 )
             else:
-                write_drive_dataset(folder.private / DATASET, drive_test, settings)
+                write_drive_dataset(folder.private / DATASET, drive_test, chosen)
             put_dataset(folder, folder.private / DATASET, reporter)
         with open_dataset(folder.path) as dataset:
-            for warning in dataset.attribute("warnings"):
-                reporter.warn(warning)
-            inputs = as_traced(experiment, dataset) if experiment else Inputs(dataset, settings)
+            reporter.warn(*dataset.attribute("warnings"))
+            inputs = as_traced(experiment, dataset) if experiment else Inputs(dataset, chosen)
             return finish(folder, path.stem, inputs, True, reporter)
 
 

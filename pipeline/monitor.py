@@ -1,4 +1,4 @@
-"""Watches a deployed beam map: new sweeps bet against its certificate."""
+"""`riskbeam monitor` watches a deployed beam map: new sweeps bet against its certificate."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 
 from riskbeam.analysis.report import wording
 from riskbeam.arrays import Indices, Mask
+from riskbeam.assignments import Changes
 from riskbeam.calibration.oce.bounds.sequential import BettingTest, EProcess
 from riskbeam.calibration.settings import risk_of
 from riskbeam.errors import InputError
@@ -24,23 +25,31 @@ from riskbeam.measured.monitor.deployed import Deployed, Outcome, open_deployed
 from riskbeam.measured.monitor.new_sweeps import Marks, Seen, are_distinctive, edited, read_growing
 from riskbeam.measured.monitor.settings import with_settings
 from riskbeam.measured.reading.drive_test import DriveTest
+from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.progress import Reporter
+from riskbeam.settings.toml_files import as_assignments
 from riskbeam.store.folder import ResultFolder
 
 FEWEST_TO_JUDGE = 30  # new rows, below which their independence cannot be judged
 _FOR_ALARMS = ("the certificate may be too hopeful", "an alarm may be false")
 
 
-def watch_map(
-    directory: Path,
-    path: Path,
-    overrides: list[str],
-    reporter: Reporter,
+def monitor(
+    folder: PathLike,
+    sweeps: PathLike,
+    settings: Changes = None,
     *,
     finished: bool = False,
     restart: bool = False,
     allow_uncertified: bool = False,
+    verbose: bool = False,
 ) -> Watch:
+    """As `riskbeam monitor`: bets against the folder's beam map on the sweeps that are new.
+
+    finished: the file will not grow, so its last line and its last drive count too.
+    restart: forgets the evidence and any alarm, but not which rows have counted.
+    """
+    directory, overrides, reporter = Path(folder), as_assignments(settings), reporter_for(verbose)
     deployed = open_deployed(directory, allow_uncertified, reporter)
     test = BettingTest(
         risk_of(deployed.certificate.risk), deployed.limit, deployed.stored.highest_loss
@@ -50,27 +59,25 @@ def watch_map(
             f"{directory}: no losses can pass the map's limit of {test.limit:.3g}, so there is "
             "nothing to watch; certify a lower risk.target first"
         )
-    with ResultFolder(directory).held() as folder:
-        watch, state = _resume(folder, deployed, test, restart, reporter)
-        folder.require_free(*FILES)
+    with ResultFolder(directory).held() as held:
+        watch, state = _resume(held, deployed, test, restart, reporter)
+        held.require_free(*FILES)
         watch, options = with_settings(watch, overrides, deployed, reporter)
-        sweeps, unended = read_growing(path, options, deployed.degrees, finished)
+        read, unended = read_growing(Path(sweeps), options, deployed.degrees, finished)
         before, watch = watch.rows, replace(watch, rows_waiting=int(unended))
-        if sweeps:
-            watch, state = _read_on(watch, state, sweeps, deployed, test, finished, reporter)
+        if read:
+            watch, state = _read_on(watch, state, read, deployed, test, finished, reporter)
         else:
             watch = _with_waiting(watch, None, reporter)
-        watch = write_watch(folder, watch, state)
+        watch = write_watch(held, watch, state)
         if not watch.rows:
-            folder.remove(*FILES[1:])
-        elif watch.rows > before or restart or not all(map(folder.wrote, FILES)):
+            held.remove(*FILES[1:])
+        elif watch.rows > before or restart or not all(map(held.wrote, FILES)):
             from riskbeam.analysis.figures.monitor import evidence_over_time
             from riskbeam.plotting.style import figure_bytes
 
             label = wording.risk_name(deployed.certificate) + " (dB)" * deployed.stored.in_db
-            folder.write_all(
-                figure_bytes(FIGURE, evidence_over_time, watch, state, test.risk, label)
-            )
+            held.write_all(figure_bytes(FIGURE, evidence_over_time, watch, state, test.risk, label))
     _tell(watch, watch.rows - before, deployed, reporter)
     return watch
 
@@ -166,8 +173,7 @@ def _read_on(
     if new.sum() >= FEWEST_TO_JUDGE:
         found = doubts(outcome.position[new], sweeps.power[new], drive)
         warnings += [each.replace(*_FOR_ALARMS) for each in found]
-    for warning in warnings:
-        reporter.warn(warning)
+    reporter.warn(*warnings)
     watch = replace(
         watch,
         rows_waiting=watch.rows_waiting + waiting + sweeps.rows_left,

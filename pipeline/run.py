@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from riskbeam.analysis import outputs
+from riskbeam.assignments import Changes
 from riskbeam.calibration.settings import require_known
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset import open_dataset
+from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.given_dataset import run_on_file
 from riskbeam.pipeline.results import Results
 from riskbeam.pipeline.stages import (
@@ -18,6 +20,7 @@ from riskbeam.pipeline.stages import (
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import BeamSettings
+from riskbeam.settings.toml_files import as_assignments
 from riskbeam.simulate.jobs.chunks import Cluster
 from riskbeam.store.folder import BEAM_MAP, DATASET, ResultFolder, results_folder
 
@@ -35,34 +38,42 @@ def run_dataset(
         ensure_dataset(folder, experiment, cluster, reporter)
 
 
-def run_stages(
-    figures: bool,
-    scene: str | None,
-    overrides: list[str],
-    out: Path | None,
-    file: Path | None,
-    cluster: Cluster,
-    reporter: Reporter,
+def run(
+    scene: PathLike | None = None,
+    out: PathLike | None = None,
+    settings: Changes = None,
+    *,
+    figures: bool = True,
+    dataset: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    verbose: bool = False,
 ) -> Results:
-    """Without `figures`, it ends at the certificate. With a dataset `file`, nothing is traced."""
-    if file:
-        return run_on_file(file, scene, overrides, out, figures, reporter)
+    """As `riskbeam run`: traces, calibrates and draws, each only where the result is stale.
+
+    scene: a bundled experiment's name (munich by default), a TOML file or a Mitsuba XML file.
+    settings: values by dotted key, such as {"risk.alpha": 0.1}. None restores a default.
+    figures: False stops at the certificate, as `riskbeam calibrate` does.
+    verbose: prints what the command line prints.
+    """
+    overrides, cluster = as_assignments(settings), Cluster(workers, scheduler)
+    reporter = reporter_for(verbose)
+    if dataset:
+        return run_on_file(Path(dataset), scene, overrides, out, figures, reporter)
     experiment = open_experiment(scene or "munich", overrides)
     refuse_early(experiment)
     with results_folder(out, experiment.name).held() as folder:
         stored_certificate(folder)  # these refuse now what a later stage would
         folder.require_free(BEAM_MAP)
         if figures:
-            settings = experiment.settings
-            outputs.redraw_size(settings.analysis.test_size, settings.samples.test)
+            given = experiment.settings
+            outputs.redraw_size(given.analysis.test_size, given.samples.test)
             folder.require_free(*outputs.FILES, *outputs.LINE_OF_SIGHT)
         if not scene:
             _keep_other_scene(folder, experiment.settings.scene.file)
         ensure_dataset(folder, experiment, cluster, reporter)
-        with open_dataset(folder.path) as dataset:
-            return finish(
-                folder, experiment.name, as_traced(experiment, dataset), figures, reporter
-            )
+        with open_dataset(folder.path) as traced:
+            return finish(folder, experiment.name, as_traced(experiment, traced), figures, reporter)
 
 
 def _keep_other_scene(folder: ResultFolder, default: str) -> None:

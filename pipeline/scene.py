@@ -21,8 +21,7 @@ def describe_scene(experiment: Experiment, out: Path | None, reporter: Reporter)
     site = load_site(experiment)
     reporter.say("\n".join(views.facts(site)))
     reporter.table(views.material_table(site))
-    for warning in site.warnings:
-        reporter.warn(warning)
+    reporter.warn(*site.warnings)
     with results_folder(out, experiment.name).held() as folder:
         folder.require_free(*FILES)
         if site.proposed:

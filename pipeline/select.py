@@ -53,8 +53,7 @@ def select_for_table(
     pieces = _select_plain(answers, with_commas(data)) if quick else None
     if pieces is None:
         found = read_positions(path, degrees=bool(beam_map.origin), decimal=decimal, data=data)
-        for warning in found.warnings:
-            reporter.warn(warning)
+        reporter.warn(*found.warnings)
         pieces = _select_any(answers, found)
     if outside := sum(piece.outside for piece in pieces):
         rows = sum(piece.rows for piece in pieces)

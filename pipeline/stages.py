@@ -6,7 +6,6 @@ for a stage that runs.
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from riskbeam.analysis import outputs
 from riskbeam.analysis.report import wording
@@ -22,7 +21,7 @@ from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.formats.summary import Summary, read_summary
 from riskbeam.pipeline.idle_settings import idle_settings
-from riskbeam.pipeline.results import Results
+from riskbeam.pipeline.results import Results, tell
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.settings import TRACED
@@ -151,18 +150,16 @@ def finish(
     folder: ResultFolder, title: str, inputs: Inputs, figures: bool, reporter: Reporter
 ) -> Results:
     """The stages that follow the dataset."""
-    for warning in idle_settings(inputs):
-        reporter.warn(warning)
+    reporter.warn(*idle_settings(inputs))
     certificate, changed = ensure_certificate(folder, inputs, reporter)
     beam_map = (folder.path / BEAM_MAP).read_bytes() if certificate.beam_map else None
     results = Results(folder.path, certificate, None, (), beam_map)
-    if not figures:
-        if changed and folder.wrote(REPORT):
-            reporter.warn("the figures and the report show the earlier certificate; run `figures`")
-        return results
-    summary = ensure_analysis(title, inputs, results, reporter)
-    names = (
-        name for name in (*outputs.FILES, *outputs.LINE_OF_SIGHT) if name.startswith("figures/")
-    )
-    drawn = filter(Path.exists, (folder.path / name for name in names))
-    return replace(results, summary=summary, figures=tuple(drawn))
+    if figures:
+        summary = ensure_analysis(title, inputs, results, reporter)
+        paths = (folder.path / name for name in (*outputs.FILES, *outputs.LINE_OF_SIGHT))
+        drawn = (path for path in paths if path.suffix in (".pdf", ".png") and path.exists())
+        results = replace(results, summary=summary, figures=tuple(drawn))
+    elif changed and folder.wrote(REPORT):
+        reporter.warn("the figures and the report show the earlier certificate; run `figures`")
+    tell(results, reporter)
+    return results

@@ -2,6 +2,7 @@
 
 import copy
 import importlib.util
+import os
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -99,7 +100,8 @@ def shipped_scenes() -> dict[str, Path]:
     }
 
 
-def open_experiment(scene: str, overrides: Sequence[str] = ()) -> Experiment:
+def open_experiment(scene: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Experiment:
+    scene = os.fspath(scene)
     path, names = Path(scene).expanduser(), bundled()
     bare = path.suffix.lower() == ".xml"
     if scene in names:

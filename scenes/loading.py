@@ -30,9 +30,10 @@ def load_scene(
     settings: as for `run`; those under `scene` and `materials` count.
     origin: the point of the file that becomes (0, 0, 0). Give `Tracer` the same.
     """
-    if np.shape(origin) != (3,) or not np.isfinite(place := np.array(origin, float)).all():
+    place = np.asarray(origin)
+    if place.shape != (3,) or place.dtype.kind not in "iuf" or not np.isfinite(place).all():
         raise InputError(f"origin is {origin!r}, but must be (x, y, z) in metres")
-    experiment = open_experiment(os.fspath(scene), as_assignments(settings))
+    experiment = open_experiment(scene, as_assignments(settings))
     model = load_model(experiment.scene_file, experiment.settings, experiment.place)
     problems = orientation_problems(model.geometry(), experiment.settings)
     experiment.refuse_any(problems + band_problems(model.materials, model.frequency))

@@ -1,17 +1,9 @@
-"""Sionna's channels, quickly. The names in `__all__` are public."""
+"""Sionna's channels, quickly. `__init__.pyi` lists the public names."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from riskbeam.lazy import lazy_names
 from riskbeam.scenes.llvm import prefer_packaged_llvm
 
-if TYPE_CHECKING:
-    from riskbeam.simulate.engine.channels import Channels, Paths
-    from riskbeam.simulate.engine.tracer import Tracer, trace
-
-__all__ = ["Channels", "Paths", "Tracer", "trace"]
-
 prefer_packaged_llvm()  # so that a script's own `import sionna.rt` works after this import
-__getattr__ = lazy_names(
-    __name__, {"engine.tracer": ["Tracer", "trace"], "engine.channels": ["Channels", "Paths"]}
-)
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

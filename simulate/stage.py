@@ -43,8 +43,7 @@ def make_dataset(
     reporter.say(site.ground_note)
     sampler = kind(site, book)
     experiment.refuse_any(coverage_problems(site.settings, covered_share(sampler)))
-    for warning in site.warnings:
-        reporter.warn(warning)
+    reporter.warn(*site.warnings)
     file, recipes = (
         file_for(sampler.layout()),
         [experiment.recipe(), experiment.recipe(site.settings)],

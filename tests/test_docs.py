@@ -54,7 +54,7 @@ def test_the_page_on_the_monitor_runs(munich):
 
 
 def test_the_page_on_streaming_runs(monkeypatch):
-    monkeypatch.setattr("riskbeam.pipeline.channels.draw_maps", lambda *_: {})
+    monkeypatch.setattr("riskbeam.pipeline.channel_stages.draw_maps", lambda *_: {})
     Path("positions.csv").write_text("x,y\n20,1\n")
     exec("\n".join(blocks("docs/streaming.md", "python")), {})
     for arguments in commands("docs/streaming.md"):

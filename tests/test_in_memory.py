@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import hadamard
 from skfolio import measures
 
 from riskbeam.analysis.stage import analysed
@@ -27,7 +28,7 @@ STATIONS = (
     Station("west", (-40, 1, 14)),
     Station("east", (55, -12, 20), azimuth_deg=160, downtilt_deg=10, columns=2, rows=2),
 )
-BEAMS = (array_response(np.linspace(-0.4, 0.4, 6), 8), np.eye(4)[:3] + 0j)
+BEAMS = (array_response(np.linspace(-0.4, 0.4, 6), 8), hadamard(4)[:3] / 2 + 0j)
 
 
 def users(site, n, seed=0):

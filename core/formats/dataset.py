@@ -8,13 +8,7 @@ from typing import Any, Self
 import h5py
 
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset_layout import (
-    COLUMNS,
-    FORMAT,
-    RADIO_MAP,
-    SPLITS,
-    columns_of,
-)
+from riskbeam.formats.dataset_layout import COLUMNS, FORMAT, RADIO_MAP, SPLITS, columns_of
 from riskbeam.formats.hdf5_reading import (
     damaged,
     open_stored,

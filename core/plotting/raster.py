@@ -54,5 +54,5 @@ class Raster:
         return grid
 
     def show(self, axes: Axes, grid: Floats, colours: Any, **style: Any) -> AxesImage:
-        extent = self.corners.T.ravel().tolist()
-        return axes.imshow(grid, colours, extent=extent, origin="lower", **style)
+        (x0, y0), (x1, y1) = self.corners
+        return axes.imshow(grid, colours, extent=(x0, x1, y0, y1), origin="lower", **style)

@@ -1,32 +1,8 @@
 """An experiment: its fields, the kinds of value that they take, and TOML."""
 
-from riskbeam.settings.experiment import TRACED, AnalysisSettings, Area, RiskSettings, Settings
+from riskbeam.settings.experiment import TRACED, AnalysisSettings, RiskSettings, Settings
 from riskbeam.settings.link import BeamSettings, LinkSettings
 from riskbeam.settings.measured import MeasuredSettings
 from riskbeam.settings.regions import Rectangle, Region, Sector
-from riskbeam.settings.site import (
-    LocationErrorSettings,
-    MaterialSettings,
-    StationSettings,
-    UserSettings,
-)
+from riskbeam.settings.site import LocationErrorSettings, MaterialSettings
 from riskbeam.settings.tracing import TracingSettings
-
-__all__ = [
-    "TRACED",
-    "AnalysisSettings",
-    "Area",
-    "BeamSettings",
-    "LinkSettings",
-    "LocationErrorSettings",
-    "MaterialSettings",
-    "MeasuredSettings",
-    "Rectangle",
-    "Region",
-    "RiskSettings",
-    "Sector",
-    "Settings",
-    "StationSettings",
-    "TracingSettings",
-    "UserSettings",
-]

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from riskbeam.assignments import Assignments, Changes
 from riskbeam.errors import InputError, nearest_hint, require_readable_version
 from riskbeam.settings.experiment import FORMAT_VERSION, Settings
 from riskbeam.settings.site import MaterialSettings
@@ -91,8 +92,10 @@ def _with(tree: Any, keys: list[str], value: Any) -> Any:
     return {key: each for key, each in changed.items() if key != keys[0] or each is not None}
 
 
-def as_assignments(settings: Mapping[str, object] | None, prefix: str = "") -> list[str]:
+def as_assignments(settings: Changes, prefix: str = "") -> list[str]:
     """Python's values by dotted key, or in nested tables, as `overridden` takes them."""
+    if isinstance(settings, Assignments):
+        return settings
     if not isinstance(settings, Mapping | None):
         raise InputError('settings must be a dict, such as {"risk.alpha": 0.1}')
     found = []

@@ -4,11 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from riskbeam.settings.value_kinds import (
-    Section,
-    Whole,
-    Word,
-)
+from riskbeam.settings.value_kinds import Section, Whole, Word
 
 MOST_STOCK_STEPS = 20_000_000  # rays x depth; the stock solver holds up to 230 bytes for each
 

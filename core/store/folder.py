@@ -116,8 +116,8 @@ class ResultFolder:
         return self.private / name
 
 
-def results_folder(out: Path | None, name: str) -> ResultFolder:
-    return ResultFolder(out.expanduser() if out else Path("results", name))
+def results_folder(out: str | os.PathLike[str] | None, name: str) -> ResultFolder:
+    return ResultFolder(Path(out).expanduser() if out is not None else Path("results", name))
 
 
 def figure_files(*names: str) -> list[str]:

@@ -105,8 +105,7 @@ def trace_into(
     elif not begun:
         check = check_against_stock(job.engine, job.probes())
         warnings = check_warnings(check)
-    for warning in warnings:
-        reporter.warn(warning)
+    reporter.warn(*warnings)
     if not begun:
         made = {"settings": job.site.settings.as_stored(), "versions": VERSIONS, "check": check}
         file.begin(made | attributes | {"warnings": job.site.warnings + warnings}, job.tables())

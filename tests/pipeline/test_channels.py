@@ -30,7 +30,7 @@ def run(tmp_path_factory):
 
 @pytest.fixture
 def undrawn():
-    with mock.patch("riskbeam.pipeline.channels.draw_maps", return_value={}):
+    with mock.patch("riskbeam.pipeline.channel_stages.draw_maps", return_value={}):
         yield
 
 

@@ -198,3 +198,10 @@ def test_a_sweep_reuses_the_dataset_unless_the_setting_shapes_it(town, out):
 def test_a_sweep_checks_every_value_first(town):
     assert "risk.alpha = -1" in refused("sweep", town, "risk.alpha", "0.2", "-1")
     assert not Path("results").exists()
+
+
+@pytest.mark.parametrize("command", ["dataset", "run", "scene"])
+@pytest.mark.parametrize(("key", "known"), [("bound", "betting"), ("measure", "entropic")])
+def test_an_unknown_bound_or_measure_is_refused_before_any_work(town, command, key, known):
+    assert known in refused(command, town, "--out", "out", "--set", f"risk.{key}=chernoff")
+    assert not Path("out").exists()

@@ -110,7 +110,7 @@ def test_a_worker_that_differs_and_a_scheduler_that_dies_are_named_and_nothing_i
             each.kill()
             each.wait()
     assert "stopped answering" in error and "Traceback" not in error
-    with mock.patch("riskbeam.pipeline.channels.draw_maps", return_value={}):
+    with mock.patch("riskbeam.pipeline.channel_stages.draw_maps", return_value={}):
         assert f"Going on from {10 * len(written)} " in succeeds(*grid, "out").out
         succeeds(*grid, "alone")
     with open_channels("out") as resumed, open_channels("alone") as alone:

@@ -87,7 +87,7 @@ def test_a_cells_beams_point_at_and_below_the_horizon(tilt):
     down = np.radians(np.arange(-40, 70, 0.1))
     around = np.column_stack([np.cos(down), 0 * down, -np.sin(down)]) + station["position"]
     ahead = codebook(settings).weights[32:36]
-    gain = np.abs(free_space_response(around, settings.base_station, 0) @ ahead.conj().T)
+    gain = np.abs(free_space_response(around, settings.stations[0]) @ ahead.conj().T)
     aims = np.degrees(down[gain.argmax(axis=0)])
     assert aims[0] == pytest.approx(0, abs=0.1) and (np.diff(aims) > 10).all()
 

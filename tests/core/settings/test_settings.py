@@ -64,7 +64,6 @@ def test_one_number_stands_for_two_modes():
         ("materials.wall.permitivity=3", "did you mean materials.wall.permittivity"),
         ("risk.alpha=1.5", "risk.alpha = 1.5 should be less than or equal to 1"),
         ("risk.alpha=nan", "risk.alpha"),
-        ("risk.bound=chernoff", "'betting'"),
         ("samples.test=true", "should be a number"),
         ("samples.test=2.5", "samples.test"),
         ("scene.frequency_hz=3.5", "it is in hertz"),

@@ -78,6 +78,6 @@ def test_on_the_direct_path_the_pointing_beam_is_the_best(town, array):
     channel = sampler.engine(users, sampler.true_materials).channel[:, 0, 0]
     settings, beams = sampler.site.settings, codebook(sampler.site.settings).weights
     loss = channel_loss(channel, beams, 10)
-    aimed = pointing(users, settings.base_station, settings.azimuth_deg, beams, 1)[:, 0]
+    aimed = pointing(users, settings.stations[0], beams, 1)[:, 0]
     assert loss[range(50), aimed] == pytest.approx(loss.min(axis=1), abs=1e-4)
     assert loss.min(axis=1).max() < 0.1

@@ -1,0 +1,17 @@
+from .oce.calibrating import calibrate as calibrate
+from .oce.calibrating import calibrate_shortlist as calibrate_shortlist
+from .oce.certificate import Certificate as Certificate
+from .oce.certificate import Diagnosis as Diagnosis
+from .oce.certificate import ShortlistCertificate as ShortlistCertificate
+from .oce.policies.optimum import Optimum as Optimum
+from .oce.policies.optimum import optimize as optimize
+from .oce.policies.var import VarDecisions as VarDecisions
+from .oce.policies.var import VarPolicy as VarPolicy
+from .oce.policies.var import calibrate_var as calibrate_var
+from .oce.policies.var import optimize_var as optimize_var
+from .oce.risks.measures import CVaR as CVaR
+from .oce.risks.measures import Entropic as Entropic
+from .oce.risks.measures import MeanVariance as MeanVariance
+from .oce.risks.measures import Penalty as Penalty
+from .oce.risks.measures import Risk as Risk
+from .oce.risks.measures import SmoothCVaR as SmoothCVaR
