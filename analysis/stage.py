@@ -9,10 +9,10 @@ from riskbeam.analysis.outputs import LINE_OF_SIGHT, REDRAWS, VarForm
 from riskbeam.analysis.report.page import report_html
 from riskbeam.analysis.studies.accuracy import accuracy, held_out_rows
 from riskbeam.analysis.studies.drives import by_drives
-from riskbeam.analysis.studies.evaluation import evaluate, evaluate_map
+from riskbeam.analysis.studies.evaluation import evaluate, map_test
 from riskbeam.analysis.studies.guarantee import study_guarantee
 from riskbeam.analysis.studies.line_of_sight import SightRow, line_of_sight
-from riskbeam.analysis.studies.redraws import map_test, policy_tests, redraw, risk_by_size
+from riskbeam.analysis.studies.redraws import policy_tests, redraw, risk_by_size
 from riskbeam.beams.lookup import BeamMap
 from riskbeam.calibration.losses.kinds import loss_tables
 from riskbeam.calibration.recipe import Inputs
@@ -43,7 +43,7 @@ def analysed(
     beam_map = beam_map if tables.located else None
     with ThreadPoolExecutor(1) as aside:  # redrawing alone keeps only one core busy
         drawing_again = aside.submit(redraw, evaluation, settings.analysis, seed)
-        mapped = map_test(evaluation, evaluate_map(tables, beam_map)) if beam_map else None
+        mapped = map_test(evaluation, tables, beam_map) if beam_map else None
         study = study_guarantee(evaluation, certificate.n, sets, seed, reporter, planned_for)
     redraws = drawing_again.result()
     summary = Summary(

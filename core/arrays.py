@@ -1,5 +1,6 @@
 """Names for the kinds of array that cross the folders, and their rows in blocks."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,9 +11,15 @@ Floats: TypeAlias = NDArray[np.float64]
 Singles: TypeAlias = NDArray[np.float32]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+Complexes: TypeAlias = NDArray[np.complex64]
 
 
 def slices(count: int, step: int) -> list[slice]:
     """So many rows, `step` at a time."""
     step = max(1, step)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def joined(parts: Iterable[Sequence[Numbers]], axis: int = 0) -> list[Numbers]:
+    """Each part holds the same arrays, for other rows."""
+    return [np.concatenate(each, axis) for each in zip(*parts, strict=True)]

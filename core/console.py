@@ -40,20 +40,14 @@ class Terminal(Reporter):
                 task = bar.add_task(label, total=total, completed=done)
                 yield lambda amount: bar.advance(task, amount)
         else:
+            pause, end = (0.2, "\r") if notebook else (SECONDS_A_LINE, "\n")
 
             def advance(amount: int) -> None:
                 nonlocal done, last
                 done += amount
-                if (
-                    time.monotonic() - last >= (0.2 if notebook else SECONDS_A_LINE)
-                    and done < total
-                ):
+                if time.monotonic() - last >= pause and done < total:
                     last = time.monotonic()
-                    print(
-                        f"{label}: {done:,} of {total:,}",
-                        end="\r" if notebook else "\n",
-                        flush=True,
-                    )
+                    print(f"{label}: {done:,} of {total:,}", end=end, flush=True)
 
             yield advance
         self.say(f"{label}: {total:,} of {total:,} in {duration(time.monotonic() - started)}")

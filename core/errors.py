@@ -1,7 +1,7 @@
 """The errors that a user can mend."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -12,6 +12,10 @@ def nearest_hint(word: str, known: Iterable[str]) -> str:
     """A question that offers the known word most like `word`."""
     matches = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0.0)
     return f"did you mean {matches[0]}?"
+
+
+def first_few(names: Collection[str]) -> str:
+    return ", ".join(list(names)[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
 
 
 def require_readable_version(version: object, newest: int, place: object) -> None:

@@ -31,11 +31,7 @@ CHECKED_ROWS = 2000
 
 
 def write_scene_dataset(
-    path: Path,
-    drive_test: DriveTest,
-    experiment: Experiment,
-    recipe: Recipe,
-    reporter: Reporter,
+    path: Path, drive_test: DriveTest, experiment: Experiment, recipe: Recipe, reporter: Reporter
 ) -> None:
     """The model, its training rows and the map's area never depend on a calibration row."""
     origin = experiment.settings.scene.origin if drive_test.degrees else None
@@ -98,11 +94,10 @@ def _site(experiment: Experiment, xy: Floats, test: Indices, drive_test: DriveTe
     site = load_site(experiment)
     outside = np.flatnonzero(np.isnan(site.stand(xy)[0][:, 2]))
     if len(outside):
-        (x0, y0), (x1, y1) = site.ground.geometry.low[:2], site.ground.geometry.high[:2]
         cure = "scene.origin, as [latitude, longitude]" if drive_test.degrees else "their x and y"
         raise InputError(
             f"{drive_test.path}: {len(outside):,} of {len(xy):,} rows lie outside the scene, whose "
-            f"ground spans x {x0:,.0f} to {x1:,.0f} m and y {y0:,.0f} to {y1:,.0f} m. The first is "
+            f"ground spans {site.ground.geometry.span}. The first is "
             f"row {drive_test.row_numbers[outside[0]]}, at x = {xy[outside[0], 0]:,.1f} m, "
             f"y = {xy[outside[0], 1]:,.1f} m. Check {cure}, or delete those rows"
         )

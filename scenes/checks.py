@@ -1,5 +1,7 @@
 """What would spoil a run, found before it starts. Each problem names its cause and its cure."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from riskbeam.errors import nearest_hint
@@ -15,46 +17,33 @@ from riskbeam.stations import Station
 LEAST_ROOM = 0.02  # the share of drawn positions at which a user can stand
 
 
-def orientation_problems(geometry: Geometry, settings: Settings) -> list[str]:
+def orientation_problems(geometry: Geometry, settings: Settings) -> Iterator[str]:
     x, y, z = geometry.high - geometry.low
-    facing_y, facing_z = ((np.abs(geometry.normal[:, 1:]) > 0.9) * geometry.area[:, None]).sum(
-        axis=0
-    )
-    if settings.scene.up or not (1.6 * y < min(x, z) and facing_y > facing_z):
-        return []
-    return [
-        f"the scene looks as if y were up: it spans {y:.3g} m in y and {z:.3g} m in z. Set "
-        'scene.up = "y" to turn it upright, or scene.up = "z" if it is right as it is'
-    ]
+    facing_y, facing_z = geometry.area @ (np.abs(geometry.normal[:, 1:]) > 0.9)
+    if not settings.scene.up and 1.6 * y < min(x, z) and facing_y > facing_z:
+        yield (
+            f"the scene looks as if y were up: it spans {y:.3g} m in y and {z:.3g} m in z. Set "
+            'scene.up = "y" to turn it upright, or scene.up = "z" if it is right as it is'
+        )
 
 
-def bandwidth_problems(settings: Settings) -> list[str]:
+def radio_problems(materials: list[Material], settings: Settings) -> Iterator[str]:
     band, carrier = settings.link.bandwidth_hz, settings.scene.frequency_hz
-    if band <= carrier:
-        return []
-    return [
-        f"link.bandwidth_hz is {band:g} Hz, more than the carrier of {carrier:g} Hz; check its "
-        "unit, and scene.frequency_hz"
-    ]
-
-
-def antenna_problems(stations: tuple[Station, ...]) -> list[str]:
+    if band > carrier:
+        yield (
+            f"link.bandwidth_hz is {band:g} Hz, more than the carrier of {carrier:g} Hz; check its "
+            "unit, and scene.frequency_hz"
+        )
     known = rt.antenna_pattern.antenna_pattern_registry.list()
-    return [
-        f"{each.name}.pattern {each.pattern!r} is none of Sionna's ({', '.join(known)}); "
-        + nearest_hint(each.pattern, known)
-        for each in stations
-        if each.pattern not in known
-    ]
-
-
-def effect_problems(materials: list[Material], settings: Settings) -> list[str]:
-    if not settings.tracing.diffuse_reflection or any(each.scattering for each in materials):
-        return []
-    return [
-        "tracing.diffuse_reflection would do nothing, because no material scatters; give some a "
-        f"share, as in materials.{materials[0].name if materials else 'NAME'}.scattering = 0.3"
-    ]
+    for each in (each for each in settings.stations if each.pattern not in known):
+        cause = f"is none of Sionna's ({', '.join(known)}); {nearest_hint(each.pattern, known)}"
+        yield f"{each.name}.pattern {each.pattern!r} {cause}"
+    if settings.tracing.diffuse_reflection and not any(each.scattering for each in materials):
+        name = materials[0].name if materials else "NAME"
+        yield (
+            "tracing.diffuse_reflection would do nothing, because no material scatters; give some "
+            f"a share, as in materials.{name}.scattering = 0.3"
+        )
 
 
 def station_problems(ground: Ground, station: Station) -> list[str]:
@@ -80,60 +69,45 @@ def station_problems(ground: Ground, station: Station) -> list[str]:
     return []
 
 
-def area_problems(ground: Ground, area: Region, height: float) -> list[str]:
+def area_problems(ground: Ground, area: Region, height: float) -> Iterator[str]:
     points = region_points(area, 32).reshape(-1, 2)
     if not np.isfinite(ground.column(points)[0]).any():
-        (x0, y0, _), (x1, y1, _) = ground.geometry.low, ground.geometry.high
-        return [
-            f"{area_name(area)} is off the map: it has no ground. The scene spans x {x0:.0f} to "
-            f"{x1:.0f}, y {y0:.0f} to {y1:.0f}; move the users there, or set "
-            "users.floor if the scene has no ground"
-        ]
-    if ground.stand(points, height)[1].mean() >= LEAST_ROOM:
-        return []
-    return [
-        f"{area_name(area)} has no room for users {height:g} m tall: "
-        + (
+        yield (
+            f"{area_name(area)} is off the map: it has no ground. The scene spans "
+            f"{ground.geometry.span}; move the users there, or set users.floor if it has no ground"
+        )
+    elif ground.stand(points, height)[1].mean() < LEAST_ROOM:
+        yield f"{area_name(area)} has no room for users {height:g} m tall: " + (
             "indoors, it lies in walls or furniture, over the ceiling or off the map. Move it, or "
             "set users.ground or scene.indoor = false if the users are on top"
             if ground.indoor
             else "it has no outdoor ground, but lies inside buildings or off the map. Move it, or "
             "set scene.indoor = true if the users are indoors, or users.ground if they are on top"
         )
-    ]
 
 
-def error_problems(ground: Ground, settings: Settings) -> list[str]:
+def error_problems(ground: Ground, settings: Settings) -> Iterator[str]:
     assert settings.region
     points = region_points(settings.region, 32).reshape(-1, 2)
     error, height = settings.location_error, settings.users.height
     shares = [ground.stand(points + offset, height)[1].mean() for offset in error.offsets]
-    if np.dot(shares, error.probabilities) >= LEAST_ROOM:
-        return []
-    return [
-        f"location_error.offsets take nearly everyone in {area_name(settings.region)} off the map "
-        "or into a building; make them smaller"
-    ]
+    if np.dot(shares, error.probabilities) < LEAST_ROOM:
+        yield (
+            f"location_error.offsets take nearly everyone in {area_name(settings.region)} off the "
+            "map or into a building; make them smaller"
+        )
 
 
-def likely_slips(ground: Ground, settings: Settings) -> list[str]:
+def likely_slips(ground: Ground, settings: Settings) -> Iterator[str]:
     """What can be meant, but seldom is."""
-    found = []
     height = ground.geometry.high[2] - ground.geometry.low[2]
     if height > 200 and ground.indoor:
-        found.append(
-            f"The scene is a room {height:,.0f} m high. If it is not in metres, export it again"
-        )
-    for station in settings.stations:
-        if (
-            settings.region
-            and station.pattern == "tr38901"
-            and _is_behind(settings.region, station)
-        ):
-            found.append(
-                f"All users are behind the array. Leave {station.name}.azimuth_deg out to face them"
-            )
-    return found + (_indoor_slips(ground, settings) if ground.indoor else [])
+        yield f"The scene is a room {height:,.0f} m high. If it is not in metres, export it again"
+    for each in settings.stations:
+        if settings.region and each.pattern == "tr38901" and _is_behind(settings.region, each):
+            yield f"All users are behind the array. Leave {each.name}.azimuth_deg out to face them"
+    if ground.indoor:
+        yield from _indoor_slips(ground, settings)
 
 
 def _is_behind(area: Region, station: Station) -> bool:
@@ -141,12 +115,12 @@ def _is_behind(area: Region, station: Station) -> bool:
     return bool(((area.outline - station.position[:2]) @ [np.cos(turn), np.sin(turn)] < 0).all())
 
 
-def _indoor_slips(ground: Ground, settings: Settings) -> list[str]:
-    found, height = [], settings.users.height
+def _indoor_slips(ground: Ground, settings: Settings) -> Iterator[str]:
+    height = settings.users.height
     if settings.region and walled_places(ground, height) is not None:
         users, free = ground.stand(region_points(settings.region, 24).reshape(-1, 2), height)
         if free.any() and (outside := 1 - ground.enclosed(users[free]).mean()) > 0.5:
-            found.append(
+            yield (
                 f"{outside:.0%} of the users stand between floor and ceiling, but outside the "
                 "walls. If they belong inside, move the user area"
             )
@@ -154,11 +128,10 @@ def _indoor_slips(ground: Ground, settings: Settings) -> list[str]:
         xy = np.array([station.position[:2]])
         under = surface_below(ground.geometry, xy, np.array(station.position[2:])).z[0]
         if under > ground.column(xy)[0][0] + 2 and under > ground.column(xy)[1][0] - 1:
-            found.append(
+            yield (
                 f"The station is over a surface at z = {under:.1f} m, but the users are on the "
                 "lowest floor. If they belong up there, set users.floor or users.ground"
             )
-    return found
 
 
 def area_name(area: Region) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from riskbeam.arrays import Numbers
+from riskbeam.arrays import Numbers, Singles
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 
 # Any fixed weights will do: they turn a triangle into one number to sort by.
@@ -14,7 +14,7 @@ _SORT_WEIGHTS = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23])
 
 @dataclass(frozen=True)
 class Hits:
-    distance: NDArray[np.float32]  # (n,) metres; inf where the ray escapes
+    distance: Singles  # (n,) metres; inf where the ray escapes
     triangle: NDArray[np.uint32]  # (n,); 0 where the ray escapes
 
 
@@ -26,8 +26,8 @@ class Geometry:
 
     def __init__(
         self,
-        triangles: NDArray[np.float32],
-        material: NDArray[np.integer],
+        triangles: Singles,
+        material: Numbers,
         origin: ArrayLike = (0.0, 0.0, 0.0),
     ) -> None:
         """`triangles` is (n, corner, xyz), counted from `origin`; `material` (n,) holds indices.
@@ -50,6 +50,12 @@ class Geometry:
         self.high = corners.max(axis=0) + self.origin
         shapes = {"all": make_mesh("all", corners, np.arange(len(corners)))} if len(order) else {}
         self.scene = mi.load_dict({"type": "scene", **shapes})
+
+    @property
+    def span(self) -> str:
+        """In words."""
+        (x0, y0, _), (x1, y1, _) = self.low, self.high
+        return f"x {x0:.0f} to {x1:.0f} m and y {y0:.0f} to {y1:.0f} m"
 
     def cast(self, origins: ArrayLike, directions: ArrayLike, reach: float = np.inf) -> Hits:
         """The first hit of each ray; both arrays broadcast to (n, 3)."""
@@ -105,7 +111,7 @@ def make_mesh(
     return mesh
 
 
-def mesh_arrays(mesh: "mi.Mesh") -> tuple[NDArray[np.float32], NDArray[np.uint32]]:
+def mesh_arrays(mesh: "mi.Mesh") -> tuple[Singles, NDArray[np.uint32]]:
     """Vertices (v, 3) and faces (f, 3)."""
     return (
         np.array(mesh.vertex_positions_buffer()).reshape(-1, 3),

@@ -36,7 +36,7 @@ def load_scene(
     experiment = open_experiment(scene, as_assignments(settings))
     model = load_model(experiment.scene_file, experiment.settings, experiment.place)
     problems = orientation_problems(model.geometry(), experiment.settings)
-    experiment.refuse_any(problems + band_problems(model.materials, model.frequency))
+    experiment.refuse_any([*problems, *band_problems(model.materials, model.frequency)])
     for warning in model.warnings:
         warnings.warn(warning, stacklevel=2)
     if (farthest := np.abs(model.origin - place).max()) >= FAR:

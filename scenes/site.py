@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from riskbeam.arrays import Floats, Mask
 from riskbeam.errors import InputError
 from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.progress import Reporter
@@ -15,7 +16,7 @@ from riskbeam.scenes import checks
 from riskbeam.scenes.catalog import Experiment, shipped_scenes
 from riskbeam.scenes.placing.ground import Ground, find_ground
 from riskbeam.scenes.placing.note import ground_note
-from riskbeam.scenes.placing.probing import Mask, Points, grid_points, region_points, survey_points
+from riskbeam.scenes.placing.probing import grid_points, region_points, survey_points
 from riskbeam.scenes.placing.proposal import propose
 from riskbeam.scenes.reading.files import readable
 from riskbeam.scenes.reading.materials import band_problems
@@ -68,15 +69,15 @@ class Site:
         xy = region_points(self.area, 32) if self.area else survey_points(self.ground.geometry, 32)
         return self.ground_note_at(xy.reshape(-1, 2))
 
-    def ground_note_at(self, xy: Points) -> str:
+    def ground_note_at(self, xy: Floats) -> str:
         names = [each.name for each in self.model.materials]
         return ground_note(self.ground, xy, self.settings.users.height, names)
 
-    def stand(self, xy: Points) -> tuple[Points, Mask]:
-        """(n, 3) positions at the users' height, NaN off the map, and whether one may be there."""
-        return self.ground.stand(xy, self.settings.users.height)
+    def stand(self, xy: Floats) -> tuple[Floats, Mask]:
+        """From (..., 2): (n, 3) positions, NaN off the map, and whether a user may be there."""
+        return self.ground.stand(xy.reshape(-1, 2), self.settings.users.height)
 
-    def plan(self, pixels: int = 400, around: Points | None = None) -> SitePlan:
+    def plan(self, pixels: int = 400, around: Floats | None = None) -> SitePlan:
         """Around the stations and the users, or the stations and other points."""
         geometry, masts = self.ground.geometry, [each.position[:2] for each in self.stations]
         margin = 0.04 * (geometry.high - geometry.low)[:2].max()
@@ -89,30 +90,24 @@ class Site:
         elif masts and self.area:
             points = np.vstack([self.area.box, *masts])
             middle, half = (points.min(0) + points.max(0)) / 2, np.ptp(points, axis=0).max()
-            low, high = (
-                np.minimum(low, points.min(0) - margin),
-                np.maximum(high, points.max(0) + margin),
-            )
+            low = np.minimum(low, points.min(0) - margin)
+            high = np.maximum(high, points.max(0) + margin)
             if (high - low).max() > 3 * half:  # too wide to show whole
                 low, high = middle - half, middle + half
-        xy = grid_points(low, high, pixels).reshape(-1, 2)
+        xy, tall = grid_points(low, high, pixels).reshape(-1, 2), self.settings.users.height
         level, cover = self.ground.column(xy)
         if self.ground.indoor:  # furniture, but not the ceiling
-            heights = np.where(cover - level < self.settings.users.height, cover, level) - level
+            heights = np.where(cover - level < tall, cover, level) - level
         else:
             heights = self.ground.top(xy) - level
         # Seen from above, a wall has no width: feel for it at the users' height.
-        cut = np.column_stack(
-            [xy, np.where(np.isnan(level), geometry.low[2], level) + self.settings.users.height]
-        )
+        cut = np.column_stack([xy, np.nan_to_num(level, nan=geometry.low[2]) + tall])
+        reach = 1.5 * (high - low).max() / pixels
         for direction in np.vstack([np.eye(3)[:2], -np.eye(3)[:2]]):
-            wall = np.isfinite(
-                geometry.cast(cut, direction, 1.5 * (high - low).max() / pixels).distance
-            )
-            heights[wall] = np.fmax(heights[wall], self.settings.users.height)
-        return SitePlan(
-            self.stations, self.area, np.array([low, high]), heights.reshape(pixels, -1)
-        )
+            wall = np.isfinite(geometry.cast(cut, direction, reach).distance)
+            heights[wall] = np.fmax(heights[wall], tall)
+        corners = np.array([low, high])
+        return SitePlan(self.stations, self.area, corners, heights.reshape(pixels, -1))
 
 
 def _checked_elsewhere(model: SceneModel, settings: Settings) -> Site:
@@ -125,7 +120,7 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
     model = load_model(experiment.scene_file, settings, experiment.place)
     ground = find_ground(model, settings)
     geometry = ground.geometry
-    stations, area, warnings = settings.stations, settings.region, []
+    stations, area, warnings = settings.stations, settings.region, list[str]()
     if model.meshes and not len(geometry.triangles):
         raise InputError(f"{experiment.place}: no triangle of the scene has any area; check it")
     if not model.meshes and not (
@@ -135,26 +130,22 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
             f"{experiment.scene_file.path} has no shapes. Export it again with its meshes; or, for "
             "free space, set base_station.position, the users' area and users.floor"
         )
-    problems = checks.orientation_problems(geometry, settings)
+    problems = list(checks.orientation_problems(geometry, settings))
     if not problems:
         for station in stations:
             problems += checks.station_problems(ground, station)
-        problems += (
-            checks.area_problems(ground, area, settings.users.height) if area and users else []
-        )
+        if area and users:
+            problems += checks.area_problems(ground, area, settings.users.height)
     proposed = not problems and not (stations and (area or not users))
     if not problems and (users or proposed):
         fit_error = experiment.bare and "offsets" not in settings.location_error.model_fields_set
-        proposal = propose(ground, settings, fit_error, experiment.place)
-        settings, warnings = proposal.settings, proposal.warnings
+        settings, warnings = propose(ground, settings, fit_error, experiment.place)
         if users and not area and settings.region:
             problems += checks.area_problems(ground, settings.region, settings.users.height)
         problems += checks.error_problems(ground, settings) if users and not problems else []
     problems += band_problems(model.materials, model.frequency)
-    problems += checks.bandwidth_problems(settings)
-    problems += checks.antenna_problems(settings.stations)
-    problems += checks.effect_problems(model.materials, settings)
-    warnings = model.warnings + warnings + checks.likely_slips(ground, settings)
+    problems += checks.radio_problems(model.materials, settings)
+    warnings = [*model.warnings, *warnings, *checks.likely_slips(ground, settings)]
     return Site(model, ground, settings, proposed, problems, warnings)
 
 

@@ -3,8 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from riskbeam.arrays import Floats
+from riskbeam.plotting.raster import show_grid
 from riskbeam.plotting.site_plan import SitePlan
-from riskbeam.scenes.placing.ground import Points
+from riskbeam.plotting.style import new_figure
 from riskbeam.scenes.site import Site
 
 _ORIGINS = {"scene": "", "mapped": "mapped", "fallback": "not a radio material"}
@@ -29,18 +31,11 @@ def material_table(site: Site) -> list[list[str]]:
     return rows
 
 
-def plan_figure(plan: SitePlan, gain: Points | None) -> Figure:
-    figure = Figure(figsize=(6, 5.2))
-    axes = figure.subplots()
+def plan_figure(plan: SitePlan, gain: Floats | None) -> Figure:
+    figure, axes = new_figure(6, 5.2)
     if gain is not None and np.isfinite(gain).any():
         weakest, strongest = np.nanpercentile(gain, [3, 100])
-        image = axes.imshow(
-            gain,
-            extent=tuple(plan.corners.T.ravel()),
-            origin="lower",
-            vmin=weakest,
-            vmax=strongest,
-        )
+        image = show_grid(axes, gain, plan.corners, vmin=weakest, vmax=strongest)
         figure.colorbar(image, label="path gain (dB); white: no path", shrink=0.8)
     plan.draw(axes)
     if axes.get_legend_handles_labels()[0]:
@@ -48,18 +43,15 @@ def plan_figure(plan: SitePlan, gain: Points | None) -> Figure:
     return figure
 
 
-def aerial_figure(site: Site, low: Points, high: Points) -> Figure:
+def aerial_figure(site: Site, low: Floats, high: Floats) -> Figure:
     """Parallel rays from the south-west. Indoors, they start under the ceiling."""
     geometry, width, height = site.ground.geometry, 1100, 800
     forward = np.array([0.4, 0.6, -0.69]) / np.linalg.norm([0.4, 0.6, -0.69])
     right = np.cross(forward, [0, 0, 1]) / np.hypot(*forward[:2])
     up = np.cross(right, forward)
-    level = site.ground.column(np.array([(low + high) / 2]))[0]
-    centre = np.append((low + high) / 2, np.nan_to_num(level, nan=geometry.low[2]))
+    centre = np.append((low + high) / 2, site.ground.level(np.array([(low + high) / 2])))
     half = 0.72 * (high - low).max() * np.array([1, height / width])
-    u, v = np.meshgrid(
-        np.linspace(-half[0], half[0], width), np.linspace(-half[1], half[1], height)
-    )
+    u, v = np.meshgrid(*map(np.linspace, -half, half, (width, height)))
     origins = centre + u.reshape(-1, 1) * right + v.reshape(-1, 1) * up
     sky = geometry.high[2] + 1
     if site.ground.indoor:
@@ -81,13 +73,8 @@ def aerial_figure(site: Site, low: Points, high: Points) -> Figure:
     colour = np.ones((width * height, 3))
     colour[hit] = light[:, None] * tint
 
-    figure = Figure(figsize=(6, 4.3))
-    axes = figure.subplots()
-    axes.imshow(
-        colour.reshape(height, width, 3),
-        extent=(-half[0], half[0], -half[1], half[1]),
-        origin="lower",
-    )
+    figure, axes = new_figure(6, 4.3)
+    show_grid(axes, colour.reshape(height, width, 3), np.array([-half, half]))
     axes.set_axis_off()
     if site.stations and site.area:
         offset = np.array([each.position for each in site.stations]) - centre

@@ -4,7 +4,7 @@ import numpy as np
 
 from riskbeam.arrays import Floats
 from riskbeam.scenes.checks import area_name
-from riskbeam.scenes.placing.ground import grid_points
+from riskbeam.scenes.placing.probing import grid_points
 from riskbeam.settings import Settings
 from riskbeam.simulate.gains import as_fast
 from riskbeam.simulate.jobs.chunks import Chunk
@@ -15,7 +15,7 @@ SURVEY = 1000  # users
 
 def path_gain_db(sampler: Sampler, corners: Floats, pixels: int) -> Floats:
     """A grid of the mean gain over the antennas; NaN where nobody stands or nothing arrives."""
-    positions, free = sampler.site.stand(grid_points(corners[0], corners[1], pixels).reshape(-1, 2))
+    positions, free = sampler.site.stand(grid_points(corners[0], corners[1], pixels))
     power = np.zeros(len(free))
     channel = as_fast(sampler.engine)(positions[free], sampler.true_materials).channel
     power[free] = (np.abs(channel.astype(complex)) ** 2).mean(axis=(1, 2, 3))

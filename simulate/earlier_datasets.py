@@ -44,9 +44,8 @@ def _at_a_bundled_site(experiment: Experiment) -> bool:
     if experiment.name not in bundled():
         return False
     parts = ("scene", "materials", "base_station", "users")
-    return experiment.settings.flat(*parts) == open_experiment(experiment.name).settings.flat(
-        *parts
-    )
+    usual = open_experiment(experiment.name).settings
+    return experiment.settings.flat(*parts) == usual.flat(*parts)
 
 
 def _difference(dataset: Dataset, site: "Site") -> str | None:

@@ -37,7 +37,8 @@ class MapSampler(Sampler):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.lattice = lattice_for(self._settings, self._region)
-        positions, free = self._stand(lattice_points(self.lattice, self._region, len(self.book)))
+        points = lattice_points(self.lattice, self._region, len(self.book))
+        positions, free = self.site.stand(points)
         self.map_points = positions[free]
         if not free.any():
             raise InputError(

@@ -5,15 +5,15 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from riskbeam.arrays import Complexes, Floats, Indices, Mask
 from riskbeam.beams.codebooks import Codebook
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import COLUMNS
 from riskbeam.formats.dataset_writing import codebook_tables, dataset_array
 from riskbeam.formats.hdf5_writing import Layout, Tables
 from riskbeam.formats.records import Json
-from riskbeam.scenes.placing.ground import Mask, Points, grid_points
+from riskbeam.scenes.placing.probing import grid_points
 from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import Channels, MaterialSets
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
@@ -25,12 +25,12 @@ MOST_ATTEMPTS = 5000
 
 @dataclass(frozen=True)
 class Users:
-    estimate: Points  # (n, 3)
-    true: Points  # (n, 3)
-    mode: NDArray[np.intp]  # (n,) which offset each has
+    estimate: Floats  # (n, 3)
+    true: Floats  # (n, 3)
+    mode: Indices  # (n,) which offset each has
 
 
-def _truth(traced: Channels, rows: slice | NDArray[np.intp]) -> Arrays:
+def _truth(traced: Channels, rows: slice | Indices) -> Arrays:
     """The true materials are the first set."""
     return {
         "true_channel": traced.channel[rows, 0, 0],
@@ -50,11 +50,7 @@ class Sampler(Job):
 
     def __post_init__(self) -> None:
         assert self.site.area
-        self._settings, self._region, self._stand = (
-            self.site.settings,
-            self.site.area,
-            self.site.stand,
-        )
+        self._settings, self._region = self.site.settings, self.site.area
         self._offsets = np.array(self._settings.location_error.offsets)
 
     @classmethod
@@ -80,11 +76,8 @@ class Sampler(Job):
         return {"ground": self.site.ground_note}
 
     def tables(self) -> Tables:
-        materials, true, drawn = (
-            self.site.model.materials,
-            self.true_materials,
-            self.drawn_materials,
-        )
+        materials = self.site.model.materials
+        true, drawn = self.true_materials, self.drawn_materials
         return {
             "materials/name": (np.array([each.name for each in materials]), "text"),
             "materials/itu": (np.array([each.itu or "" for each in materials]), "text"),
@@ -102,15 +95,14 @@ class Sampler(Job):
     def drawn_materials(self) -> MaterialSets:
         true, model = self.true_materials, self._settings.model
         shape = (model.draws, 2, true.permittivity.shape[1])
-        factor = 1 + model.relative_std * stream(self._settings.seed, "materials").normal(
-            size=shape
-        )
+        noise = stream(self._settings.seed, "materials").normal(size=shape)
+        factor = 1 + model.relative_std * noise
         return MaterialSets(
             np.maximum(true.permittivity * factor[:, 0], 1).astype(np.float32),
             np.maximum(true.conductivity * factor[:, 1], 0).astype(np.float32),
         )
 
-    def probes(self) -> Points:
+    def probes(self) -> Floats:
         return self.users(Chunk("calibration", 0, 64)).true
 
     @property
@@ -136,13 +128,13 @@ class Sampler(Job):
             "model_weight": weight / weight.sum(axis=1, keepdims=True),
         }
 
-    def searched(self) -> Points:
+    def searched(self) -> Floats:
         reach = 4 * self._settings.location_error.spread
         low, high = self._region.box[0] - reach, self._region.box[1] + reach
         counts = np.clip((high - low) / 2, 32, 256).astype(int) + 1
         edge = (high - low) / (2 * (counts - 1))
         grid = grid_points(low - edge, high + edge, tuple(counts)).reshape(-1, 1, 2)
-        positions, free = self._stand((grid + self._offsets).reshape(-1, 2))
+        positions, free = self.site.stand(grid + self._offsets)
         return positions[free]
 
     def users(self, chunk: Chunk) -> Users:
@@ -159,24 +151,20 @@ class Sampler(Job):
             mode[rows] = np.searchsorted(edges[:-1], uniform[:, 2], "right")
             radius, turn = np.sqrt(-2 * np.log1p(-uniform[:, 3])), 2 * np.pi * uniform[:, 4]
             noise = error.spread * radius[:, None] * np.stack([np.cos(turn), np.sin(turn)], 1)
-            true[rows], free = self._stand(estimate[rows] + self._offsets[mode[rows]] + noise)
+            true[rows], free = self.site.stand(estimate[rows] + self._offsets[mode[rows]] + noise)
             rows = rows[~free]
             if not len(rows):
-                level = np.nan_to_num(
-                    self.site.ground.column(estimate)[0], nan=self.site.ground.geometry.low[2]
-                )
-                return Users(
-                    np.column_stack([estimate, level + self._settings.users.height]), true, mode
-                )
+                z = self.site.ground.level(estimate) + self._settings.users.height
+                return Users(np.column_stack([estimate, z]), true, mode)
         raise InputError(
             "nearly every true position falls off the map or into a building; "
             "make location_error.spread smaller, or move the user area"
         )
 
-    def _at_modes(self, users: Users) -> tuple[Arrays, NDArray[np.complex64], Mask]:
+    def _at_modes(self, users: Users) -> tuple[Arrays, Complexes, Mask]:
         """The true position is one of the model's, so its paths serve both."""
         n, modes = len(users.mode), len(self._offsets)
-        positions, free = self._stand((users.estimate[:, None, :2] + self._offsets).reshape(-1, 2))
+        positions, free = self.site.stand(users.estimate[:, None, :2] + self._offsets)
         traced = self.engine(positions[free], self.true_materials + self.drawn_materials)
         at = (np.cumsum(free) - 1)[np.arange(n) * modes + users.mode]
         truth = _truth(traced, at)
@@ -184,18 +172,15 @@ class Sampler(Job):
         channel[free] = traced.channel[:, 1:, 0]
         return truth, channel, np.repeat(free.reshape(n, modes), len(self.drawn_materials), axis=1)
 
-    def _scattered(self, users: Users) -> tuple[Arrays, NDArray[np.complex64], Mask]:
+    def _scattered(self, users: Users) -> tuple[Arrays, Complexes, Mask]:
         """Each mode under each material draw gets its own displacement, fixed for the run."""
-        traced = self.engine(users.true, self.true_materials)
-        truth = _truth(traced, slice(None))
+        truth = _truth(self.engine(users.true, self.true_materials), slice(None))
         shape = (len(users.mode), len(self._offsets), len(self.drawn_materials))
         noise = stream(self._settings.seed, "spread").normal(size=(shape[2], shape[1], 2))
-        channel, free = (
-            np.zeros((*shape, traced.channel.shape[-1]), np.complex64),
-            np.zeros(shape, bool),
-        )
+        channel = np.zeros((*shape, truth["true_channel"].shape[-1]), np.complex64)
+        free = np.zeros(shape, bool)
         for k, offsets in enumerate(self._offsets + self._settings.location_error.spread * noise):
-            positions, here = self._stand((users.estimate[:, None, :2] + offsets).reshape(-1, 2))
+            positions, here = self.site.stand(users.estimate[:, None, :2] + offsets)
             free[..., k] = here.reshape(shape[:2])
             traced = self.engine(positions[here], self.drawn_materials[k : k + 1])
             channel[:, :, k][free[..., k]] = traced.channel[:, 0, 0]

@@ -26,7 +26,7 @@ def models_at(sampler: Sampler, estimates: Floats, beams: Numbers, reporter: Rep
     samples = len(error.offsets) * len(sampler.drawn_materials)
     power = np.zeros((len(estimates), samples, len(beams)), np.float32)
     weight = np.full(power.shape[:2], 1 / samples)
-    free = sampler.site.stand((estimates[:, None, :2] + error.offsets).reshape(-1, 2))[1]
+    free = sampler.site.stand(estimates[:, None, :2] + error.offsets)[1]
     rows = np.flatnonzero(free.reshape(len(estimates), -1).any(axis=1) | bool(error.spread))
     chunks = Chunk("survey", 0, len(rows)).cut(max(1, CHUNK_VALUES // (samples * max(beams.shape))))
     for chunk, found in traced(sampler, chunks, reporter, lambda some: estimates[rows[some]]):

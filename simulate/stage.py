@@ -44,10 +44,8 @@ def make_dataset(
     sampler = kind(site, book)
     experiment.refuse_any(coverage_problems(site.settings, covered_share(sampler)))
     reporter.warn(*site.warnings)
-    file, recipes = (
-        file_for(sampler.layout()),
-        [experiment.recipe(), experiment.recipe(site.settings)],
-    )
+    file = file_for(sampler.layout())
+    recipes = [experiment.recipe(), experiment.recipe(site.settings)]
     trace_into(file, sampler, sampler.attributes() | {"recipes": recipes}, cluster, reporter)
     put_dataset(folder, file.path, reporter)
     file.forget()

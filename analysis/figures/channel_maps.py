@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from riskbeam.arrays import Floats, slices
-from riskbeam.plotting.raster import Raster
+from riskbeam.plotting.raster import Raster, show_grid
 from riskbeam.plotting.site_plan import SitePlan
-from riskbeam.plotting.style import figure_bytes
+from riskbeam.plotting.style import figure_bytes, new_figure
 
 MAPS = ("map_path_gain", "map_delay_spread", "map_line_of_sight")
 MOST_PIXELS = 400
@@ -68,14 +68,13 @@ def _map(
     maps: ChannelMaps, plan: SitePlan, values: Floats | None, label: str, colours: str
 ) -> Figure:
     width, depth = np.ptp(plan.corners, axis=0)
-    figure = Figure(figsize=(6, 0.9 + np.clip(4.5 * depth / width, 1.8, 5.5)))
-    axes = figure.subplots()
-    show = partial(maps.raster.show, axes, interpolation="nearest", zorder=3)
+    figure, axes = new_figure(6, 0.9 + np.clip(4.5 * depth / width, 1.8, 5.5))
+    show = partial(show_grid, axes, corners=maps.raster.corners, interpolation="nearest", zorder=3)
     kinds = _SIGHT if values is None else {"no path": _DARK}
-    show(maps.sight, ListedColormap(list(kinds.values())), vmin=-0.5, vmax=2.5)
+    show(maps.sight, cmap=ListedColormap(list(kinds.values())), vmin=-0.5, vmax=2.5)
     if values is not None and np.isfinite(values).any():
         low, high = np.nanpercentile(values, [1, 99])
-        image = show(values, colours, vmin=low, vmax=max(high, low + 0.1))
+        image = show(values, cmap=colours, vmin=low, vmax=max(high, low + 0.1))
         figure.colorbar(image, label=label, shrink=0.8, extend="both")
     plan.draw(axes)
     patches = [Patch(color=colour, label=name) for name, colour in kinds.items()]

@@ -11,6 +11,7 @@ from riskbeam.analysis.studies.accuracy import HeldOutRows
 from riskbeam.arrays import Floats, Numbers
 from riskbeam.beams.lookup import NO_BEAM, PixelGrid
 from riskbeam.plotting.site_plan import SitePlan
+from riskbeam.plotting.style import new_figure
 
 FEWEST_DB = 3.0  # at the top of the colour scale
 
@@ -59,8 +60,7 @@ def _ground(plan: SitePlan | None, shown: Floats) -> tuple[Figure, Axes]:
     """Axes that hold the points. A street is stretched to a shape that can be read."""
     span = np.maximum(np.ptp(shown, axis=0), 1e-3)
     stretched = not plan and span.max() > 4 * span.min()
-    figure = Figure(figsize=(5.2, 4.0), layout="compressed")
-    axes = figure.subplots()
+    figure, axes = new_figure(5.2, 4.0, layout="compressed")
     if plan:
         plan.draw(axes)
         span = np.maximum(span, span.max() / 2)

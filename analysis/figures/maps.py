@@ -6,24 +6,23 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from riskbeam.arrays import Floats
-from riskbeam.plotting.raster import Raster
+from riskbeam.plotting.raster import Raster, show_grid
 from riskbeam.plotting.site_plan import SitePlan
+from riskbeam.plotting.style import new_figure
 
 
 def site(plan: SitePlan) -> Figure:
-    figure = Figure(figsize=(4.4, 4.4))
-    axes = figure.subplots()
+    figure, axes = new_figure(4.4, 4.4)
     plan.draw(axes)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return figure
 
 
 def by_estimate(raster: Raster, grid: Floats, label: str, whole: bool) -> Figure:
-    figure = Figure(figsize=(4.4, 3.6), layout="compressed")
-    axes = figure.subplots()
+    figure, axes = new_figure(4.4, 3.6, layout="compressed")
     low, high = np.nanpercentile(grid, [1, 99]) + np.array([-0.5, 0.5]) * whole
     colours = "viridis" if whole else "plasma"
-    image = raster.show(axes, grid, colours, vmin=low, vmax=high)
+    image = show_grid(axes, grid, raster.corners, cmap=colours, vmin=low, vmax=high)
     ticks = MaxNLocator(integer=True, min_n_ticks=1) if whole else None
     figure.colorbar(image, label=label, ticks=ticks, extend="both")
     axes.set(xlabel="Estimated x (m)", ylabel="Estimated y (m)")
@@ -32,14 +31,14 @@ def by_estimate(raster: Raster, grid: Floats, label: str, whole: bool) -> Figure
 
 def over_buildings(name: str, raster: Raster, grid: Floats, label: str, plan: SitePlan) -> Figure:
     """`name` is "served", "size" or "loss"."""
-    figure = Figure(figsize=(5.2, 4.2), layout="compressed")
-    axes, top = figure.subplots(), float(np.nanpercentile(grid, 99))
+    figure, axes = new_figure(5.2, 4.2, layout="compressed")
+    top = float(np.nanpercentile(grid, 99))
     colours, scale = {
         "served": ("RdYlBu", Normalize(0, 1)),
         "size": ("viridis", Normalize(1, max(top, 2))),
         "loss": ("plasma", PowerNorm(0.5, 0, max(top, 1e-3))),
     }[name]
-    image = raster.show(axes, grid, colours, norm=scale, zorder=1)
+    image = show_grid(axes, grid, raster.corners, cmap=colours, norm=scale, zorder=1)
     plan.draw(axes)
     corners = np.vstack([raster.corners, *(each.position[:2] for each in plan.stations)])
     margin = 0.04 * np.ptp(corners, axis=0).max()

@@ -15,10 +15,10 @@ from riskbeam.arrays import Floats, Singles
 from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import GuaranteeStudy, Summary
+from riskbeam.plotting.style import new_figure
 
 Style: TypeAlias = dict[str, Any]  # Matplotlib's keywords
 
-SIZE = (5.2, 3.3)
 _KEYS = ("color", "linestyle", "marker", "label")
 _LINES = (
     ("#0b3c6f", "-", "o"),
@@ -55,8 +55,8 @@ def _in_unit(label: str, certificate: StoredCertificate) -> str:
 
 
 def violin(risks: Mapping[str, Floats], certificate: StoredCertificate, summary: Summary) -> Figure:
-    figure = Figure(figsize=SIZE)
-    axes, labels = figure.subplots(), []
+    figure, axes = new_figure()
+    labels = []
     for k, (name, values) in enumerate(risks.items()):
         if np.ptp(values) > 1e-9:
             body = axes.violinplot([values], [k], widths=0.75, showextrema=False)["bodies"][0]  # type: ignore[index]
@@ -77,8 +77,8 @@ def violin(risks: Mapping[str, Floats], certificate: StoredCertificate, summary:
 
 
 def shortlists(certificate: StoredCertificate, summary: Summary) -> Figure:
-    figure = Figure(figsize=SIZE)
-    axes, own = figure.subplots(), summary.policies["oce"]
+    figure, axes = new_figure()
+    own = summary.policies["oce"]
     for name, curve in (summary.by_size or {}).items():
         if max(curve.risk) > 0:
             axes.plot(curve.mean_size, curve.risk, **_line(name), markersize=3)
@@ -97,8 +97,7 @@ def shortlists(certificate: StoredCertificate, summary: Summary) -> Figure:
 
 
 def upper_bound(certificate: StoredCertificate) -> Figure:
-    figure = Figure(figsize=SIZE)
-    axes = figure.subplots()
+    figure, axes = new_figure()
     for name, values in certificate.all_bounds.items():
         style: Style = _bound_line(name) | {"markevery": max(1, len(values) // 8)}
         style["label"] += " (the certificate)" * (name == certificate.bound)
@@ -114,8 +113,8 @@ def upper_bound(certificate: StoredCertificate) -> Figure:
 
 
 def tail(losses: Mapping[str, Singles], certificate: StoredCertificate) -> Figure:
-    figure = Figure(figsize=SIZE)
-    axes, n = figure.subplots(), len(losses["oce"])
+    figure, axes = new_figure()
+    n = len(losses["oce"])
     levels = np.linspace(0, certificate.highest_loss, 400, endpoint=False)
     for name, each in losses.items():
         above = 1 - np.searchsorted(np.sort(each), levels, "right") / n
@@ -132,8 +131,7 @@ def tail(losses: Mapping[str, Singles], certificate: StoredCertificate) -> Figur
 
 
 def bound_against_n(study: GuaranteeStudy, certificate: StoredCertificate) -> Figure:
-    figure = Figure(figsize=SIZE)
-    axes = figure.subplots()
+    figure, axes = new_figure()
     for name, each in study.bounds.items():
         axes.plot(study.sizes, each.median_bound_by_size, **_bound_line(name))
     axes.axhline(study.lowest_true_risk, color="#777777", linestyle=":", label="True risk")
@@ -167,7 +165,7 @@ def sweep(key: str, values: Sequence[object], rows: Sequence[ParameterResult]) -
     """With shortlists, a second panel shows the beams that each value needs."""
     stored = [row.certificate for row in rows]
     lists = any(each.most > 1 for each in stored)
-    figure = Figure(figsize=(SIZE[0], SIZE[1] + 1.5 * lists))
+    figure = Figure(figsize=(5.2, 3.3 + 1.5 * lists))
     panels = figure.subplots(1 + lists, sharex=True, squeeze=False)[:, 0]
     numeric = all(type(value) in (int, float) for value in values)
     order = np.argsort(np.array(values)) if numeric else np.arange(len(values))

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskbeam.analysis.studies import baselines
 from riskbeam.analysis.studies.drives import policy_of
-from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.arrays import Floats, Indices, Numbers, joined
 from riskbeam.beams.lookup import NO_BEAM
 from riskbeam.calibration.losses.tables import Losses, LossTables
 from riskbeam.calibration.oce.policies.shortlists import list_losses, ranked
@@ -69,5 +69,5 @@ def held_out_rows(losses: Losses) -> HeldOutRows:
             lost = decibels_lost(power, losses.loss.cap_db)[np.arange(len(power)), chosen]
             best = np.where(power.any(axis=1), losses.beam_numbers[power.argmax(axis=1)], NO_BEAM)
             parts.append((tables.positions(rows), best, lost))
-    position, best, lost = map(np.concatenate, zip(*parts, strict=True))
+    position, best, lost = joined(parts)
     return HeldOutRows(position[:, :2], best, lost)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices, Mask, Singles
+from riskbeam.arrays import Floats, Indices, Mask, Singles, joined
 from riskbeam.beams.nearest_rows import NearestRows
 from riskbeam.calibration.losses.tables import Losses, LossTables
 from riskbeam.calibration.losses.training import mixture
@@ -39,7 +39,7 @@ def by_drives(losses: Losses, certificate: StoredCertificate, seed: int) -> ByDr
         folds = list(_cross_validated(losses, policy, generator))
     else:  # a traced model has seen no drive
         splits = (_as_modelled(losses, title, policy) for title in ("calibration", "test"))
-        folds = [Fold(*map(np.concatenate, zip(*splits, strict=True)))]
+        folds = [Fold(*joined(splits))]
     drives = len({drive for fold in folds for drive in np.unique(fold.group)})
     if drives < FEWEST_DRIVES:
         return None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskbeam.analysis.studies import baselines
-from riskbeam.arrays import Floats, Indices, Singles
+from riskbeam.arrays import Floats, Indices, Numbers, Singles
 from riskbeam.beams.lookup import NO_BEAM, BeamMap
 from riskbeam.calibration.losses.served import require_served
 from riskbeam.calibration.losses.tables import LossTables
@@ -18,6 +18,7 @@ from riskbeam.calibration.oce.risk_control import RiskControl, row_weights
 from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.calibration.settings import control_of, rule_of
 from riskbeam.formats.certificate import StoredCertificate
+from riskbeam.formats.summary import MapTest
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 from riskbeam.stations import Station
@@ -46,8 +47,8 @@ class Evaluation:
         own = self.control.rules[self.rule].sizes(self.gains)
         if name == "oce":
             return own
-        mean = 1.0 if name == "genie" else float(np.average(own, weights=self.weights))
-        return baselines.sizes_with_mean(mean, len(own)).clip(1, self.control.most)
+        size = 1.0 if name == "genie" else mean(own, self.weights)
+        return baselines.sizes_with_mean(size, len(own)).clip(1, self.control.most)
 
     def losses(self, name: str, sizes: Indices | None = None) -> Singles:
         sizes = self.sizes(name) if sizes is None else sizes
@@ -111,26 +112,26 @@ def _baselines(
     return lists
 
 
-@dataclass(frozen=True)
-class MapOutcome:
-    """Of the test rows that did not shape the beam map."""
-
-    rows: Indices  # those inside it
-    loss: Singles
-    size: Indices
-    outside: int
-
-
-def evaluate_map(tables: LossTables, beam_map: BeamMap) -> MapOutcome:
+def map_test(evaluation: Evaluation, tables: LossTables, beam_map: BeamMap) -> MapTest:
+    """On the test rows that did not shape the beam map."""
     borrowed = borrowed_test_rows(tables.losses.dataset)
     first = borrowed if tables.served is None else int(np.searchsorted(tables.served, borrowed))
     lists = beam_map.shortlist_local(tables.positions(slice(first, None)))
     inside = lists[:, 0] != NO_BEAM
-    rows, lists = first + np.flatnonzero(inside), lists[inside]
+    rows, lists, outside = first + np.flatnonzero(inside), lists[inside], int((~inside).sum())
+    if not len(rows):
+        return MapTest(None, 0, outside)
     numbers = tables.losses.beam_numbers
     order = np.argsort(numbers)
     columns = np.where(lists == NO_BEAM, NO_BEAM, order[np.searchsorted(numbers[order], lists)])
     loss = np.empty(len(rows), np.float32)
     for part in tables.parts_of_truth(len(rows)):
         loss[part] = list_losses(tables.truth(rows[part]), columns[part])
-    return MapOutcome(rows, loss, (lists != NO_BEAM).sum(axis=1), int((~inside).sum()))
+    control, weights = evaluation.control, evaluation.weights
+    share = None if weights is None else weights[rows]
+    size = mean((lists != NO_BEAM).sum(axis=1), share) if control.most > 1 else None
+    return MapTest(control.risk.risk(loss, share), len(rows), outside, size)
+
+
+def mean(values: Numbers, weights: Floats | None) -> float:
+    return float(np.average(values.astype(float), weights=weights))

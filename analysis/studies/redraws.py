@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskbeam.analysis.outputs import redraw_size
-from riskbeam.analysis.studies.evaluation import Evaluation, MapOutcome
-from riskbeam.arrays import Floats, Indices
+from riskbeam.analysis.studies.evaluation import Evaluation, mean
+from riskbeam.arrays import Floats
 from riskbeam.calibration.oce.inputs import probabilities
-from riskbeam.formats.summary import Curve, MapTest, PolicyTest
+from riskbeam.formats.summary import Curve, PolicyTest
 from riskbeam.settings import AnalysisSettings
 from riskbeam.streams import stream
 
@@ -44,20 +44,11 @@ def policy_tests(evaluation: Evaluation, redraws: Redraws) -> dict[str, PolicyTe
             risk_std=float(each.std()),
             violations=int((each > control.target).sum()),
             test_risk=control.risk.risk(evaluation.losses(name), weights),
-            mean_loss=float(np.average(evaluation.losses(name).astype(float), weights=weights)),
-            mean_size=_mean(evaluation.sizes(name), weights) if control.most > 1 else None,
+            mean_loss=mean(evaluation.losses(name), weights),
+            mean_size=mean(evaluation.sizes(name), weights) if control.most > 1 else None,
         )
         for name, each in redraws.risks.items()
     }
-
-
-def map_test(evaluation: Evaluation, outcome: MapOutcome) -> MapTest:
-    if not len(outcome.rows):
-        return MapTest(None, 0, outcome.outside)
-    control, weights = evaluation.control, evaluation.weights
-    share = None if weights is None else weights[outcome.rows]
-    size = _mean(outcome.size, share) if control.most > 1 else None
-    return MapTest(control.risk.risk(outcome.loss, share), len(outcome.rows), outcome.outside, size)
 
 
 def risk_by_size(evaluation: Evaluation) -> dict[str, Curve]:
@@ -68,12 +59,8 @@ def risk_by_size(evaluation: Evaluation) -> dict[str, Curve]:
     curves = {}
     for name in evaluation.by_length:
         points = {
-            _mean(sizes, weights): control.risk.risk(evaluation.losses(name, sizes), weights)
+            mean(sizes, weights): control.risk.risk(evaluation.losses(name, sizes), weights)
             for sizes in ([fixed[0], *priced, fixed[-1]] if name == "oce" else fixed)
         }
         curves[name] = Curve(*zip(*sorted(points.items()), strict=True))
     return curves
-
-
-def _mean(sizes: Indices, weights: Floats | None) -> float:
-    return float(np.average(sizes, weights=weights))

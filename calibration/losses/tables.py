@@ -25,12 +25,8 @@ class Losses:
     sample's model are beams' powers; `kinds.py` has the other kinds."""
 
     def __init__(self, dataset: Samples, settings: Settings, codebook: Codebook | None) -> None:
-        self.dataset, self.seed, self.codebook, beams = (
-            dataset,
-            settings.seed,
-            codebook,
-            settings.beams,
-        )
+        self.dataset, self.seed, self.codebook = dataset, settings.seed, codebook
+        beams = settings.beams
         self.loss = Loss(beams.loss, beams.snr, beams.cap_db)
         self.beams = len(codebook) if codebook else dataset.calibration.shape("true_power")[1]
         require_list_fits(beams.shortlist, self.beams)

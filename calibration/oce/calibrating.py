@@ -1,15 +1,11 @@
 """The library's two ways in: a policy of single actions, and one of shortlists."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskbeam.calibration.oce.certificate import (
-    AnyCertificate,
-    Certificate,
-    ShortlistCertificate,
-    bound_candidates,
-    certificate_of,
-)
+from riskbeam.calibration.oce.certificate import Certificate, ShortlistCertificate, certify
 from riskbeam.calibration.oce.inputs import Model, calibration_tables, group_numbers
 from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
@@ -44,10 +40,9 @@ def calibrate(
     groups: (n,) labels of rows that depend on each other. Each group is one sample.
     rehearsal: for the bound "planned", (model_loss, model_weight) of rows other than these.
     """
-    control = RiskControl.checked(risk, target, delta, reserves, bound, loss_range)
-    return _certified(
-        Certificate, control, (model_loss, model_weight), true_loss, groups, rehearsal
-    )
+    given = (model_loss, true_loss, model_weight, risk, target, delta, reserves, bound, loss_range)
+    of_lists = calibrate_shortlist(*given, most=1, groups=groups, rehearsal=rehearsal)
+    return Certificate(**vars(of_lists))
 
 
 def calibrate_shortlist(
@@ -70,28 +65,16 @@ def calibrate_shortlist(
     Of the policies that certify, it keeps the one whose lists are shortest on average.
     """
     control = RiskControl.checked(risk, target, delta, reserves, bound, loss_range, most)
-    model = (model_loss, model_weight)
-    return _certified(ShortlistCertificate, control, model, true_loss, groups, rehearsal)
-
-
-def _certified(
-    kind: type[AnyCertificate],
-    control: RiskControl,
-    given: ModelRows,
-    true_loss: ArrayLike,
-    labels: ArrayLike | None,
-    rehearsal: ModelRows | None,
-) -> AnyCertificate:
-    model, truth = calibration_tables(given[0], true_loss, given[1], control.loss_range)
-    groups = group_numbers(labels, len(truth))
+    model, truth = calibration_tables(model_loss, true_loss, model_weight, control.loss_range)
+    numbers = group_numbers(groups, len(truth))
     if control.most > model.actions:
         raise InputError(f"most is {control.most}, but there are only {model.actions} actions")
     if control.needs_plan:
-        n = len(truth) if groups is None else int(groups.max()) + 1
+        n = len(truth) if numbers is None else int(numbers.max()) + 1
         control = _rehearsal(control, rehearsal, model).planned_for(n)
     outcomes = Outcomes.joined([control.ranking(model).against(truth)])
-    found = bound_candidates(control, outcomes, groups)
-    return certificate_of(kind, found, model.actions, bool(np.ptp(model.weight) > 0))
+    certificate = certify(control, outcomes, numbers, model.actions)
+    return replace(certificate, _weighted=bool(np.ptp(model.weight) > 0))
 
 
 def _rehearsal(control: RiskControl, given: ModelRows | None, calibrated: Model) -> Rehearsal:

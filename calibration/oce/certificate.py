@@ -3,7 +3,6 @@
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,21 +19,13 @@ from riskbeam.diagnosis import Diagnosis
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Every candidate's evidence, bound and mean size, and the one that was kept."""
+    """Every candidate's evidence, and the one that was kept."""
 
     control: RiskControl
     evidence: Evidence
-    upper: Floats  # (rules, reserves)
-    sizes: Floats
     rule: int
     reserve: int
     estimated_risk: float  # of the most promising one
-
-    def lists(self, model: Model) -> Indices:
-        """(n, most) of the one that was kept."""
-        control = self.control
-        ranking = ranked(model, control.risk, control.reserves[[self.reserve]], control.most)
-        return ranking.lists(control.rules[self.rule])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +79,10 @@ class Certificate:
         if self._weighted and weight is None:
             message = "calibrated with model_weight; without it, this is not the certified policy"
             warnings.warn(message, stacklevel=3)
-        within = self._candidates.control.loss_range
-        model = Model.checked(loss, weight, within).require_actions(self._actions)
-        return model, self._candidates.lists(model)
+        control = self._candidates.control
+        model = Model.checked(loss, weight, control.loss_range).require_actions(self._actions)
+        ranking = ranked(model, self.risk, np.array([self.reserve]), control.most)
+        return model, ranking.lists(control.rules[self._candidates.rule])
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,38 +94,28 @@ class ShortlistCertificate(Certificate):
         return self._decide(model_loss, model_weight)[1]
 
 
-AnyCertificate = TypeVar("AnyCertificate", bound=Certificate)
-
-
-def bound_candidates(
-    control: RiskControl, outcomes: Outcomes, groups: Indices | None
-) -> Candidates:
+def certify(
+    control: RiskControl, outcomes: Outcomes, groups: Indices | None, actions: int
+) -> ShortlistCertificate:
     """The bounds hold all at once, so the choice among them may follow the data."""
     evidence, sizes = control.judge(outcomes, groups)
     upper = control.upper_bounds(evidence)
     hopes = control.reserves + evidence.unscaled(evidence.mean).reshape(upper.shape)
     rule, reserve = divmod(int(hopes.argmin()), len(control.reserves))
     risk = control.risk.risk(outcomes.under(control.rules[rule], reserve)[0], row_weights(groups))
-    return Candidates(control, evidence, upper, sizes, *control.choose(upper, sizes), risk)
-
-
-def certificate_of(
-    kind: type[AnyCertificate], found: Candidates, actions: int, weighted: bool
-) -> AnyCertificate:
-    control, upper = found.control, float(found.upper[found.rule, found.reserve])
-    return kind(
-        certified=upper <= control.target,
-        upper_bound=upper,
-        reserve=float(control.reserves[found.reserve]),
+    rule, reserve = control.choose(upper, sizes)
+    return ShortlistCertificate(
+        certified=bool(upper[rule, reserve] <= control.target),
+        upper_bound=float(upper[rule, reserve]),
+        reserve=float(control.reserves[reserve]),
         risk=control.risk,
         target=control.target,
         delta=control.delta,
         bound=control.bound,
-        n=found.evidence.n,
-        mean_size=float(found.sizes[found.rule, found.reserve]),
+        n=evidence.n,
+        mean_size=float(sizes[rule, reserve]),
         reserves=control.reserves,
-        upper_bounds=found.upper[found.rule],
-        _candidates=found,
+        upper_bounds=upper[rule],
+        _candidates=Candidates(control, evidence, rule, reserve, risk),
         _actions=actions,
-        _weighted=weighted,
     )

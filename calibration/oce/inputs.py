@@ -5,9 +5,9 @@ import numbers
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from riskbeam.arrays import Floats, Numbers
+from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.calibration.oce.threads import chunks, in_threads
 from riskbeam.errors import InputError
 
@@ -119,7 +119,7 @@ class Model:
     def __getitem__(self, rows: slice) -> "Model":
         return Model(*(part if len(part) == 1 else part[rows] for part in (self.loss, self.weight)))
 
-    def take(self, rows: NDArray[np.intp]) -> "Model":
+    def take(self, rows: Indices) -> "Model":
         """These rows, each with weights of its own."""
         loss = self.loss if len(self.loss) == 1 else self.loss[rows]
         return Model(loss, self.weight[rows % len(self.weight)])
@@ -128,12 +128,16 @@ class Model:
     def actions(self) -> int:
         return self.loss.shape[2]
 
+    @property
+    def chunks(self) -> list[slice]:
+        return chunks(len(self), self.loss[0].size)
+
     def require_actions(self, count: int) -> "Model":
         if self.actions != count:
             raise InputError(f"model_loss has {self.actions} actions, but {count} were calibrated")
         return self
 
-    def loss_of(self, actions: NDArray[np.integer]) -> Floats:
+    def loss_of(self, actions: Numbers) -> Floats:
         """(n, samples): the loss of one action for each x."""
         return self.loss[np.arange(len(actions)) % len(self.loss), :, actions].astype(float)
 
@@ -156,7 +160,7 @@ def calibration_tables(
     return model, truth
 
 
-def group_numbers(groups: ArrayLike | None, count: int) -> NDArray[np.intp] | None:
+def group_numbers(groups: ArrayLike | None, count: int) -> Indices | None:
     """Labels as 0, 1, 2, ..."""
     if groups is None:
         return None

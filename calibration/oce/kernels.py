@@ -83,11 +83,8 @@ def cvar(losses: Numbers, weights: Numbers, reserves: Numbers, tau: float) -> Nu
     """
     actions = np.empty((max(len(losses), len(weights)), len(reserves)), np.int32)
     samples, count = losses.shape[1:]
-    by_action, mean, floor = (
-        np.empty((count, samples), losses.dtype),
-        np.empty(count),
-        np.empty(count),
-    )
+    by_action = np.empty((count, samples), losses.dtype)
+    mean, floor = np.empty(count), np.empty(count)
     tried, scores, means = np.empty(count, np.intp), np.empty(count), np.empty(count)
     rising = np.argsort(reserves)
     for x in range(len(actions)):

@@ -21,8 +21,6 @@ def read_codebook(path: Path, columns: int, rows: int) -> tuple[Numbers, str]:
     """Beams of unit norm for `columns` x `rows` antennas, and the digest of the file as read."""
     if not path.is_file():
         raise InputError(f"beams.file {path} does not exist; paths count from the experiment file")
-    if path.stat().st_size > MOST_BYTES:
-        raise InputError(f"beams.file {path} is past the limit of {MOST_BYTES:,} bytes")
     read = {".npy": _from_npy, ".mat": _from_mat}.get(path.suffix.lower(), _from_text)
     data = read_bytes(path, MOST_BYTES)
     try:

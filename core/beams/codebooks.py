@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from riskbeam.arrays import Floats, Numbers
+from riskbeam.arrays import Complexes, Floats, Numbers
 from riskbeam.errors import InputError
 from riskbeam.stations import Station
 
@@ -27,7 +26,7 @@ class Codebook:
     digest: str | None = None  # of the file that it was read from
 
     @cached_property
-    def weights(self) -> NDArray[np.complex64]:
+    def weights(self) -> Complexes:
         """(beams, antennas). As in Sionna's arrays, the row changes fastest, from the top."""
         return reduce(np.kron, self.factors).astype(np.complex64)
 
@@ -39,7 +38,7 @@ class Codebook:
         return int(np.prod([each.shape[1] for each in self.factors]))
 
 
-def array_response(sines: Numbers, antennas: int) -> NDArray[np.complex128]:
+def array_response(sines: Numbers, antennas: int) -> Numbers:
     """(..., antennas) of unit norm, for antennas half a wavelength apart."""
     return np.exp(1j * np.pi * sines[..., None] * np.arange(antennas)) / np.sqrt(antennas)
 

@@ -1,10 +1,11 @@
 """Latitude and longitude as local metres."""
 
 import numpy as np
-from numpy.typing import NDArray
+
+from riskbeam.arrays import Floats, Numbers
 
 
-def to_metres(degrees: NDArray[np.floating], origin: tuple[float, float]) -> NDArray[np.float64]:
+def to_metres(degrees: Numbers, origin: tuple[float, float]) -> Floats:
     """Latitude and longitude as metres east and north of an origin, on the WGS 84 ellipsoid."""
     radius, eccentricity2, latitude = 6378137.0, 6.69437999014e-3, np.radians(origin[0])
     flattening = 1 - eccentricity2 * np.sin(latitude) ** 2

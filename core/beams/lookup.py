@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from riskbeam.arrays import Complexes, Floats, Indices, Numbers
 from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.degrees import to_metres
 from riskbeam.errors import InputError
@@ -23,7 +24,7 @@ class PixelGrid:
     size: float
     keys: NDArray[np.int64]  # sorted; column * 2**32 + row
 
-    def index(self, positions: NDArray[np.floating]) -> NDArray[np.intp]:
+    def index(self, positions: Numbers) -> Indices:
         """The pixel of each (n, 2 or 3) position, or -1."""
         x, y = positions[:, 0].astype(float), positions[:, 1].astype(float)
         inside = (x >= self.low[0]) & (x <= self.high[0]) & (y >= self.low[1]) & (y <= self.high[1])
@@ -38,7 +39,7 @@ class PixelGrid:
         return np.where(inside & (self.keys[at] == key), at, -1)
 
     @cached_property
-    def _grid(self) -> NDArray[np.intp] | None:
+    def _grid(self) -> Indices | None:
         """Each square's pixel, which is quicker than a search; None for a rectangle too large."""
         shape, at = self.last + 1, self.columns_and_rows
         if shape.prod(dtype=float) > MOST_SQUARES or ((at < 0) | (at >= shape)).any():
@@ -58,7 +59,7 @@ class PixelGrid:
         return np.stack([self.keys >> 32, self.keys & 0xFFFFFFFF], axis=1)
 
     @property
-    def centres(self) -> NDArray[np.float64]:
+    def centres(self) -> Floats:
         return np.add(self.low, (self.columns_and_rows + 0.5) * self.size)
 
 
@@ -73,7 +74,7 @@ class BeamMap:
     target: float
 
     @property
-    def codebook(self) -> NDArray[np.complex64] | None:
+    def codebook(self) -> Complexes | None:
         """(beams, antennas); None for measured beams."""
         return None if self._codebook is None else self._codebook.weights
 
@@ -93,7 +94,7 @@ class BeamMap:
         """(n, most) beams to measure, best first and padded with -1; all -1 outside."""
         return self.shortlist_local(self._in_metres(positions))
 
-    def select_local(self, positions: NDArray[np.floating]) -> NDArray[np.int64]:
+    def select_local(self, positions: Numbers) -> NDArray[np.int64]:
         """As `select`, but always in the dataset's metres."""
         if self.most > 1:
             raise InputError(
@@ -102,7 +103,7 @@ class BeamMap:
             )
         return self.shortlist_local(positions)[:, 0]
 
-    def shortlist_local(self, positions: NDArray[np.floating]) -> NDArray[np.int64]:
+    def shortlist_local(self, positions: Numbers) -> NDArray[np.int64]:
         """As `shortlist`, but always in the dataset's metres."""
         return self._padded[self._pixels.index(positions)]
 
@@ -110,7 +111,7 @@ class BeamMap:
     def _padded(self) -> NDArray[np.int64]:
         return np.vstack([self._lists, np.full(self.most, NO_BEAM)])
 
-    def _in_metres(self, positions: ArrayLike) -> NDArray[np.floating]:
+    def _in_metres(self, positions: ArrayLike) -> Numbers:
         at = np.atleast_2d(np.asarray(positions, float))
         if at.ndim != 2 or at.shape[1] not in (2, 3):
             raise InputError(f"positions has shape {at.shape}, but should be (n, 2) or (n, 3)")

@@ -53,6 +53,7 @@ class Raster:
         grid.flat[pixel] = label  # the last one stays
         return grid
 
-    def show(self, axes: Axes, grid: Floats, colours: Any, **style: Any) -> AxesImage:
-        (x0, y0), (x1, y1) = self.corners
-        return axes.imshow(grid, colours, extent=(x0, x1, y0, y1), origin="lower", **style)
+
+def show_grid(axes: Axes, grid: Numbers, corners: Numbers, **style: Any) -> AxesImage:
+    """Between the lowest and the highest corner, with y rising with the row."""
+    return axes.imshow(grid, extent=tuple(corners.T.ravel()), origin="lower", **style)

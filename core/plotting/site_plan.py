@@ -8,6 +8,7 @@ from matplotlib.patches import Polygon
 
 from riskbeam.arrays import Numbers
 from riskbeam.formats.hdf5_writing import Tables
+from riskbeam.plotting.raster import show_grid
 from riskbeam.settings import Region
 from riskbeam.stations import Station
 
@@ -30,16 +31,8 @@ class SitePlan:
         corners = self.corners
         built = np.where(self.building_height > 0.5, self.building_height, np.nan)
         tallest = np.nanmax(built, initial=1.0)
-        axes.imshow(
-            built,
-            extent=tuple(corners.T.ravel()),
-            origin="lower",
-            cmap="Greys",
-            vmin=-tallest,
-            vmax=1.6 * tallest,
-            interpolation="nearest",
-            zorder=2,
-        )
+        greys = {"cmap": "Greys", "vmin": -tallest, "vmax": 1.6 * tallest}
+        show_grid(axes, built, corners, interpolation="nearest", zorder=2, **greys)
         if self.area:
             rim = Polygon(self.area.outline, fill=False, ls="--", lw=1.2, zorder=4)
             axes.add_patch(rim).set_label("user area")

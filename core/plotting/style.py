@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskbeam.store.folder import figure_files
@@ -24,6 +25,12 @@ STYLE: Any = {
 # Whatever a user's matplotlibrc says.
 _DEFAULTS = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"}
 _SAVING: Any = ({"metadata": {"CreationDate": None}}, {"pil_kwargs": {"compress_level": 3}})
+
+
+def new_figure(width: float = 5.2, height: float = 3.3, **options: Any) -> tuple[Figure, Axes]:
+    """In inches."""
+    figure = Figure(figsize=(width, height), **options)
+    return figure, figure.subplots()
 
 
 def figure_bytes(name: str, draw: Callable[..., Figure], *data: object) -> dict[str, bytes]:

@@ -4,11 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from riskbeam.settings.value_kinds import Number, Section, ThreeShares, Whole, Word
-
-
-def _listed(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
+from riskbeam.settings.value_kinds import Number, OneOrMore, Section, ThreeShares, Whole, Word
 
 
 def _marker(value: object) -> object:
@@ -22,7 +18,6 @@ def _marker(value: object) -> object:
     return number if abs(number) < float("inf") else str(value)
 
 
-OneOrMore = BeforeValidator(_listed)
 Marker = Annotated[Number | str, BeforeValidator(_marker)]
 
 

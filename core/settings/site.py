@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from riskbeam.settings.value_kinds import (
     Coordinate,
@@ -13,6 +13,7 @@ from riskbeam.settings.value_kinds import (
     Longitude,
     Number,
     Offsets,
+    OneOrMore,
     Probabilities,
     Section,
     Span,
@@ -21,11 +22,7 @@ from riskbeam.settings.value_kinds import (
 )
 
 SECTOR_DEG = 120.0
-Names = Annotated[
-    tuple[str, ...],
-    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
-    Field(min_length=1),
-]
+Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
 
 
 class SceneSettings(Section):

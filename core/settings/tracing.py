@@ -28,23 +28,15 @@ class TracingSettings(Section):
         return given
 
     @model_validator(mode="after")
-    def _no_effect_is_dropped(self) -> Self:
+    def _engine_can_do_it(self) -> Self:
         if self.engine == "fast" and self.diffuse_reflection:
             raise ValueError(
                 "asks for diffuse_reflection, which the fast engine lacks; "
                 'set tracing.engine = "sionna"'
             )
-        return self
-
-    @model_validator(mode="after")
-    def _edges_need_diffraction(self) -> Self:
         if not self.diffraction and (self.edge_diffraction or not self.diffraction_lit_region):
             name = "edge_diffraction" if self.edge_diffraction else "diffraction_lit_region"
             raise ValueError(f"sets {name}, which does nothing alone; set tracing.diffraction too")
-        return self
-
-    @model_validator(mode="after")
-    def _stock_rays_fit_in_memory(self) -> Self:
         most = MOST_STOCK_STEPS // max(self.max_depth, 1)
         if self.engine == "sionna" and (self.rays or 0) > most:
             raise ValueError(

@@ -51,6 +51,10 @@ def _two_probabilities(value: Any) -> Any:
     return (value, round(1 - value, 15)) if type(value) in (int, float) else value
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 def _two_offsets(value: Any) -> Any:
     return ((value, 0), (-value, 0)) if type(value) in (int, float) else value
 
@@ -105,6 +109,7 @@ Bandwidth = Annotated[float, BeforeValidator(_bandwidth)]
 Ratio = Annotated[Number, BeforeValidator(_linear)]
 Offsets = Annotated[tuple[tuple[Length, Length], ...], BeforeValidator(_two_offsets)]
 ThreeShares = Annotated[tuple[Fraction, Fraction, Fraction], AfterValidator(_sums_to_one)]
+OneOrMore = BeforeValidator(_listed)
 OrItuName = BeforeValidator(_material)
 WithSuffixes = BeforeValidator(_with_suffixes)
 

@@ -1,7 +1,6 @@
 """Tables with one row for each beam, as scanners export them: which rows make one sweep."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +18,11 @@ _SWEEP = re.compile(
 _STATION = re.compile(r"(nr)?(pci|(physical)?cellid|cell|arfcn|(gnb|bs|station|site)(id)?)")
 
 
-class SweepRows(NamedTuple):
-    rows: Indices  # (sweeps, beams): the table's row of each reading, or -1
-    beam_numbers: list[int]
-
-
-def lay_out(table: Table, column: int, position: Floats, drive: Indices | None) -> SweepRows:
-    """`column` names the beams. Sweeps are in the order of their first rows."""
+def lay_out(
+    table: Table, column: int, position: Floats, drive: Indices | None
+) -> tuple[Indices, list[int]]:
+    """The table's row of each reading or -1, as (sweeps, beams), and the beams' numbers, which
+    `column` has. Sweeps are in the order of their first rows."""
     _refuse_several_stations(table)
     beam, numbers = _beams(table, column)
     sweep = _sweeps(table, column, beam, position, np.zeros_like(beam) if drive is None else drive)
@@ -37,7 +34,7 @@ def lay_out(table: Table, column: int, position: Floats, drive: Indices | None) 
         )
     rows = np.full((count, len(numbers)), -1)
     rows[sweep, beam] = np.arange(len(beam))
-    return SweepRows(rows, numbers)
+    return rows, numbers
 
 
 def _refuse_several_stations(table: Table) -> None:

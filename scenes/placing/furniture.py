@@ -2,16 +2,9 @@
 
 import numpy as np
 
+from riskbeam.arrays import Floats, Mask
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.scenes.placing.probing import (
-    GAP,
-    Mask,
-    Points,
-    Surface,
-    between_faces,
-    solid_around,
-    surface_above,
-)
+from riskbeam.scenes.placing.probing import GAP, Surface, between_faces, solid_around, surface_above
 from riskbeam.scenes.placing.terrain import WIDE
 
 KERB = 0.25  # metres; a step this low is walked on, wherever it is
@@ -21,7 +14,7 @@ CAR = 6.0  # and so is what is narrower than this, unless it is a long pavement
 
 
 def is_furniture(
-    geometry: Geometry, xy: Points, low: Surface, rise: Points, slab: Mask, indoor: bool
+    geometry: Geometry, xy: Floats, low: Surface, rise: Floats, slab: Mask, indoor: bool
 ) -> Mask:
     """Of surfaces `rise` above the ground. A `slab` is the top of a solid on the scene's bottom."""
     furniture = _floats(geometry, xy, low, rise)
@@ -37,7 +30,7 @@ def is_furniture(
     return furniture
 
 
-def _floats(geometry: Geometry, xy: Points, low: Surface, rise: Points) -> Mask:
+def _floats(geometry: Geometry, xy: Floats, low: Surface, rise: Floats) -> Mask:
     """A seat or a shelf has an underside with air beneath, and a top just over it."""
     floats = rise > 0.1
     z, facing = low.z[floats], low.facing[floats]
@@ -49,7 +42,7 @@ def _floats(geometry: Geometry, xy: Points, low: Surface, rise: Points) -> Mask:
     return floats
 
 
-def in_cupboard(geometry: Geometry, points: Points) -> Mask:
+def in_cupboard(geometry: Geometry, points: Floats) -> Mask:
     """Or in a pillar: a solid too narrow to be a room."""
     width, length, _ = solid_around(geometry, points)
     return (np.minimum(width, length / 1.5) < BENCH) & (length < CAR)

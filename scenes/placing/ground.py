@@ -6,17 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskbeam.arrays import Indices
+from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing import probing
 from riskbeam.scenes.placing.furniture import STEP, in_cupboard, is_furniture
 from riskbeam.scenes.placing.probing import (
     GAP,
-    Mask,
-    Points,
     Surface,
-    grid_points,
-    region_points,
     surface_above,
     surface_below,
     survey_points,
@@ -25,8 +21,6 @@ from riskbeam.scenes.placing.terrain import Mast, buried_sheets, lid_is_floor, l
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
 
-__all__ = ["Ground", "Mask", "Points", "find_ground", "grid_points", "region_points"]
-
 SLAB = 2.0  # a solid this thick is still the ground itself
 TALLEST = 3.0  # users above this are held up or fly, so they pass over what is lower
 ROOFED = 0.8  # the share of the ground that has a roof in an indoor scene
@@ -34,9 +28,9 @@ MOST_LAYERS = 4
 
 
 class _Column(NamedTuple):
-    level: Points  # of the ground; NaN off the map
-    clutter: Points  # the top of low furniture, or else the level
-    cover: Points  # the first surface above both, or inf
+    level: Floats  # of the ground; NaN off the map
+    clutter: Floats  # the top of low furniture, or else the level
+    cover: Floats  # the first surface above both, or inf
 
 
 @dataclass(frozen=True)
@@ -84,7 +78,7 @@ class Ground:
         level, _, cover = self._survey
         return bool(np.isfinite(cover).sum() > ROOFED * np.isfinite(level).sum())
 
-    def stand(self, xy: Points, height: float) -> tuple[Points, Mask]:
+    def stand(self, xy: Floats, height: float) -> tuple[Floats, Mask]:
         """(n, 3) positions at a height above the ground, and whether a user can be there."""
         level, clutter, cover = self._column(xy)
         free = np.isfinite(level) & (level + height > clutter + GAP)
@@ -105,19 +99,23 @@ class Ground:
             free[free] = ~in_cupboard(self.geometry, positions[free])
         return positions, free
 
-    def column(self, xy: Points) -> tuple[Points, Points]:
+    def column(self, xy: Floats) -> tuple[Floats, Floats]:
         """The z of the ground (NaN off the map), and of the first surface above it (or inf)."""
         level, _, cover = self._column(xy)
         return level, cover
 
-    def top(self, xy: Points) -> Points:
+    def level(self, xy: Floats) -> Floats:
+        """The z of the ground; off the map, that of the scene's bottom."""
+        return np.nan_to_num(self._column(xy).level, nan=self.geometry.low[2])
+
+    def top(self, xy: Floats) -> Floats:
         """The z of the highest surface; -inf off the map."""
         return surface_below(self.geometry, xy).z
 
-    def enclosed(self, points: Points) -> Mask:
+    def enclosed(self, points: Floats) -> Mask:
         return probing.enclosed(self.geometry, points)
 
-    def _column(self, xy: Points, walk_all: bool = False) -> _Column:
+    def _column(self, xy: Floats, walk_all: bool = False) -> _Column:
         geometry = self.geometry
         if self.floor is not None:
             on_map = ((xy >= geometry.low[:2]) & (xy <= geometry.high[:2])).all(axis=1)
@@ -145,7 +143,7 @@ class Ground:
                 break
         return _Column(np.where(np.isfinite(level), level, np.nan), clutter, cover)
 
-    def _base(self, xy: Points) -> tuple[Points, Points]:
+    def _base(self, xy: Floats) -> tuple[Floats, Floats]:
         """The z and the facing of the surface from which pavements and floors count."""
         level, facing, _ = surface_above(self.geometry, xy)
         for _ in range(self.layers):
@@ -159,7 +157,7 @@ class Ground:
             level[~on_it & self.named] = np.inf
         return level, facing
 
-    def _walked(self, xy: Points, low: Surface, rise: Points, slab: Mask) -> Mask:
+    def _walked(self, xy: Floats, low: Surface, rise: Floats, slab: Mask) -> Mask:
         """Whether a low surface is a pavement or a floor, and no furniture."""
         floors = self._survey.level[np.isfinite(self._survey.level)]
         # A floor over most of the scene is one, however thick.
@@ -170,7 +168,7 @@ class Ground:
         )
         return whole
 
-    def _clear(self, xy: Points, z: Points, cover: Points) -> Mask:
+    def _clear(self, xy: Floats, z: Floats, cover: Floats) -> Mask:
         """Of users in the air: outdoors, in no building; indoors, under the ceiling."""
         above = surface_above(self.geometry, xy, z - 2 * GAP)
         clear, under = above.z > z + GAP, np.isfinite(above.z)
@@ -182,7 +180,7 @@ class Ground:
         clear[under] &= ~self.enclosed(np.column_stack([xy, z])[under])
         return clear
 
-    def _roofs(self, xy: Points, level: Points, free: Mask) -> tuple[Indices, Points]:
+    def _roofs(self, xy: Floats, level: Floats, free: Mask) -> tuple[Indices, Floats]:
         """The rows whose `level` is a roof with nothing under it, and the z of its walls' foot."""
         geometry = self.geometry
         raised = free & (level > geometry.low[2] + SLAB + STEP) & (self.floor is None)
@@ -206,6 +204,6 @@ def find_ground(model: SceneModel, settings: Settings) -> Ground:
     bounded = Ground(geometry, floor, indoor)
     has_ground = np.isfinite(surface_above(geometry, survey_points(geometry, 32)).z).mean() >= 0.5
     if has_ground and settings.region:
-        level, _ = bounded.column(region_points(settings.region, 32).reshape(-1, 2))
+        level, _ = bounded.column(probing.region_points(settings.region, 32).reshape(-1, 2))
         has_ground = np.isfinite(level).mean() >= 0.02
     return bounded if has_ground else replace(bounded, boundless=True, declared_indoor=bool(indoor))

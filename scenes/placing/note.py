@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from riskbeam.arrays import Floats
 from riskbeam.scenes.placing.ground import Ground
-from riskbeam.scenes.placing.probing import GAP, Points, surface_below
+from riskbeam.scenes.placing.probing import GAP, surface_below
 
 
-def ground_note(ground: Ground, xy: Points, height: float, materials: list[str]) -> str:
+def ground_note(ground: Ground, xy: Floats, height: float, materials: list[str]) -> str:
     """`xy` are points of the user area; `materials` names the geometry's."""
     positions, free = ground.stand(xy, height)
     where = f"Users are {'indoors' if ground.indoor else 'outdoors'}, {height:g} m above"

@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from riskbeam.arrays import Floats, Mask
 from riskbeam.scenes.geometry import Geometry, Hits
 from riskbeam.settings import Region
-
-Points = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 UP = (0.0, 0.0, 1.0)
 GAP = 0.005  # metres left between a surface and the next ray's origin
@@ -19,41 +17,41 @@ AROUND = np.stack([np.cos(_TURNS), np.sin(_TURNS), np.zeros(8)], axis=1)
 
 
 class Surface(NamedTuple):
-    z: Points  # infinite where there is none
-    facing: Points  # the z of its normal
+    z: Floats  # infinite where there is none
+    facing: Floats  # the z of its normal
     triangle: NDArray[np.uint32]
 
 
-def surface_above(geometry: Geometry, xy: Points, z: Points | None = None) -> Surface:
+def surface_above(geometry: Geometry, xy: Floats, z: Floats | None = None) -> Surface:
     """The next one over z, or the lowest of all."""
     start = np.full(len(xy), geometry.low[2] - 1) if z is None else z
     return _surface(geometry, xy, start + GAP, 1)
 
 
-def surface_below(geometry: Geometry, xy: Points, z: Points | None = None) -> Surface:
+def surface_below(geometry: Geometry, xy: Floats, z: Floats | None = None) -> Surface:
     """The next one under z, or the highest of all."""
     return _surface(geometry, xy, np.full(len(xy), geometry.high[2] + 1) if z is None else z, -1)
 
 
-def _surface(geometry: Geometry, xy: Points, z: Points, sense: int) -> Surface:
+def _surface(geometry: Geometry, xy: Floats, z: Floats, sense: int) -> Surface:
     hits = geometry.cast(np.column_stack([xy, z]), (0.0, 0.0, sense))
     # To a tenth of a millimetre, so that a flat ground is flat despite the ray's rounding.
     height = np.round(z + sense * hits.distance, 4) + 0.0
     return Surface(height, facing(geometry, hits), hits.triangle)
 
 
-def facing(geometry: Geometry, hits: Hits) -> Points:
+def facing(geometry: Geometry, hits: Hits) -> Floats:
     """The z of the normal at each hit."""
     empty = not len(geometry.normal)
     return np.zeros(len(hits.triangle)) if empty else geometry.normal[hits.triangle, 2]
 
 
-def all_round(points: Points) -> tuple[Points, Points]:
+def all_round(points: Floats) -> tuple[Floats, Floats]:
     """Origins and directions of eight level rays from each point."""
     return np.repeat(points, 8, axis=0), np.tile(AROUND, (len(points), 1))
 
 
-def enclosed(geometry: Geometry, points: Points) -> Mask:
+def enclosed(geometry: Geometry, points: Floats) -> Mask:
     """Nearly every way out ends at a wall that is still under a roof. A door may be open."""
     origins, directions = all_round(points)
     distance = geometry.cast(origins, directions).distance
@@ -64,7 +62,7 @@ def enclosed(geometry: Geometry, points: Points) -> Mask:
     return walled.reshape(-1, 8).sum(axis=1) >= 7
 
 
-def foot_under_roof(geometry: Geometry, surface: Points, widest: float = np.inf) -> Points:
+def foot_under_roof(geometry: Geometry, surface: Floats, widest: float = np.inf) -> Floats:
     """The z at which a roof's walls end below; NaN where the surface is no roof.
 
     For buildings with no ground under them: walls all round below, and few above.
@@ -88,7 +86,7 @@ def foot_under_roof(geometry: Geometry, surface: Points, widest: float = np.inf)
     return np.where(roof, np.round(foot, 4), np.nan)
 
 
-def between_faces(geometry: Geometry, points: Points, width: float) -> Mask:
+def between_faces(geometry: Geometry, points: Floats, width: float) -> Mask:
     """Whether two faces, less than `width` apart, stand on either side."""
     within = np.zeros(len(points), bool)
     for direction in np.eye(3)[:2]:
@@ -102,12 +100,12 @@ def between_faces(geometry: Geometry, points: Points, width: float) -> Mask:
 class Solid(NamedTuple):
     """Around each point that has the backs of faces on all sides; inf for the others."""
 
-    width: Points  # the least between two parallel faces
-    length: Points  # the longest way through
-    top: Points  # the z at which the highest of those faces ends
+    width: Floats  # the least between two parallel faces
+    length: Floats  # the longest way through
+    top: Floats  # the z at which the highest of those faces ends
 
 
-def solid_around(geometry: Geometry, points: Points) -> Solid:
+def solid_around(geometry: Geometry, points: Floats) -> Solid:
     width, length, top = (np.full(len(points), each * np.inf) for each in (1, -1, -1))
     rows = np.arange(len(points) if len(geometry.triangles) else 0)
     for direction in AROUND[:4]:
@@ -128,13 +126,13 @@ def solid_around(geometry: Geometry, points: Points) -> Solid:
     return Solid(*(np.where(closed, each, np.inf) for each in (width, length, top)))
 
 
-def in_sight(geometry: Geometry, site: Points, users: Points) -> Mask:
+def in_sight(geometry: Geometry, site: Floats, users: Floats) -> Mask:
     toward = users - site
     distance = np.maximum(np.linalg.norm(toward, axis=1), 1e-6)
     return geometry.cast(site, toward / distance[:, None]).distance > distance
 
 
-def grid_points(low: Points, high: Points, count: int | tuple[int, int]) -> Points:
+def grid_points(low: Floats, high: Floats, count: int | tuple[int, int]) -> Floats:
     """(rows, columns, 2): the centres of a grid over a rectangle; y rises with the row."""
     counts = np.broadcast_to(count, 2)
     axes = [
@@ -143,11 +141,11 @@ def grid_points(low: Points, high: Points, count: int | tuple[int, int]) -> Poin
     return np.stack(np.meshgrid(*axes), axis=-1)
 
 
-def region_points(region: Region, count: int) -> Points:
+def region_points(region: Region, count: int) -> Floats:
     """(count, count, 2), evenly by area."""
     return region.spread(grid_points(np.zeros(2), np.ones(2), count))
 
 
-def survey_points(geometry: Geometry, count: int) -> Points:
+def survey_points(geometry: Geometry, count: int) -> Floats:
     """(count * count, 2) over the whole scene."""
     return grid_points(geometry.low[:2], geometry.high[:2], count).reshape(-1, 2)

@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from riskbeam.arrays import Floats, Mask
 from riskbeam.errors import InputError
 from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.placing.probing import (
     AROUND,
-    Mask,
-    Points,
     grid_points,
     in_sight,
     region_points,
@@ -30,20 +28,16 @@ MAST = 3.0  # above a roof
 HIDDEN = 0.001  # the share of true positions out of sight that a proposal may have
 
 
-@dataclass(frozen=True)
-class Proposal:
-    settings: Settings
-    warnings: list[str]
-
-
-def propose(ground: Ground, settings: Settings, fit_error: bool, place: str) -> Proposal:
+def propose(
+    ground: Ground, settings: Settings, fit_error: bool, place: str
+) -> tuple[Settings, list[str]]:
     """Fills in what is missing: the pair with the most users in sight, at a fair distance."""
     position, area = settings.base_station.position, settings.area
     if settings.users.distance:
-        return Proposal(settings if position else _for_sector(ground, settings, place), [])
+        return settings if position else _for_sector(ground, settings, place), []
     widest = _rounded(min(WIDEST_AREA, float(np.ptp(_corners(ground), axis=0).min()) / 3))
     if position and area:
-        return Proposal(_with_error(settings, widest) if fit_error else settings, [])
+        return _with_error(settings, widest) if fit_error else settings, []
 
     rooms = None if area else walled_places(ground, settings.users.height)
     best: tuple[float, Settings] | None = None
@@ -55,7 +49,7 @@ def propose(ground: Ground, settings: Settings, fit_error: bool, place: str) -> 
         for found in islice(_candidates(ground, sized, side, within), MOST_TRIES):
             hidden = hidden_share(ground, found)
             if hidden <= HIDDEN:
-                return Proposal(found, [])
+                return found, []
             best = best if best and best[0] <= hidden else (hidden, found)
     if best is None:
         raise InputError(
@@ -66,7 +60,7 @@ def propose(ground: Ground, settings: Settings, fit_error: bool, place: str) -> 
         f"In the best proposal, {best[0]:.1%} of the true positions are out of the station's "
         "sight. Set base_station.position, users.x and users.y, or smaller location_error.offsets"
     )
-    return Proposal(best[1], [warning])
+    return best[1], [warning]
 
 
 def hidden_share(ground: Ground, settings: Settings) -> float:
@@ -81,7 +75,7 @@ def hidden_share(ground: Ground, settings: Settings) -> float:
     return float(weight[~seen].sum() / weight.sum()) if weight.any() else 1.0
 
 
-def walled_places(ground: Ground, height: float) -> Points | None:
+def walled_places(ground: Ground, height: float) -> Floats | None:
     """Indoors, points between walls. None outdoors, and where there are no walls."""
     if not ground.indoor:
         return None
@@ -90,7 +84,7 @@ def walled_places(ground: Ground, height: float) -> Points | None:
     return users[free][walled, :2] if walled.sum() > 0.01 * free.sum() else None
 
 
-def _shifts(error: LocationErrorSettings) -> tuple[Points, Points]:
+def _shifts(error: LocationErrorSettings) -> tuple[Floats, Floats]:
     """Displacements that stand for the error, and their weights."""
     ring = np.vstack([np.zeros(2), 2 * error.spread * AROUND[:, :2]])[: 9 if error.spread else 1]
     weight = np.outer(error.probabilities, [8.0, *[1.0] * 8][: len(ring)])
@@ -102,12 +96,12 @@ def _with_error(settings: Settings, side: float) -> Settings:
     return settings.changed(location_error={"offsets": _rounded(side / 5)})
 
 
-def _corners(ground: Ground) -> Points:
+def _corners(ground: Ground) -> Floats:
     return np.array([ground.geometry.low[:2], ground.geometry.high[:2]])
 
 
 def _candidates(
-    ground: Ground, settings: Settings, side: float, rooms: Points | None
+    ground: Ground, settings: Settings, side: float, rooms: Floats | None
 ) -> Iterator[Settings]:
     """The best for the estimates; then others, by what they are for the true positions too."""
     position, area, height = settings.base_station.position, settings.area, settings.users.height
@@ -132,11 +126,11 @@ def _candidates(
         users, free = ground.stand(survey.reshape(-1, 2), height)
         outside = np.zeros(len(free), bool)
 
-    def windows(marked: Mask) -> Points:
+    def windows(marked: Mask) -> Floats:
         grid = marked.reshape(survey.shape[:2])
         return sliding_window_view(grid, (WINDOW, WINDOW)).mean(axis=(2, 3)).ravel()
 
-    def seen(site: Points, users: Points, free: Mask) -> Mask:
+    def seen(site: Floats, users: Floats, free: Mask) -> Mask:
         marked = free.copy()
         marked[free] = in_sight(ground.geometry, site, users[free])
         return marked
@@ -178,7 +172,7 @@ def _candidates(
 def _for_sector(ground: Ground, settings: Settings, place: str) -> Settings:
     """The station that a rectangle would get, facing where that would lie."""
     plain = settings.changed(users={"distance": None, "sector_deg": SECTOR_DEG})
-    found = propose(ground, plain, False, place).settings
+    found = propose(ground, plain, False, place)[0]
     station = {"position": found.base_station.position, "azimuth_deg": found.azimuth_deg}
     return settings.changed(base_station=station)
 
@@ -187,7 +181,7 @@ def _rounded(length: float) -> float:
     return float(f"{max(length, 0.01):.2g}")
 
 
-def _middle(ground: Ground) -> Points:
+def _middle(ground: Ground) -> Floats:
     """Of the buildings: most triangles are theirs, however far the ground reaches."""
     geometry = ground.geometry
     walls = geometry.triangles[np.abs(geometry.normal[:, 2]) < 0.5]
@@ -196,16 +190,14 @@ def _middle(ground: Ground) -> Points:
     return np.median(walls.reshape(-1, 3), axis=0) + geometry.origin
 
 
-def _sites(ground: Ground, users: Points, free: Mask, side: float) -> Points:
+def _sites(ground: Ground, users: Floats, free: Mask, side: float) -> Floats:
     """Under the ceiling indoors. Outdoors, at the edge of a roof, or else on a mast."""
     xy = users[:, :2].round(2)
     level, cover = ground.column(xy)
     open_here = free.ravel()
     if ground.indoor:
-        usable, z = (
-            open_here & np.isfinite(cover),
-            cover - np.minimum(0.3, (cover - users[:, 2]) / 2),
-        )
+        usable = open_here & np.isfinite(cover)
+        z = cover - np.minimum(0.3, (cover - users[:, 2]) / 2)
     else:
         padded = np.pad(free, 1)
         beside = padded[2:, 1:-1] | padded[:-2, 1:-1] | padded[1:-1, 2:] | padded[1:-1, :-2]

@@ -1,11 +1,11 @@
 """Ground that is not the lowest surface: the top of a solid, a hill, a square over a tunnel."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing import probing
-from riskbeam.scenes.placing.probing import Mask, Points, Surface, surface_above, surface_below
+from riskbeam.scenes.placing.probing import Surface, surface_above, surface_below
 
 WIDE = 40.0  # metres; a hollow shell narrower than this is more likely a room than a landscape
 HEADROOM = 1.8
@@ -14,7 +14,7 @@ Mast = tuple[float, float, float] | None
 
 
 def lid_is_ground(
-    geometry: Geometry, xy: Points, level: Points, lid: Surface, station: Mast
+    geometry: Geometry, xy: Floats, level: Floats, lid: Surface, station: Mast
 ) -> bool:
     """Where a lid covers nearly all of the lowest surface: is it terrain, or a room's roof?
 
@@ -37,7 +37,7 @@ def lid_is_ground(
     return bool(above or ((outer > 0 or rugged) and inner == 0 and not below))
 
 
-def lid_is_floor(geometry: Geometry, xy: Points, lid: Surface) -> bool:
+def lid_is_floor(geometry: Geometry, xy: Floats, lid: Surface) -> bool:
     """Of a room on a thick foundation: a solid with no walls in it, and a ceiling over that."""
     bottom, ceiling = surface_above(geometry, xy), surface_above(geometry, xy, lid.z)
     fits = (bottom.facing < 0) & (lid.facing > 0) & (ceiling.facing < 0) & np.isfinite(ceiling.z)
@@ -59,7 +59,7 @@ def _wall_areas(geometry: Geometry, lid: float) -> tuple[float, float]:
 
 
 def buried_sheets(
-    geometry: Geometry, xy: Points, level: Points, cover: Points, step: float
+    geometry: Geometry, xy: Floats, level: Floats, cover: Floats, step: float
 ) -> Geometry | None:
     """The smooth sheets that cover some of the points, and yet are ground: those that are the open
     ground elsewhere, and hills, which slope down to it all round."""
@@ -84,7 +84,7 @@ def buried_sheets(
     return Geometry(geometry.triangles[part], geometry.material[part], geometry.origin)
 
 
-def _is_hill(geometry: Geometry, under: Points, sheet: Mask) -> bool:
+def _is_hill(geometry: Geometry, under: Floats, sheet: Mask) -> bool:
     if np.ptp(under[:, :2], axis=0).min() < WIDE / 2:
         return False
     hits = geometry.cast(*probing.all_round(under))
@@ -93,7 +93,7 @@ def _is_hill(geometry: Geometry, under: Points, sheet: Mask) -> bool:
     return bool((slope & hit).sum() > max(0.6 * hit.sum(), 0.25 * len(hit)))
 
 
-def _sheets(geometry: Geometry) -> NDArray[np.intp]:
+def _sheets(geometry: Geometry) -> Indices:
     """A number for each triangle, shared by gentle ones that hang together; -1 for steep ones."""
     gentle = np.flatnonzero(np.abs(geometry.normal[:, 2]) > 0.5)
     keys = (geometry.triangles[gentle].astype(float) * np.sqrt([2.0, 3.0, 5.0])).sum(axis=2)

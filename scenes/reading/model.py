@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Floats
-from riskbeam.errors import InputError, nearest_hint
+from riskbeam.arrays import Floats, Singles
+from riskbeam.errors import InputError, first_few, nearest_hint
 from riskbeam.scenes.backend import mi, rt
 from riskbeam.scenes.geometry import Geometry, make_mesh
 from riskbeam.scenes.reading.files import loose
@@ -33,7 +33,7 @@ NEAR = 256.0  # metres from the origin, within which a scene is left where it is
 COARSE = 0.005  # metres between neighbouring float32 values, from which a mesh is spoilt
 _NO_TRIANGLES = np.zeros((0, 3, 3), np.float32)
 
-Mesh = tuple[NDArray[np.float32], NDArray[np.uint32]]  # vertices (v, 3) and faces (f, 3)
+Mesh = tuple[Singles, NDArray[np.uint32]]  # vertices (v, 3) and faces (f, 3)
 
 
 @dataclass(frozen=True)
@@ -129,21 +129,17 @@ def _placed(
             parts.append(_Part(shape, vertices, faces))
     warnings = []
     if empty:
-        warnings.append(f"These meshes have no faces, and may be cut short: {_some(list(empty))}")
+        warnings.append(f"These meshes have no faces, and may be cut short: {first_few(empty)}")
     if coarse:
         warnings.append(
             f"These meshes hold map coordinates as float32, in steps of {max(coarse.values()):.2g} "
-            f"m: {_some(list(coarse))}. Export them as doubles or text, or near the origin"
+            f"m: {first_few(coarse)}. Export them as doubles or text, or near the origin"
         )
     return parts, warnings
 
 
 def _is_float32(values: Floats) -> bool:
     return bool((values == values.astype(np.float32)).all())
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def _local_origin(scene: SceneFile, parts: list[_Part], stations: tuple[Station, ...]) -> Floats:

@@ -190,10 +190,8 @@ class _Walk:
         return matrix if outer is None else outer @ matrix
 
     def _mesh(self, node: _Node, given: dict[str, object]) -> tuple[MeshFile | None, int]:
-        path, index = (
-            self._scene.meshes.get(str(given.get("filename"))),
-            given.get("shape_index", 0),
-        )
+        path = self._scene.meshes.get(str(given.get("filename")))
+        index = given.get("shape_index", 0)
         if node.kind in MESH_FILES and not path:
             raise self._error(node, "has no filename; name its mesh")
         if not str(index).isdecimal() or int(str(index)) >= 2**31:

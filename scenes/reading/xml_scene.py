@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from riskbeam.errors import InputError
+from riskbeam.errors import InputError, first_few
 from riskbeam.progress import size
 from riskbeam.scenes.reading.files import MeshFile, find_file, readable
 from riskbeam.scenes.reading.xml_tree import LINE, MOST_BYTES, MOST_NESTING, parse_tree
@@ -179,9 +179,8 @@ class _Files:
             element.set("value", str(k))
             numbered[str(k)] = path
         if missing:
-            more = f" and {len(missing) - 3} more" if len(missing) > 3 else ""
             raise InputError(
-                f"{self._path} names meshes that are missing: {', '.join(list(missing)[:3])}"
-                f"{more}. Copy them into {self._path.parent}, or mend the names"
+                f"{self._path} names meshes that are missing: {first_few(missing)}. "
+                f"Copy them into {self._path.parent}, or mend the names"
             )
         return numbered, named

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Floats, Numbers, Singles
+from riskbeam.arrays import Complexes, Floats, Indices, Mask, Numbers, Singles
 from riskbeam.errors import InputError
 from riskbeam.scenes.backend import rt
 
@@ -18,8 +18,8 @@ _AS_IN_SIONNA = {"normalize_delays": False, "out_type": "numpy"}
 class MaterialSets:
     """Several values for each material of a scene, in the order of `scene_materials`."""
 
-    permittivity: NDArray[np.float32]  # (sets, materials), relative
-    conductivity: NDArray[np.float32]  # (sets, materials), S/m
+    permittivity: Singles  # (sets, materials), relative
+    conductivity: Singles  # (sets, materials), S/m
 
     def __post_init__(self) -> None:
         for name, values in vars(self).items():
@@ -51,28 +51,28 @@ class MaterialSets:
 class Paths:
     """One row for each path, sorted by position, transmitter and delay. Angles are Sionna's."""
 
-    position: NDArray[np.intp]  # (paths,) index into the positions
-    gain: NDArray[np.complex64]  # (paths, [sets,] rx antennas, tx antennas), as `Paths.a`
-    delay: NDArray[np.float32]  # (paths,) seconds
-    theta_t: NDArray[np.float32]
-    phi_t: NDArray[np.float32]
-    theta_r: NDArray[np.float32]
-    phi_r: NDArray[np.float32]
+    position: Indices  # (paths,) index into the positions
+    gain: Complexes  # (paths, [sets,] rx antennas, tx antennas), as `Paths.a`
+    delay: Singles  # (paths,) seconds
+    theta_t: Singles
+    phi_t: Singles
+    theta_r: Singles
+    phi_r: Singles
     interactions: NDArray[np.uint32]  # (paths,) how many; 0 is line of sight
-    doppler: NDArray[np.float32]  # (paths,) Hz
-    transmitter: NDArray[np.intp]  # (paths,) index into the transmitters asked for
+    doppler: Singles  # (paths,) Hz
+    transmitter: Indices  # (paths,) index into the transmitters asked for
     kinds: NDArray[np.uint32]  # (paths, depth) Sionna's `InteractionType`, padded with 0
     vertices: Floats  # (paths, depth, 3) from the transmitter on, padded with 0
 
 
-Impulses = tuple[NDArray[np.complex64], Singles]  # `a` and `tau`
+Impulses = tuple[Complexes, Singles]  # `a` and `tau`
 
 
 @dataclass(frozen=True)
 class Channels:
-    channel: NDArray[np.complex64]  # (n, [transmitters,] [sets,] rx, tx, [times,] [frequencies])
+    channel: Complexes  # (n, [transmitters,] [sets,] rx, tx, [times,] [frequencies])
     path_count: NDArray[np.int32]  # (n, [transmitters]) under the first material set
-    line_of_sight: NDArray[np.bool_]  # (n, [transmitters])
+    line_of_sight: Mask  # (n, [transmitters])
     paths: Paths | None = None
     _impulses: Callable[["Channels", int | None], Impulses] | None = field(
         default=None, repr=False, compare=False
@@ -104,12 +104,12 @@ class PathBatch:
     the carrier. The paths of `rows[k]` are `starts[k]:starts[k + 1]`.
     """
 
-    rows: NDArray[np.intp]  # (m,) indices into the positions
-    starts: NDArray[np.intp]  # (m + 1,)
-    amplitude: NDArray[np.complex64]  # (paths, sets), with the carrier's phase
-    steering: NDArray[np.complex64]  # (paths, tx antennas), of modulus 1
-    delay: NDArray[np.float32]  # (paths,) seconds
-    line_of_sight: NDArray[np.bool_]  # (m,)
+    rows: Indices  # (m,) indices into the positions
+    starts: Indices  # (m + 1,)
+    amplitude: Complexes  # (paths, sets), with the carrier's phase
+    steering: Complexes  # (paths, tx antennas), of modulus 1
+    delay: Singles  # (paths,) seconds
+    line_of_sight: Mask  # (m,)
 
 
 def scene_materials(scene: "rt.Scene") -> list["rt.RadioMaterial"]:
@@ -118,13 +118,13 @@ def scene_materials(scene: "rt.Scene") -> list["rt.RadioMaterial"]:
     return [used[name] for name in sorted(used)]
 
 
-def carrier_phase(frequency: float, delay: Singles) -> NDArray[np.complex64]:
+def carrier_phase(frequency: float, delay: Singles) -> Complexes:
     """exp(-2j pi f delay), with the phase rounded in float32 as Sionna and the kernels round it."""
     phase = np.float32(2 * np.pi) * np.float32(frequency) * delay
     return np.exp(-1j * phase.astype(float)).astype(np.complex64)
 
 
-def phasors(phase: Singles) -> NDArray[np.complex64]:
+def phasors(phase: Singles) -> Complexes:
     """exp(1j phase), several times quicker."""
     values = np.empty(phase.shape, np.complex64)
     values.real, values.imag = np.cos(phase), np.sin(phase)

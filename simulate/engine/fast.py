@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Indices, Numbers, Singles
+from riskbeam.arrays import Complexes, Indices, Numbers, Singles
 from riskbeam.scenes.backend import rt
 from riskbeam.simulate.engine.base import Effects, Engine, Source
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, require_finite
@@ -74,7 +74,7 @@ class FastEngine(Engine):
         paths: bool = False,
         receivers: Receivers = AT_REST,
         tones: Tones = CARRIER,
-        out: NDArray[np.complex64] | None = None,
+        out: Complexes | None = None,
     ) -> Channels:
         """`out` is an array of zeros that takes the channels."""
         link, n, sets = self._link(), len(positions), len(materials)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Floats, Indices, Mask
+from riskbeam.arrays import Complexes, Floats, Indices, Mask, joined
 from riskbeam.scenes.backend import rt
 from riskbeam.simulate.engine.channels import Paths
 
@@ -20,7 +20,7 @@ class Routes:
 
     kinds: NDArray[np.uint32]  # (paths, depth)
     vertices: Floats  # (paths, depth, 3)
-    gain: NDArray[np.complex64]  # (paths, ports)
+    gain: Complexes  # (paths, ports)
 
     @classmethod
     def of_fast(cls, paths: Paths, position: int) -> "Routes":
@@ -42,7 +42,7 @@ class Routes:
     def union(cls, runs: Sequence["Routes"]) -> "Routes":
         """Each path once. Where two buildings touch, one route has a path for the edge of each."""
         runs = [each for each in runs if len(each.gain)] or runs[:1]
-        every = cls(*map(np.concatenate, zip(*(vars(each).values() for each in runs), strict=True)))
+        every = cls(*joined((each.kinds, each.vertices, each.gain) for each in runs))
         new = [(every._gaps(k, every)[:k] > REPEAT).all() for k in range(len(every.gain))]
         return every[np.array(new, bool)]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskbeam.arrays import Numbers
+from riskbeam.arrays import Numbers, joined, slices
 from riskbeam.scenes.backend import mi, rt
 from riskbeam.simulate.engine.base import Effects, Engine, Source
 from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, scene_materials
@@ -23,10 +23,8 @@ class StockEngine(Engine):
         self, world: World, source: Source, effects: Effects, deterministic: bool = True
     ) -> None:
         super().__init__(world, source, effects)
-        self._solver, scatters = (
-            rt.PathSolver(deterministic=deterministic),
-            effects.diffuse_reflection,
-        )
+        self._solver = rt.PathSolver(deterministic=deterministic)
+        scatters = effects.diffuse_reflection
         crowded = effects.indoor or effects.diffraction or scatters or effects.max_depth > 3
         self.receivers = 1 if crowded else RECEIVERS
         rays = effects.rays or (DIFFUSE_RAYS if scatters else RAYS)
@@ -36,14 +34,9 @@ class StockEngine(Engine):
 
     def __call__(self, positions: Numbers, materials: MaterialSets) -> Channels:
         n, (tx, rx) = len(positions), self.arrays
-        shape = (n, len(materials), rx.num_ant, tx.num_ant)
-        channel, count, direct = (
-            np.zeros(shape, np.complex64),
-            np.zeros(n, np.int32),
-            np.zeros(n, bool),
-        )
-        for start in range(0, n, self.receivers):
-            rows = slice(start, start + self.receivers)
+        channel = np.zeros((n, len(materials), rx.num_ant, tx.num_ant), np.complex64)
+        count, direct = np.zeros(n, np.int32), np.zeros(n, bool)
+        for rows in slices(n, self.receivers):
             for k in range(len(materials)):
                 paths = self.paths(positions[rows], materials[k : k + 1])
                 gains, _ = paths.cir(normalize_delays=False, out_type="numpy")
@@ -70,7 +63,7 @@ class StockEngine(Engine):
                 parts.append((user, amplitude, steering, delays[user, 0, slot]))
                 if len(user):
                     direct[user[~paths.interactions.numpy()[:, user, 0, slot].any(axis=0)]] = True
-            user, *columns = (np.concatenate(each) for each in zip(*parts, strict=True))
+            user, *columns = joined(parts)
             order = np.argsort(user, kind="stable")
             amplitude, steering, delay = (column[order] for column in columns)
             starts = np.searchsorted(user[order], np.arange(len(rows) + 1))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Floats, Numbers
+from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.simulate.engine.device import NONE, bits, floats, row, with_integers, xyz
@@ -56,7 +56,7 @@ class Surfaces:
         material = np.repeat(geometry.material[:, None], 3, axis=1)
         self._corners = floats(with_integers(geometry.triangles, material))
 
-    def mirror(self, points: NDArray[np.float64], planes: Numbers) -> NDArray[np.float64]:
+    def mirror(self, points: Floats, planes: Numbers) -> Floats:
         """Each of (n, 3) points mirrored in its plane."""
         normal = self._plane_normal[planes]
         height = (points * normal).sum(axis=1) - self._plane_offset[planes]
@@ -107,9 +107,7 @@ class Surfaces:
         return mi.Point3f(dr.fma(a, 1 - u - v, dr.fma(b, u, c * v)))
 
 
-def _group(
-    normal: NDArray[np.float64], centre: NDArray[np.float64], area: NDArray[np.float64]
-) -> tuple[NDArray[np.uint32], NDArray[np.intp]]:
+def _group(normal: Floats, centre: Floats, area: Floats) -> tuple[NDArray[np.uint32], Indices]:
     """The plane of each triangle, and the largest triangle of each plane."""
     steps = np.rint(normal / NORMAL_STEP).astype(np.int64)
     span = round(4 / NORMAL_STEP)

@@ -255,6 +255,6 @@ def _warn_of_rounding(world: World) -> None:
         warnings.warn(
             f"The scene lies {farthest / 1000:,.0f} km from its origin, where Sionna has rounded "
             f"its vertices and transmitters to {1000 * step:.2g} mm; unless they were exact, the "
-            "phases are off. Load it centred on (0, 0, 0), and pass its place as origin=",
+            "phases are off. Load it with riskbeam.load_scene(origin=), and pass that origin here",
             stacklevel=5,
         )

@@ -45,14 +45,9 @@ class World:
     @classmethod
     def of(cls, scene: "rt.Scene", scene_origin: Floats) -> "World":
         """Built once for each state of a scene, as Sionna's own tree of triangles is."""
-        known: World | None = vars(scene).get(_KEPT)
-        if (
-            known
-            and known._objects
-            and known.is_current()
-            and (known.scene_origin == scene_origin).all()
-        ):
-            return known
+        kept: World | None = vars(scene).get(_KEPT)
+        if kept and kept._objects and kept.is_current() and all(kept.scene_origin == scene_origin):
+            return kept
         vars(scene)[_KEPT] = world = cls(scene, scene_origin)
         return world
 
@@ -122,13 +117,9 @@ class World:
 
 def _made_of(scene: "rt.Scene") -> list[tuple[DeviceArray, str]]:
     """A moved mesh has a new array of vertices. Holding the old one keeps its index from reuse."""
-    return [
-        (
-            type(vertices := each.mi_mesh.vertex_positions_buffer())(vertices),
-            each.radio_material.name,
-        )
-        for each in scene.objects.values()
-    ]
+    objects = scene.objects.values()
+    found = ((each.mi_mesh.vertex_positions_buffer(), each.radio_material) for each in objects)
+    return [(type(vertices)(vertices), material.name) for vertices, material in found]
 
 
 def _places(triangles: Singles, among: Singles) -> Indices:

@@ -91,8 +91,8 @@ def as_listed(ground: Ground, given: Floats, height: float, error: RowError) -> 
         if far.any():
             raise error(
                 start + int(far.argmax()),
-                f"is no position within {FARTHEST / 1000:g} km of the scene, {_span(ground)}; "
-                "give it in the scene's coordinates",
+                f"is no position within {FARTHEST / 1000:g} km of the scene, which spans "
+                f"{ground.geometry.span}; give it in the scene's coordinates",
             )
         if rows.shape[1] == 3:
             yield rows, _buried(ground, rows)
@@ -101,8 +101,8 @@ def as_listed(ground: Ground, given: Floats, height: float, error: RowError) -> 
         if (off := np.isnan(positions[:, 2])).any():
             raise error(
                 start + int(off.argmax()),
-                f"has no ground under it in the scene, {_span(ground)}; remove it, add a column z, "
-                "or set users.floor",
+                f"has no ground under it in the scene, which spans {ground.geometry.span}; remove "
+                "it, add a column z, or set users.floor",
             )
         yield positions, ~free
 
@@ -113,8 +113,3 @@ def _buried(ground: Ground, positions: Floats) -> Mask:
         roofed = ground.top(positions[:, :2]) > positions[:, 2]
         buried[roofed] |= ground.enclosed(positions[roofed])
     return buried
-
-
-def _span(ground: Ground) -> str:
-    (x0, y0, _), (x1, y1, _) = ground.geometry.low, ground.geometry.high
-    return f"which spans x {x0:.0f} to {x1:.0f} and y {y0:.0f} to {y1:.0f}"

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from riskbeam.arrays import Numbers
-from riskbeam.calibration.oce.inputs import Floats, Model
+from riskbeam.arrays import Floats, Indices, Mask, Numbers, joined
+from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.kernels import compiled, expected_loss, row_of
-from riskbeam.calibration.oce.threads import chunks, in_threads
+from riskbeam.calibration.oce.threads import in_threads
 
 SAME = 1e-12  # coverages that differ by less are equal
 # The model's samples are not all outcomes. Granting the rest this much probability lets a high
@@ -21,10 +20,10 @@ CROWDED = 100  # values in one bucket, beyond which sorting by insertion is slow
 class Frontier:
     """Steps of rising level and coverage, for one x after another."""
 
-    starts: NDArray[np.intp]  # (n,) the first step of each x
+    starts: Indices  # (n,) the first step of each x
     level: Floats
     coverage: Floats
-    action: NDArray[np.intp]
+    action: Indices
     price: Floats  # from which this step minimizes level - price * coverage
 
     @classmethod
@@ -34,17 +33,16 @@ class Frontier:
         def part(rows: slice) -> tuple[Numbers, Numbers]:
             return _frontiers(model[rows].loss, model[rows].weight, top, convex)
 
-        parts = list(in_threads(part, chunks(len(model), model.loss[0].size)))
-        counts, steps = (np.concatenate(each) for each in zip(*parts, strict=True))
+        counts, steps = joined(in_threads(part, model.chunks))
         level, coverage, action, price = steps.T
         return cls(np.cumsum(counts) - counts, level, coverage, action.astype(np.intp), price)
 
     @property
-    def owner(self) -> NDArray[np.intp]:
+    def owner(self) -> Indices:
         """The x of each step."""
         return np.repeat(np.arange(len(self.starts)), np.diff(self.starts, append=len(self.level)))
 
-    def last_where(self, holds: NDArray[np.bool_]) -> NDArray[np.intp]:
+    def last_where(self, holds: Mask) -> Indices:
         """For a condition that holds on the first steps of each x, the last such step."""
         return self.starts + np.add.reduceat(holds, self.starts, dtype=np.intp) - 1
 

@@ -5,12 +5,11 @@ import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from riskbeam.arrays import Numbers
-from riskbeam.calibration.oce.inputs import ANY_LOSS, Floats, Model, probabilities
+from riskbeam.arrays import Floats, Indices, Mask, Numbers
+from riskbeam.calibration.oce.inputs import ANY_LOSS, Model, probabilities
 from riskbeam.calibration.oce.risks.measures import CVaR, Entropic, Risk, best_actions, checked_risk
-from riskbeam.calibration.oce.threads import chunks
 
 TOLERANCE = 1e-12  # of the risk, relative to the size of the losses
 
@@ -19,8 +18,8 @@ TOLERANCE = 1e-12  # of the risk, relative to the size of the losses
 class Optimum:
     risk: float
     reserve: float
-    actions: NDArray[np.intp]  # (n,)
-    sets: NDArray[np.bool_] = field(repr=False)  # (n, samples): where the loss <= the reserve
+    actions: Indices  # (n,)
+    sets: Mask = field(repr=False)  # (n, samples): where the loss <= the reserve
 
 
 def optimize(
@@ -64,10 +63,10 @@ class _Problem:
         risk = float(reserve + mass @ self.risk.penalty(values - reserve))
         return Optimum(risk, reserve, actions.astype(np.intp), losses <= reserve)
 
-    def tangents(self, reserve: float, actions: NDArray[np.intp]) -> tuple[Floats, Floats]:
+    def tangents(self, reserve: float, actions: Indices) -> tuple[Floats, Floats]:
         """(n, actions) each: the expected penalty, and its slope in the reserve."""
         values, slopes = [], []
-        for rows in chunks(len(self.model), self.model.loss[0].size):
+        for rows in self.model.chunks:
             part = self.model[rows]
             excess, weight = part.loss[:, :, actions].astype(float) - reserve, part.weight[:, None]
             penalty, slope = self.risk._tangent(excess)
@@ -75,7 +74,7 @@ class _Problem:
             slopes.append(-(weight @ slope)[:, 0])
         return np.concatenate(values), np.concatenate(slopes)
 
-    def penalty_of(self, actions: NDArray[np.intp], reserve: float) -> Floats:
+    def penalty_of(self, actions: Indices, reserve: float) -> Floats:
         return (self.model.weight * self.risk.penalty(self.model.loss_of(actions) - reserve)).sum(1)
 
 

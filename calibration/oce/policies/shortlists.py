@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices, Numbers, Singles
+from riskbeam.arrays import Floats, Indices, Numbers, Singles, joined
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.greedy import greedy
 from riskbeam.calibration.oce.risks.measures import CVaR, Risk, best_actions
-from riskbeam.calibration.oce.threads import chunks, in_threads
+from riskbeam.calibration.oce.threads import in_threads
 
 NO_ACTION = -1
 # In units of the span of the reserves. Just off round numbers, so that no gain of a table of round
@@ -45,15 +45,9 @@ def size_rules(most: int, span: float) -> tuple[Rule, ...]:
     )
 
 
-@dataclass(frozen=True)
-class Ranking:
+class Ranking(NamedTuple):
     actions: Numbers  # (n, reserves, most), best first
     gains: Singles  # (n, reserves, most - 1): how far each further one lowers the expected penalty
-
-    @classmethod
-    def joined(cls, parts: list["Ranking"]) -> "Ranking":
-        actions, gains = zip(*((each.actions, each.gains) for each in parts), strict=True)
-        return cls(np.concatenate(actions), np.concatenate(gains))
 
     def take(self, rows: Indices) -> "Ranking":
         return Ranking(self.actions[rows], self.gains[rows])
@@ -78,10 +72,7 @@ class Outcomes:
 
     @classmethod
     def joined(cls, parts: list["Outcomes"]) -> "Outcomes":
-        return cls(
-            np.ascontiguousarray(np.concatenate([each.losses for each in parts], axis=1)),
-            np.ascontiguousarray(np.concatenate([each.gains for each in parts], axis=1)),
-        )
+        return cls(*map(np.ascontiguousarray, joined(((k.losses, k.gains) for k in parts), axis=1)))
 
     def __len__(self) -> int:
         return self.losses.shape[1]
@@ -104,20 +95,18 @@ def ranked(model: Model, risk: Risk, reserves: Floats, most: int) -> Ranking:
         actions = best_actions(model, risk, reserves)[:, :, None]
         return Ranking(actions, np.empty((*actions.shape[:2], 0), np.float32))
 
-    def part(rows: slice) -> tuple[Numbers, Numbers]:
+    def part(rows: slice) -> list[Numbers]:
         loss, weight = model[rows].loss, model[rows].weight
         if isinstance(risk, CVaR):
             actions, gains = greedy(loss, weight, loss[:0], reserves, most)
-            return actions, gains / np.float32(risk.alpha)
+            return [actions, gains / np.float32(risk.alpha)]
         found = []
         for reserve in reserves:
             penalty = np.minimum(risk.penalty(loss.astype(float) - reserve), HIGHEST_PENALTY)
             found.append(greedy(loss, weight, penalty.astype(loss.dtype), reserves[:1], most))
-        actions, gains = (np.concatenate(each, axis=1) for each in zip(*found, strict=True))
-        return actions, gains
+        return joined(found, axis=1)
 
-    parts = in_threads(part, chunks(len(model), model.loss[0].size))
-    actions, gains = (np.concatenate(each) for each in zip(*parts, strict=True))
+    actions, gains = joined(in_threads(part, model.chunks))
     return Ranking(actions, gains[:, :, 1:])
 
 

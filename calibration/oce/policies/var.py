@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from riskbeam.arrays import Numbers
+from riskbeam.arrays import Floats, Indices, Mask, Numbers
 from riskbeam.calibration.oce.inputs import (
     ANY_LOSS,
-    Floats,
     Model,
     Range,
     calibration_tables,
@@ -26,9 +25,9 @@ Events = tuple[Floats, Floats]  # prices, and by how much the coverage changes a
 
 @dataclass(frozen=True, eq=False)
 class VarDecisions:
-    actions: NDArray[np.intp]  # (n,) with the lowest worst loss over the set
+    actions: Indices  # (n,) with the lowest worst loss over the set
     levels: Floats  # (n,) that worst loss
-    sets: NDArray[np.bool_]  # (n, samples)
+    sets: Mask  # (n, samples)
     prices: Floats | None = None  # (n, samples), where each label has its own
 
 
@@ -119,7 +118,7 @@ def decide_at(model: Model, price: float, top: float) -> VarDecisions:
     return _decisions(model, frontier, frontier.last_where(frontier.price <= price))
 
 
-def _decisions(model: Model, frontier: Frontier, steps: NDArray[np.intp]) -> VarDecisions:
+def _decisions(model: Model, frontier: Frontier, steps: Indices) -> VarDecisions:
     actions, levels = frontier.action[steps], frontier.level[steps]
     return VarDecisions(actions, levels, model.loss_of(actions) <= levels[:, None])
 

@@ -10,17 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logsumexp
 
+from riskbeam.arrays import Floats
 from riskbeam.calibration.oce import kernels
-from riskbeam.calibration.oce.inputs import (
-    Floats,
-    Model,
-    array,
-    checked_range,
-    number,
-    weighted_sample,
-)
+from riskbeam.calibration.oce.inputs import Model, array, checked_range, number, weighted_sample
 from riskbeam.calibration.oce.risks.roots import falling_root
-from riskbeam.calibration.oce.threads import chunks, in_threads
+from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.errors import InputError
 
 
@@ -91,8 +85,8 @@ class Risk(ABC):
 
 def best_actions(model: Model, risk: Risk, reserves: Floats) -> NDArray[np.int32]:
     """(n, reserves): the action with the lowest expected penalty; ties go to the lowest mean."""
-    parts = chunks(len(model), model.loss[0].size)
-    return np.concatenate(list(in_threads(lambda rows: risk._choose(model[rows], reserves), parts)))
+    parts = in_threads(lambda rows: risk._choose(model[rows], reserves), model.chunks)
+    return np.concatenate(list(parts))
 
 
 def checked_risk(risk: object) -> Risk:

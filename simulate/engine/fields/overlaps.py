@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.arrays import Floats, Indices, Mask, Numbers
 from riskbeam.scenes.backend import dr, mi
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.simulate.engine.device import bits, rows_of, uints
@@ -110,5 +109,5 @@ class Overlaps:
         return halves
 
 
-def _has(numbers: Numbers, bit: int) -> NDArray[np.bool_]:
+def _has(numbers: Numbers, bit: int) -> Mask:
     return (numbers >> bit) & 1 == 1

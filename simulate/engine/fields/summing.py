@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbeam.arrays import Indices, Mask, Numbers
+from riskbeam.arrays import Complexes, Indices, Mask, Numbers
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.simulate.engine.device import (
     NONE,
@@ -113,10 +113,8 @@ def sum_in_place(
     fits = 1 << 10 < out.size < 1 << 30 and out.flags.c_contiguous and not out.ctypes.data % 64
     if not (tones.shape and on_cpu and fits) or padded or reordered:
         return False
-    flat, gains = (
-        mi.Float(out.reshape(-1).view(np.float32)),
-        _port_gains(found, fields, blocks, layers),
-    )
+    flat = mi.Float(out.reshape(-1).view(np.float32))
+    gains = _port_gains(found, fields, blocks, layers)
     _at_tones(found, fields, blocks, layers, range(len(batch)), gains, tones, doppler, flat, batch)
     return bool(flat.numpy().ctypes.data == out.ctypes.data)
 
@@ -138,7 +136,7 @@ def count_paths(found: Found, fields: Fields, pairs: int) -> tuple[NDArray[np.in
     return count.numpy(), direct.numpy()
 
 
-def steering_vectors(link: Link, departure: Numbers) -> NDArray[np.complex64]:
+def steering_vectors(link: Link, departure: Numbers) -> Complexes:
     """(paths, tx elements) from the directions in which the paths leave."""
     width, blocks = _blocking(len(link.tx_offsets))
     lane = dr.arange(mi.UInt32, max(len(departure), 2) * blocks)

@@ -25,12 +25,8 @@ class Found:
     refraction: bool  # whether a path may pass through a surface
     positions: DeviceArray  # table (x, y, z, 0)
     last: DeviceArray  # (positions,) the path found last, or NONE
-    links: (
-        DeviceArray  # table (position, previous path, interactions, lit edge if it is diffracted)
-    )
-    vertices: (
-        DeviceArray  # table (x, y, z, triangle); row path * depth + k, counted from the source
-    )
+    links: DeviceArray  # table (position, previous path, interactions, lit edge if any)
+    vertices: DeviceArray  # table (x, y, z, triangle); row path * depth + k, from the source on
     rays: int
     edges: DeviceArray | None = None  # the table of lit edges, if the paths are diffracted
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from riskbeam.arrays import Indices
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.simulate.engine.device import NONE, opaque, uints
 
@@ -29,7 +30,7 @@ def voxel_size(extent: float) -> Triple:
     return side, side, side / 8
 
 
-def compact_groups(voxels: Voxels, most: int) -> list[NDArray[np.intp]]:
+def compact_groups(voxels: Voxels, most: int) -> list[Indices]:
     """Indices of voxels that lie together, each group small enough for one pass."""
     span = np.ptp(voxels, axis=0) + 1
     if span.prod(dtype=float) <= MOST_GRID_VOXELS and len(voxels) <= most:

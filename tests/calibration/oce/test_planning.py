@@ -6,7 +6,7 @@ import pytest
 from riskbeam import InputError
 from riskbeam.calibration import CVaR, calibrate
 from riskbeam.calibration.oce import calibrating
-from riskbeam.calibration.oce.certificate import bound_candidates
+from riskbeam.calibration.oce.certificate import certify
 
 
 def rows(n, seed):
@@ -27,7 +27,7 @@ def test_a_good_plan_tightens_the_bound_on_few_samples():
 
 
 def test_the_plan_does_not_change_with_the_calibration_rows_and_spends_delta_once():
-    with mock.patch.object(calibrating, "bound_candidates", wraps=bound_candidates) as bounding:
+    with mock.patch.object(calibrating, "certify", wraps=certify) as bounding:
         planned(150, 0), planned(150, 1)
     first, second = (call.args[0].plan for call in bounding.call_args_list)
     assert np.array_equal(first.shares, second.shares)
