@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from riskbeam.arrays import joined
 from riskbeam.beams.lookup import BeamMap
 from riskbeam.calibration.losses.kinds import loss_tables
@@ -18,7 +16,7 @@ from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.calibration.settings import control_of, verdict_of
 from riskbeam.formats.certificate import Baseline, Choice, StoredCertificate, Verdict
-from riskbeam.formats.samples import Samples
+from riskbeam.formats.samples import Samples, independent_samples
 from riskbeam.progress import Reporter
 
 
@@ -85,11 +83,7 @@ def _needed_in_all(certificate: Verdict, dataset: Samples, share: float) -> int 
     if not needed or dataset.truth != "measured":
         return None
     measured = [each for each in (dataset.calibration, dataset.test, dataset.training) if each]
-    counts = [
-        len(np.unique(each["group"])) if "group" in each else len(each)
-        for each in measured
-        if "true_power" in each
-    ]
+    counts = [independent_samples(each) for each in measured if "true_power" in each]
     if abs(share * sum(counts) - counts[0]) > 1:  # it was split in another way
         share = counts[0] / sum(counts)
     return math.ceil(needed * counts[0] / certificate.n / share)

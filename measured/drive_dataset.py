@@ -33,11 +33,8 @@ def write_drive_dataset(path: Path, drive_test: DriveTest, settings: Settings) -
         )
     for title, chosen in rows.items():
         model = known[:, None] if title == "training" else known[nearest(position[chosen])]
-        modelled: dict[str, Numbers] = {
-            "estimated_position": position[chosen],
-            "model_power": model,
-        }
-        splits[title] = measured_split(drive_test, chosen) | modelled
+        splits[title] = measured_split(drive_test, chosen)
+        splits[title].update(estimated_position=position[chosen], model_power=model)
     attributes = {
         "settings": settings.model_dump(mode="json", include=_KEPT),
         "recipes": [drive_test.recipe(settings)],

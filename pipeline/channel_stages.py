@@ -87,12 +87,8 @@ def trace_and_draw(
         reporter.warn("no path reaches any position; check them, the station and tracing.max_depth")
     scenario = deepmimo.scenario_folder(experiment.name) if paths else None
     reporter.say(f"In {folder.path}: {CHANNELS}, figures/" + (f", {scenario}/" if scenario else ""))
-    return ChannelResults(
-        path,
-        places.count,
-        tuple(folder.path / name for name in figures),
-        folder.path / scenario if scenario else None,
-    )
+    drawn = tuple(folder.path / name for name in figures)
+    return ChannelResults(path, places.count, drawn, folder.path / scenario if scenario else None)
 
 
 def _places(
@@ -147,11 +143,8 @@ def _listed(
                 "to say where the scene's x = y = 0 lies"
             )
         values = np.column_stack([to_metres(values, settings.scene.origin), values[:, 2:]])
-    return (
-        found.values,
-        values,
-        lambda row, cause: found.table.error(row, found.axes.columns[0], cause),
-    )
+    column = found.axes.columns[0]
+    return found.values, values, lambda row, cause: found.table.error(row, column, cause)
 
 
 def _recipe(

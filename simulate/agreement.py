@@ -8,7 +8,6 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Numbers
 from riskbeam.scenes.backend import rt
-from riskbeam.simulate.engine.channels import scene_materials
 from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.engine.matching import Routes, match
 from riskbeam.simulate.engine.stock import StockEngine
@@ -37,8 +36,7 @@ def stock_beside(engine: FastEngine, rays: int) -> StockEngine:
 
 def check_against_stock(engine: FastEngine, candidates: Numbers) -> Check:
     traced = engine(candidates, engine.world.materials)
-    met, names = engine.overlap, [each.name for each in scene_materials(engine.world.scene)]
-    overlap = {"overlap": met.warning(names)} if met else {}
+    overlap = {"overlap": engine.overlap.warning(engine.world.scene)} if engine.overlap else {}
     chosen = np.argsort(traced.path_count == 0, kind="stable")[:POSITIONS]  # silence is too easy
     if engine.effects.diffraction:
         return _check_path_by_path(engine, candidates[chosen]) | overlap

@@ -42,14 +42,13 @@ def engines_for(
     """One for each station, all in one Sionna scene. Each keeps its search for later calls."""
     world, engines = World(model.sionna_scene(), model.origin, ground.geometry), []
     effects = Effects(**tracing.model_dump(exclude={"engine", "chunk"}), indoor=ground.indoor)
+    kind = ENGINES[tracing.engine]
     for each in stations:
         position = np.array(each.position, float)
         facing = np.radians([each.azimuth_deg, each.downtilt_deg, 0]).tolist()
         transmitter = rt.Transmitter("station", (position - model.origin).tolist(), facing)
         arrays = (planar_array(each.rows, each.columns, each.pattern), planar_array())
-        engines.append(
-            ENGINES[tracing.engine](world, Source(transmitter, position, arrays), effects)
-        )
+        engines.append(kind(world, Source(transmitter, position, arrays), effects))
     return engines
 
 

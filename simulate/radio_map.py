@@ -53,10 +53,8 @@ class MapSampler(Sampler):
         return layout | {"training": {name: layout["training"][name] for name in cls.PLACES}}
 
     def layout(self) -> Layout:
-        shapes = {
-            "position": self.map_points.shape,
-            "power": (len(self.map_points), len(self.book)),
-        }
+        n = len(self.map_points)
+        shapes = {"position": (n, 3), "power": (n, len(self.book))}
         return super().layout() | {RADIO_MAP: {k: dataset_array(k, v) for k, v in shapes.items()}}
 
     def attributes(self) -> Json:

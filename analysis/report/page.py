@@ -4,7 +4,7 @@ import base64
 from collections.abc import Mapping
 from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import StrictUndefined, Template
 
 from riskbeam.analysis.outputs import CAPTIONS
 from riskbeam.analysis.report import drive_wording, result_tables, wording
@@ -32,11 +32,9 @@ def report_html(
     shown = [*parts[certificate.truth], "link", "beams", "risk", "analysis", "beam_map"]
     drawn = {name: figures.get(f"figures/{name}.png") for name in CAPTIONS}
     pictures = {name: base64.b64encode(png).decode() for name, png in drawn.items() if png}
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = environment.from_string(
-        files(__package__).joinpath("report.html").read_text("utf-8")
+    text = files(__package__).joinpath("report.html").read_text("utf-8")
+    template = Template(
+        text, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     return template.render(
         title=title,

@@ -17,7 +17,7 @@ from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
 from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.calibration.oce.threads import chunks, in_threads
-from riskbeam.formats.samples import Samples
+from riskbeam.formats.samples import Samples, independent_samples
 from riskbeam.settings import Region
 from riskbeam.streams import stream
 
@@ -96,14 +96,10 @@ class Training:
 
         return Rehearsal.of(control, list(in_threads(play, range(len(parts)))))
 
-    def expected_samples(self) -> int:
-        """How many calibration samples will count, without a look at their values."""
-        split = self._losses.dataset.calibration
-        count = len(np.unique(split["group"])) if "group" in split else len(split)
-        return math.ceil(count * self._served.mean() - 1e-6)
-
     def planned(self, control: RiskControl, seed: int) -> RiskControl:
-        """With a plan, if their bound needs one."""
+        """With a plan if its bound needs one, for as many samples as the model expects to count."""
         if not control.needs_plan:
             return control
-        return self.rehearsal(control, seed).planned_for(self.expected_samples())
+        count = independent_samples(self._losses.dataset.calibration)
+        expected = math.ceil(count * self._served.mean() - 1e-6)
+        return self.rehearsal(control, seed).planned_for(expected)

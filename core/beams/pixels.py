@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from riskbeam.arrays import Floats
 from riskbeam.beams.lookup import PixelGrid
@@ -39,8 +40,6 @@ def pixels_over(region: Region, size: float) -> PixelGrid:
 
 def pixels_near(rows: Floats, neighbours: int, size: float | None, box: Floats | None) -> PixelGrid:
     """Pixels about as wide as a neighbourhood of the (n, 2) training rows, where there are rows."""
-    from scipy.spatial import KDTree
-
     places, repeats = np.unique(rows, axis=0, return_counts=True)
     tree = KDTree(places)
     radius = float(np.median(tree.query(places, [min(neighbours + 1, len(places))])[0])) or 1.0

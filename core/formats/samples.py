@@ -101,6 +101,11 @@ class Split:
         return samples.apply(tf.data.experimental.assert_cardinality(len(self)))
 
 
+def independent_samples(split: Split) -> int:
+    """Its groups, or else its rows."""
+    return len(set(split["group"].tolist())) if "group" in split else len(split)
+
+
 class Samples:
     def __init__(
         self, groups: Mapping[str, Group], attributes: Json | None = None, path: Path = Path()

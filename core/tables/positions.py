@@ -101,7 +101,8 @@ def find_axes(table: Table, degrees: bool | None = None, with_z: bool = False) -
     for names, geographic in _spellings(degrees):
         if {*names[:2]} <= keys:
             height = [name for name in (names[2], "z") if with_z and name in keys][:1]
-            return Axes(table.find_all(*names[:2], *height) or [], geographic)
+            found = map(table.find, [*names[:2], *height])
+            return Axes([column for column in found if column is not None], geographic)
     raise position_header(degrees).missing(table.path)
 
 

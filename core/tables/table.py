@@ -63,11 +63,6 @@ class Table:
             raise InputError(f"{self.path}: the columns {names} mean the same; rename all but one")
         return found[0] if found else None
 
-    def find_all(self, *headers: str) -> list[int] | None:
-        if not set(map(column_key, headers)) <= set(map(column_key, self.headers)):
-            return None
-        return [column for column in map(self.find, headers) if column is not None]
-
     def error(self, row: int, column: int, cause: str) -> InputError:
         return InputError(
             f"{self.path}, row {self.row_numbers[row]}, column {self.headers[column]}: "

@@ -23,15 +23,10 @@ BLOCK = 8  # known sweeps in a row, amid a file
 SURPRISE = 20  # minus the logarithm of a probability that is no longer luck
 
 
-class Growing(NamedTuple):
-    sweeps: DriveTest | None  # None while there are only headers
-    unended: bool  # the last line has no line break yet, and was left
-
-
 def read_growing(
     path: Path, options: MeasuredSettings, degrees: bool | None, finished: bool
-) -> Growing:
-    """Unless the file is `finished`, its last line may be half written."""
+) -> tuple[DriveTest | None, bool]:
+    """The sweeps, if any, and whether a last line was left because it may be half written."""
     data, unended = table_bytes(path, growing=not finished), False
     if not finished and is_text(data):
         if b"\0" in data[:400]:
@@ -40,7 +35,7 @@ def read_growing(
         data, unended = data[:end], bool(data[end:].strip())
     table = read_sweep_table(path, data, degrees)
     sweeps = as_drive_test(table, options, degrees, growing=not finished) if len(table) else None
-    return Growing(sweeps, unended)
+    return sweeps, unended
 
 
 def _mixed(keys: Keys) -> Keys:

@@ -35,7 +35,8 @@ def propose(
     position, area = settings.base_station.position, settings.area
     if settings.users.distance:
         return settings if position else _for_sector(ground, settings, place), []
-    widest = _rounded(min(WIDEST_AREA, float(np.ptp(_corners(ground), axis=0).min()) / 3))
+    width = (ground.geometry.high - ground.geometry.low)[:2].min()
+    widest = _rounded(min(WIDEST_AREA, float(width) / 3))
     if position and area:
         return _with_error(settings, widest) if fit_error else settings, []
 
@@ -94,10 +95,6 @@ def _shifts(error: LocationErrorSettings) -> tuple[Floats, Floats]:
 def _with_error(settings: Settings, side: float) -> Settings:
     side = min(WIDEST_AREA, *np.ptp(settings.area, axis=1)) if settings.area else side
     return settings.changed(location_error={"offsets": _rounded(side / 5)})
-
-
-def _corners(ground: Ground) -> Floats:
-    return np.array([ground.geometry.low[:2], ground.geometry.high[:2]])
 
 
 def _candidates(

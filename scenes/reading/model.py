@@ -111,10 +111,11 @@ def _placed(
                 empty[shape.file.path.name if shape.file else ""] = None
                 continue
             if far or (matrix is not None and np.abs(matrix[:3, 3]).max() > 4 * NEAR):
-                step = np.spacing(np.abs(mesh.vertices).max().astype(np.float32))
+                single = mesh.vertices.astype(np.float32)
+                step = np.spacing(np.abs(single).max())
                 if mesh.rounded:
                     mesh = read(shape.kind, shape.file, shape.index, True)
-                elif shape.file and step > COARSE and _is_float32(mesh.vertices):
+                elif shape.file and step > COARSE and (single == mesh.vertices).all():
                     coarse[shape.file.path.name] = step
             if (triangles := triangles + len(mesh.faces)) > MOST_TRIANGLES:
                 raise InputError(
@@ -136,10 +137,6 @@ def _placed(
             f"m: {first_few(coarse)}. Export them as doubles or text, or near the origin"
         )
     return parts, warnings
-
-
-def _is_float32(values: Floats) -> bool:
-    return bool((values == values.astype(np.float32)).all())
 
 
 def _local_origin(scene: SceneFile, parts: list[_Part], stations: tuple[Station, ...]) -> Floats:

@@ -16,7 +16,7 @@ from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import aligned_zeros
 from riskbeam.simulate.engine import arguments
 from riskbeam.simulate.engine.base import Effects, Source
-from riskbeam.simulate.engine.channels import Channels, MaterialSets, scene_materials
+from riskbeam.simulate.engine.channels import Channels, MaterialSets
 from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.engine.fields.link import Receivers, Tones
 from riskbeam.simulate.engine.fields.listing import sorted_paths
@@ -82,6 +82,7 @@ class Tracer:
         )
         self._world: World | None = None
         self._known: dict[tuple[object, ...], FastEngine] = {}
+        self._once = False  # then it searches nothing ahead, and no result keeps its tables alive
 
     def prepare(self, positions: ArrayLike) -> None:
         """Searches for all these positions in one go, where they will come in many calls."""
@@ -110,14 +111,6 @@ class Tracer:
         times: instants in seconds, at which each path has turned by its Doppler shift.
         paths: also list each path.
         """
-        request = self._request(positions, materials, frequencies, velocity, times, rx_orientation)
-        return self._answer(request, paths, True, partial(self._answer, request, ahead=True))
-
-    def _request(
-        self, positions: ArrayLike, materials: arguments.Materials | None,
-        frequencies: ArrayLike | None, velocity: ArrayLike | None, times: ArrayLike | None,
-        rx_orientation: ArrayLike,
-    ) -> _Request:  # fmt: skip
         arguments.require_supported(self._scene)
         users = arguments.points("positions", positions)
         receivers = Receivers(
@@ -132,19 +125,19 @@ class Tracer:
                 f"the carrier of {carrier:g} Hz; subtract scene.frequency"
             )
         sets = arguments.material_sets(self._scene, materials)
-        return _Request(users, sets, materials is not None, receivers, tones)
+        request = _Request(users, sets, materials is not None, receivers, tones)
+        return self._answer(request, paths, partial(self._answer, request))
 
     def _answer(
-        self, request: _Request, paths: bool, ahead: bool,
-        again: Callable[[bool], Channels] | None = None,
-    ) -> Channels:  # fmt: skip
+        self, request: _Request, paths: bool, again: Callable[[bool], Channels] | None = None
+    ) -> Channels:
         scene, users, tones = self._scene, request.positions, request.tones
         antennas = (scene.rx_array.num_ant, scene.tx_array.num_ant)
         shape = (len(users), len(self._names), len(request.materials), *antennas, *tones.shape)
         require_memory(f"channels of {math.prod(shape):,} values", 8 * math.prod(shape))
         channel, results = aligned_zeros(shape, np.complex64), []
         for k, engine in enumerate(self._engines(users)):
-            if ahead:
+            if not self._once:
                 engine.prepare(users, ahead=True)
             known = engine.overlap
             traced = engine(
@@ -153,8 +146,9 @@ class Tracer:
             )  # fmt: skip
             results.append(traced)
             if engine.overlap and not known and again:  # `cir` only repeats a call
-                names = [each.name for each in scene_materials(scene)]
-                warnings.warn(engine.overlap.warning(names), stacklevel=3)
+                warnings.warn(engine.overlap.warning(scene), stacklevel=3 + self._once)
+        if self._once:
+            self._known = {}
 
         senders = slice(None) if self._several else 0
         sets = slice(None) if request.has_sets else 0
@@ -180,7 +174,7 @@ class Tracer:
         places = [arguments.transmitter_place(each) for each in senders]
         if not (self._world and self._world.is_current()):
             self._world, self._known = World.of(scene, self._origin), {}
-            _warn_of_rounding(self._world)
+            _warn_of_rounding(self._world, 5 + self._once)
         world = self._world
         if _is_far(world, users):
             raise InputError(
@@ -223,8 +217,7 @@ def trace(
     **others: object,
 ) -> Channels:
     """The channels at (n, 3) positions in one line: a `Tracer`, called once. See its arguments."""
-    tracer = partial(
-        Tracer,
+    tracer = Tracer(
         scene,
         transmitter,
         max_depth=max_depth,
@@ -236,19 +229,16 @@ def trace(
         origin=origin,
         **others,
     )
-    first = tracer()
-    request = first._request(positions, materials, frequencies, velocity, times, rx_orientation)
-    # A new tracer for `cir`, so that a result does not keep the search's tables alive.
-    return first._answer(
-        request, paths, False, lambda listed: tracer()._answer(request, listed, False)
-    )
+    tracer._once = True
+    axes = {"frequencies": frequencies, "velocity": velocity, "times": times}
+    return tracer(positions, materials, rx_orientation=rx_orientation, paths=paths, **axes)
 
 
 def _is_far(world: World, positions: Floats) -> bool:
     return bool(np.abs(world.local(positions)).max(initial=0) > FARTHEST)
 
 
-def _warn_of_rounding(world: World) -> None:
+def _warn_of_rounding(world: World, stacklevel: int) -> None:
     farthest = np.abs(world.shift).max()
     step = float(np.spacing(np.float32(farthest)))
     if 2 * np.pi * step / world.scene.wavelength[0] > NOTICEABLE:
@@ -256,5 +246,5 @@ def _warn_of_rounding(world: World) -> None:
             f"The scene lies {farthest / 1000:,.0f} km from its origin, where Sionna has rounded "
             f"its vertices and transmitters to {1000 * step:.2g} mm; unless they were exact, the "
             "phases are off. Load it with riskbeam.load_scene(origin=), and pass that origin here",
-            stacklevel=5,
+            stacklevel=stacklevel,
         )

@@ -11,7 +11,7 @@ import os
 import shutil
 import zlib
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib.metadata import version
 
@@ -69,13 +69,11 @@ class PartialFile:
     def write_behind(self, traced: Iterable[tuple[Chunk, Arrays]]) -> None:
         """One chunk goes to disk while the next is traced."""
         with ThreadPoolExecutor(1) as writer:
-            writing: Future[None] | None = None
+            writing = writer.submit(lambda: None)
             for chunk, arrays in traced:
-                if writing:
-                    writing.result()
-                writing = writer.submit(self.write, chunk, arrays)
-            if writing:
                 writing.result()
+                writing = writer.submit(self.write, chunk, arrays)
+            writing.result()
 
     def write(self, chunk: Chunk, arrays: Arrays) -> None:
         checksum = 0

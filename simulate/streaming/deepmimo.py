@@ -39,8 +39,7 @@ def write_scenario(folder: ResultFolder, name: str, file: h5py.File, site: Site)
     origin, names, n = site.model.origin, scenario_files(name), len(file["position"])
     folder.remove(names[-1])  # without it, DeepMIMO loads no half of a scenario
     for key, target in zip(_KEYS[:-1], names, strict=False):
-        rows = partial(_values, key, file, origin)
-        _write_in_blocks(folder, target, key, n, rows)
+        _write_in_blocks(folder, target, key, n, partial(_values, key, file, origin))
     station = np.array([each.position for each in site.stations]) - origin
     meshes = {f"m{k}": mesh for k, mesh in enumerate(site.model.meshes)}
     starts = np.cumsum([0, *(len(vertices) for vertices, _ in meshes.values())])

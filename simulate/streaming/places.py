@@ -64,9 +64,8 @@ def on_a_grid(
     ground: Ground, region: Region | None, spacing: float, height: float
 ) -> Iterator[Block]:
     """Wherever a user can stand in the region, or else in the scene. x changes fastest."""
-    region = region or Rectangle(
-        *zip(ground.geometry.low[:2], ground.geometry.high[:2], strict=True)
-    )
+    (x0, y0, _), (x1, y1, _) = ground.geometry.low, ground.geometry.high
+    region = region or Rectangle((x0, x1), (y0, y1))
     low, high = region.box
     counts = np.maximum(np.floor((high - low) / spacing + 1e-9), 1)
     if counts.prod() > MOST_GRID_POINTS:
@@ -75,8 +74,8 @@ def on_a_grid(
             f"limit of {MOST_GRID_POINTS:,}; make it wider, or set a smaller user area"
         )
     first, total = (low + high - (counts - 1) * spacing) / 2, int(counts.prod())
-    for start in range(0, total, BLOCK):
-        row, column = np.divmod(np.arange(start, min(start + BLOCK, total)), int(counts[0]))
+    for some in slices(total, BLOCK):
+        row, column = np.divmod(np.arange(some.start, some.stop), int(counts[0]))
         xy = first + spacing * np.column_stack([column, row])
         positions, free = ground.stand(xy[region.contains(xy)], height)
         yield positions[free], np.zeros(free.sum(), bool)

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Mask, Numbers
-from riskbeam.scenes.backend import dr, mi
+from riskbeam.scenes.backend import dr, mi, rt
 from riskbeam.scenes.geometry import Geometry
+from riskbeam.simulate.engine.channels import scene_materials
 from riskbeam.simulate.engine.device import bits, rows_of, uints
 from riskbeam.simulate.engine.fields.listing import Traced, gains
 from riskbeam.simulate.engine.specular.solving import BENDS, TRIANGLE, Found
@@ -23,8 +24,8 @@ class Overlap:
     materials: tuple[int, ...]  # two, in the order of `scene_materials`
     point: tuple[float, ...]  # in the world's frame
 
-    def warning(self, names: list[str]) -> str:
-        first, second = (names[k] for k in self.materials)
+    def warning(self, scene: "rt.Scene") -> str:
+        first, second = (scene_materials(scene)[k].name for k in self.materials)
         place = ", ".join(f"{round(each, 1) + 0:.1f}" for each in self.point)
         return (
             f"Faces of {first} and {second} coincide, as at ({place}). Which one a path "
