@@ -1,6 +1,8 @@
 """Ground that is not the lowest surface: the top of a solid, a hill, a square over a tunnel."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.scenes.geometry import Geometry
@@ -98,11 +100,8 @@ def _sheets(geometry: Geometry) -> Indices:
     gentle = np.flatnonzero(np.abs(geometry.normal[:, 2]) > 0.5)
     keys = (geometry.triangles[gentle].astype(float) * np.sqrt([2.0, 3.0, 5.0])).sum(axis=2)
     corners = np.unique(keys, return_inverse=True)[1].reshape(-1, 3)
-    root = np.arange(corners.size)
-    while (root[corners] != (lowest := root[corners].min(axis=1, keepdims=True))).any():
-        np.minimum.at(root, root[corners].ravel(), np.repeat(lowest, 3))
-        while (root != root[root]).any():
-            root = root[root]
+    sides = (corners.ravel(), np.roll(corners, 1, axis=1).ravel())
+    graph = coo_array((np.ones(corners.size), sides), (corners.size,) * 2)
     sheet = np.full(len(geometry.normal), -1)
-    sheet[gentle] = root[corners[:, 0]]
+    sheet[gentle] = connected_components(graph, directed=False)[1][corners[:, 0]]
     return sheet

@@ -1,10 +1,11 @@
-"""A shape's mesh. Mitsuba reads all that it can, so that even shared vertices are as in Sionna;
-trimesh reads polygons, and coordinates that float32 would spoil."""
+"""A shape's mesh. Mitsuba reads all that it can, so that even shared vertices are as in Sionna.
+That leaves polygons, and coordinates that float32 would spoil."""
 
-import io
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from riskbeam.errors import InputError
 from riskbeam.scenes.backend import mi
 from riskbeam.scenes.geometry import mesh_arrays
 from riskbeam.scenes.reading.files import MeshFile
-from riskbeam.scenes.reading.ply import PlyHeader, plain_triangles, read_ply
+from riskbeam.scenes.reading.ply import PlyHeader, read_ply
 from riskbeam.scenes.reading.polygons import BadMesh, Faces
 from riskbeam.tables.text import decode
 
@@ -38,8 +39,6 @@ def read_mesh(
             raise BadMesh("it is empty")
         if kind == "serialized":
             mesh = ShapeMesh(*_by_mitsuba(copy, file.data, shape_index=index))
-        elif kind == "ply" and (plain := plain_triangles(file.data)):
-            mesh = ShapeMesh(*plain)
         else:
             mesh = (_ply if kind == "ply" else _obj)(copy, _plain(file.data, file.path), exact)
     except (InputError, OSError):
@@ -57,13 +56,11 @@ def read_mesh(
 
 def _ply(copy: Path, data: bytes, exact: bool) -> ShapeMesh:
     header = PlyHeader.of(data)
-    if not exact:
-        try:
+    if not (exact or header.is_plain):
+        with suppress(RuntimeError, UnicodeError):  # polygons, mostly
             return ShapeMesh(*_by_mitsuba(copy, data), header.is_precise)
-        except (RuntimeError, UnicodeError):
-            pass  # polygons, mostly
     with warnings.catch_warnings(action="error"):
-        return ShapeMesh(*read_ply(data))
+        return ShapeMesh(*read_ply(header, data))
 
 
 def _obj(copy: Path, data: bytes, exact: bool) -> ShapeMesh:
@@ -76,23 +73,14 @@ def _obj(copy: Path, data: bytes, exact: bool) -> ShapeMesh:
         data = _with_absolute_indices(data)
     if not exact:
         return ShapeMesh(*_by_mitsuba(copy, data), True)
-    from trimesh.exchange.obj import load_obj
-
-    rows = (line.partition(b"#")[0].split() for line in data.splitlines())
-    kept = [row[:4] if row[0] == b"v" else row for row in rows if row[:1] in ([b"v"], [b"f"])]
-    # One triangle a line, as Mitsuba cuts them.
-    fans = ([row] if row[0] == b"v" else _fan(row) for row in kept)
-    text = b"\n".join(b" ".join(row) for fan in fans for row in fan)
-    parts = load_obj(io.BytesIO(text), skip_materials=True, maintain_order=True).get("geometry")
-    if not parts:
-        return ShapeMesh(np.zeros((0, 3)), np.zeros((0, 3), np.int64))
-    (part,) = parts.values()
-    return ShapeMesh(part["vertices"], part["faces"])
-
-
-def _fan(face: list[bytes]) -> list[list[bytes]]:
-    first, *others = (corner.partition(b"/")[0] for corner in face[1:])
-    return [[b"f", first, *others[k : k + 2]] for k in range(len(others) - 1)]
+    vertices, faces = [], list[list[int]]()
+    for kind, *words in (line.partition(b"#")[0].split() or [b""] for line in data.splitlines()):
+        if kind == b"v":
+            vertices.append([float(word) for word in words[:3]])
+        elif kind == b"f":  # as a fan, as Mitsuba cuts it
+            first, *others = (int(corner.partition(b"/")[0]) - 1 for corner in words)
+            faces += ([first, *pair] for pair in pairwise(others))
+    return ShapeMesh(np.reshape(vertices, (-1, 3)), np.array(faces, np.int64).reshape(-1, 3))
 
 
 def _one_line(found: re.Match[bytes]) -> bytes:
@@ -100,7 +88,7 @@ def _one_line(found: re.Match[bytes]) -> bytes:
 
 
 def _with_absolute_indices(data: bytes) -> bytes:
-    """A negative index counts back from its own line. trimesh would count from the file's end."""
+    """A negative index counts back from its own line."""
     counts, lines = dict.fromkeys((b"v", b"vt", b"vn"), 0), data.splitlines()
     for k, line in enumerate(lines):
         first, *corners = line.partition(b"#")[0].split() or [b""]

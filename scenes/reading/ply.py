@@ -1,10 +1,8 @@
 """PLY files without Mitsuba: those that it refuses or rounds, and the plainest, for speed."""
 
-import io
 import re
 import struct
-from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +10,11 @@ from riskbeam.arrays import Floats
 from riskbeam.scenes.reading.polygons import BadMesh, Faces, triangulated
 
 _CORNERS = ("vertex_indices", "vertex_index")
-_PLAIN = re.compile(
-    rb"ply\nformat binary_little_endian 1.0\n(?:comment .*\n)*element vertex (\d{1,10})\n"
-    rb"property float x\nproperty float y\nproperty float z\n((?:property float \w+\n)*)"
-    rb"element face (\d{1,10})\nproperty list uchar u?int vertex_indices\nend_header\n"
+_PLAIN = re.compile(  # Blender's usual file, of which a city has thousands
+    r"ply\nformat binary_little_endian 1.0\n(?:comment .*\n)*element vertex \d+\n"
+    r"(?:property float \w+\n)+element face \d+\nproperty list uchar u?int vertex_indices\n"
+    r"end_header\n"
 )
-_TRIANGLE = np.dtype([("count", "u1"), ("corners", "<u4", 3)])
 _CODES = {
     name: code
     for code, names in {
@@ -26,10 +23,13 @@ _CODES = {
     }.items()
     for name in names.split()
 }  # fmt: skip
+_END = "end of line"
+
+# By name: the count, and each property's code for `struct`. A list has that of its length first.
+Elements = dict[str, tuple[int, dict[str, str]]]
 
 
-@dataclass(frozen=True)
-class PlyHeader:
+class PlyHeader(NamedTuple):
     text: str
     start: int  # of the data
 
@@ -46,110 +46,76 @@ class PlyHeader:
         return header
 
     @property
-    def is_text(self) -> bool:
-        return bool(re.search(r"format\s+ascii", self.text))
+    def is_plain(self) -> bool:
+        return bool(_PLAIN.fullmatch(self.text))
 
     @property
     def is_precise(self) -> bool:
         """Whether it can hold more digits than float32."""
-        return self.is_text or bool(re.search(r"(double|float64)\s+x\b", self.text))
-
-    @property
-    def elements(self) -> dict[str, tuple[int, list[list[str]]]]:
-        """The count, and the words after each `property`."""
-        found: dict[str, tuple[int, list[list[str]]]] = {}
-        for first, *words in filter(None, map(str.split, self.text.splitlines())):
-            if first == "element":
-                found[words[0]] = (int(words[1]), [])
-            elif first == "property":
-                found[next(reversed(found), "")][1].append(words)
-        return found
+        return bool(re.search(r"format\s+ascii|(double|float64)\s+x\b", self.text))
 
 
-def plain_triangles(data: bytes) -> tuple[Floats, Faces] | None:
-    """Blender's usual file is two arrays as they stand, which spares a city thousands of calls."""
-    if not (found := _PLAIN.match(data)):
-        return None
-    vertices, faces, columns = int(found[1]), int(found[3]), 3 + found[2].count(b"\n")
-    middle = found.end() + 4 * columns * vertices
-    if len(data) != middle + 13 * faces or data[middle::13].count(3) != faces:
-        return None
-    xyz = np.ndarray((vertices, 3), "<f4", data, found.end(), (4 * columns, 4))
-    corners = np.frombuffer(data, _TRIANGLE, faces, middle)["corners"]
-    return (xyz.astype(float), corners.astype(np.int64)) if np.isfinite(xyz).all() else None
-
-
-def read_ply(data: bytes) -> tuple[Floats, Faces]:
-    header = PlyHeader.of(data)
-    elements = header.elements
-    count, properties = elements.get("face", (0, []))
-    if not count:
-        if elements.keys() & {"tristrips"}:
+def read_ply(header: PlyHeader, data: bytes) -> tuple[Floats, Faces]:
+    """Text is read as a binary file of doubles, with a NaN for the end of each line."""
+    is_text, body = re.search(r"format\s+ascii", header.text), data[header.start :]
+    elements: Elements = {}
+    for first, *words in filter(None, map(str.split, header.text.splitlines())):
+        if first == "element":
+            elements[words[0]] = (int(words[1]), codes := dict[str, str]())
+        elif first == "property":
+            codes[words[-1]] = "".join("d" if is_text else _CODES[k] for k in words[:-1][-2:])
+    if not elements.get("face", (0,))[0]:
+        if "tristrips" in elements:
             raise BadMesh("it holds strips of triangles")
         return np.zeros((0, 3)), np.zeros((0, 3), np.int64)
-    name = next((each[-1] for each in properties if each[-1] in _CORNERS), properties[0][-1])
-    polygons: Faces | list[tuple[int, ...]]
-    if header.is_text or len(data) == header.start + _size_with_triangles(header):
-        vertices, polygons = _by_trimesh(header, data, name)
-    else:  # trimesh reads no binary file whose faces differ in length
-        rows = dict(_binary_rows(header, data))
-        vertices = np.column_stack([rows["vertex"][axis] for axis in "xyz"])
-        polygons = rows["face"][name]
-    if len(polygons) != count or not np.isfinite(vertices).all():
-        raise BadMesh("it is cut short, or a vertex is no number")
-    return vertices, triangulated(vertices, polygons)
+    order = ">" if "big_endian" in header.text else "<"
+    if is_text:
+        lines = b"".join(line + b" nan " for line in body.splitlines() if line.strip())
+        body = np.array(lines.split(), order + "d").tobytes()
+        elements = {name: (n, codes | {_END: "d"}) for name, (n, codes) in elements.items()}
+    found = _as_arrays(elements, order, body) or _row_by_row(elements, order, body)
+    if is_text and not all(np.isnan(each[_END]).all() for each in found.values()):
+        raise BadMesh("a line has other numbers than its header lists")
+    vertices = np.stack([found["vertex"][axis] for axis in "xyz"], axis=1, dtype=float)
+    if not np.isfinite(vertices).all():
+        raise BadMesh("a vertex is no number")
+    corners = min(elements["face"][1], key=lambda name: name not in _CORNERS)
+    return vertices, triangulated(vertices, found["face"][corners])
 
 
-def _by_trimesh(header: PlyHeader, data: bytes, name: str) -> tuple[Floats, Faces]:
-    from trimesh.exchange.ply import load_ply
-
-    lines = [line.strip() for line in header.text.splitlines()]
-    lines = [line for line in lines if line and not line.startswith(("comment", "obj_info"))]
-    head, body = "\n".join(lines) + "\n", data[header.start :]
-    if header.is_text:
-        head = re.sub(r"property\s+float(32)?\s", "property double ", head)
-        rows = [row for row in body.splitlines() if row.strip()]
-        if len(rows) != sum(count for count, _ in header.elements.values()):
-            raise BadMesh("it has other lines than its header counts")
-        lists = header.elements["face"][1]
-        first = next(k for k, each in enumerate(header.elements) if each == "face")
-        first = sum(count for count, _ in list(header.elements.values())[:first])
-        for row in rows[first : first + header.elements["face"][0]] if len(lists) == 1 else ():
-            if int(row.split()[0]) != len(row.split()) - 1:
-                raise BadMesh(f"the face {row.decode('latin-1')!r} is incomplete")
-        body = b"\n".join(rows)
-    head = re.sub(r"(?m) (s|u|texture_u|texcoord)$", r" unused_\1", head)
-    loaded = load_ply(io.BytesIO(head.encode() + body), fix_texture=False, skip_materials=True)
-    polygons = loaded["metadata"]["_ply_raw"]["face"]["data"][name]
-    polygons = polygons["f1"] if polygons.dtype.names else polygons
-    single = polygons.ndim == 1 and polygons.dtype != object
-    return loaded["vertices"].astype(float), polygons[None] if single else polygons
+def _as_arrays(elements: Elements, order: str, body: bytes) -> dict[str, Any] | None:
+    """Where every list has three entries, each element is an array as it stands."""
+    found, at = {}, 0
+    for element, (count, codes) in elements.items():
+        layout: list[Any] = []
+        for name, code in codes.items():
+            layout += [(f"length of {name}", order + code[0])] * (len(code) - 1)
+            layout.append((name, order + code[-1], (3,) * (len(code) - 1)))
+        if count * (kind := np.dtype(layout)).itemsize > len(body) - at:
+            return None
+        rows = found[element] = np.frombuffer(body, kind, count, at)
+        if any((rows[f"length of {name}"] != 3).any() for name in codes if codes[name][1:]):
+            return None
+        at += rows.nbytes
+    return found if at == len(body) else None
 
 
-def _size_with_triangles(header: PlyHeader) -> int:
-    def size(words: list[str]) -> int:
-        sizes = [struct.calcsize(_CODES[word]) for word in words[:-1] if word != "list"]
-        return sizes[0] + 3 * sum(sizes[1:])
+def _row_by_row(elements: Elements, order: str, body: bytes) -> dict[str, Any]:
+    found, at = {}, 0
 
-    return sum(count * sum(map(size, each)) for count, each in header.elements.values())
-
-
-def _binary_rows(header: PlyHeader, data: bytes) -> Iterator[tuple[str, dict[str, list]]]:
-    order, at = ">" if "big_endian" in header.text else "<", header.start
-
-    def take(kind: str, count: int = 1) -> tuple:
+    def take(code: str, count: int = 1) -> tuple[Any, ...]:
         nonlocal at
-        layout = f"{order}{count}{_CODES[kind]}"
-        if (at := at + struct.calcsize(layout)) > len(data):
+        layout = f"{order}{count}{code}"
+        if (at := at + struct.calcsize(layout)) > len(body):
             raise BadMesh("it is cut short")
-        return struct.unpack_from(layout, data, at - struct.calcsize(layout))
+        return struct.unpack_from(layout, body, at - struct.calcsize(layout))
 
-    for element, (count, properties) in header.elements.items():
-        columns: dict[str, list] = {words[-1]: [] for words in properties}
+    for element, (count, codes) in elements.items():
+        columns = found[element] = {name: list[Any]() for name in codes}
         for _ in range(count):
-            for kind, *words in properties:
-                value = take(words[1], take(words[0])[0]) if kind == "list" else take(kind)[0]
-                columns[words[-1]].append(value)
-        yield element, columns
-    if data[at:].strip():
+            for name, code in codes.items():
+                (value,) = take(code[0])
+                columns[name].append(take(code[1], int(value)) if code[1:] else value)
+    if body[at:].strip():
         raise BadMesh("it holds more than its header counts")
+    return found

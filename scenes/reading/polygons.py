@@ -17,6 +17,8 @@ class BadMesh(Exception):
 
 def triangulated(vertices: Floats, polygons: Sequence[Sequence[int]] | Faces) -> Faces:
     """A fan for a convex face, as Mitsuba cuts those of an OBJ. A fan would overfill the others."""
+    if isinstance(polygons, np.ndarray) and 0 <= polygons.min() <= polygons.max() < len(vertices):
+        return polygons.astype(np.int64)  # triangles already
     lengths, parts = np.fromiter(map(len, polygons), int), [np.zeros((0, 3), np.int64)]
     for n in np.unique(lengths):
         faces = np.array([polygons[k] for k in np.flatnonzero(lengths == n).tolist()], np.int64)

@@ -196,6 +196,22 @@ def test_polygons_in_a_ply_file_keep_their_area_even_if_concave(tmp_path, form, 
     assert geometry.area.sum() == pytest.approx(sum(AREAS[face] for face in faces))
 
 
+def test_each_line_of_a_text_ply_must_hold_what_its_header_lists(tmp_path):
+    def area(faces, more=""):
+        Path("a.ply").write_text(
+            "ply\nformat ascii 1.0\nelement vertex 5\n"
+            + "".join(f"property float {axis}\n" for axis in "xyz")
+            + f"element face 2\nproperty list uchar int vertex_indices\n{more}end_header\n"
+            + f"0 0 0\n2 0 0\n2 2 0\n0 2 0\n1 3 0\n{faces}"
+        )
+        return model_of(write_xml(tmp_path / "a.xml", shape("a.ply", "itu_brick"))).geometry().area
+
+    texture = "property list uchar float texcoord\n"
+    assert area("3 0 1 2 6 0 0 1 0 1 1\n3 2 4 3 6 0 0 1 0 1 1\n", texture).sum() == 3
+    with pytest.raises(InputError, match="cannot be read as PLY"):
+        area("4 0 1 2\n4 3 2 4 3\n")  # as a stream of numbers, these would make two faces
+
+
 def test_negative_indices_count_back_from_their_own_line(tmp_path):
     blocks = (
         f"v 0 0 {z}\nv 1 0 {z}\nv 0 1 {z}\nvt 0 0\nf -3/-1 -2/-1 \\\n -1/-1\n" for z in (0, 5)
