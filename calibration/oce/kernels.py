@@ -44,15 +44,15 @@ def expected_loss(loss: Numbers, weight: Numbers, mean: Numbers) -> None:
 
 
 @compiled
-def _lowest(score: Numbers, mean: Numbers) -> int:
-    """Of the actions that tie for the lowest score, the one with the lowest expected loss."""
-    limit = score[0]
-    for a in range(len(score)):
-        limit = min(limit, score[a])
+def _lowest(actions: Numbers, score: Numbers, mean: Numbers) -> int:
+    """Of some actions in any order: the lowest score, then the lowest mean, then the first."""
+    limit, least, best = score.min(), math.inf, -1
     limit += TIE * abs(limit)
-    best = -1
-    for a in range(len(score)):
-        if score[a] <= limit and (best < 0 or mean[a] < mean[best] - TIE * abs(mean[best])):
+    for k in range(len(actions)):
+        if score[k] <= limit:
+            least = min(least, mean[actions[k]])
+    for k, a in enumerate(actions):
+        if score[k] <= limit and mean[a] <= least + TIE * abs(least) and (best < 0 or a < best):
             best = a
     return best
 
@@ -85,7 +85,7 @@ def cvar(losses: Numbers, weights: Numbers, reserves: Numbers, tau: float) -> Nu
     samples, count = losses.shape[1:]
     by_action = np.empty((count, samples), losses.dtype)
     mean, floor = np.empty(count), np.empty(count)
-    tried, scores, means = np.empty(count, np.intp), np.empty(count), np.empty(count)
+    tried, scores = np.empty(count, np.intp), np.empty(count)
     rising = np.argsort(reserves)
     for x in range(len(actions)):
         loss, weight = row_of(losses, x), row_of(weights, x)
@@ -108,35 +108,20 @@ def cvar(losses: Numbers, weights: Numbers, reserves: Numbers, tau: float) -> Nu
                     score += _smoothing(by_action[a], weight, reserve, tau)
                 elif tau:
                     continue
-                tried[k], scores[k], means[k], k = a, score, mean[a], k + 1
+                tried[k], scores[k], k = a, score, k + 1
                 best = min(best, score)
                 limit = reserve + best + 4 * TIE * (best + abs(reserve))
             if k > 1:
-                leader = _first_of_lowest(tried, scores, means, k, best)
+                leader = _lowest(tried[:k], scores[:k], mean)
             actions[x, r] = leader
     return actions
-
-
-@compiled
-def _first_of_lowest(
-    tried: Numbers, scores: Numbers, means: Numbers, count: int, best: float
-) -> int:
-    """As `_lowest`, among some actions in any order."""
-    lowest_mean, chosen = math.inf, len(tried)
-    for k in range(count):
-        if scores[k] <= best * (1 + TIE):
-            lowest_mean = min(lowest_mean, means[k])
-    for k in range(count):
-        if scores[k] <= best * (1 + TIE) and means[k] <= lowest_mean + TIE * abs(lowest_mean):
-            chosen = min(chosen, tried[k])
-    return chosen
 
 
 @compiled
 def mean_variance(losses: Numbers, weights: Numbers, reserves: Numbers, beta: float) -> Numbers:
     actions = np.empty((max(len(losses), len(weights)), len(reserves)), np.int32)
     mean, variance = np.empty(losses.shape[2]), np.empty(losses.shape[2])
-    score = np.empty(losses.shape[2])
+    score, every = np.empty(losses.shape[2]), np.arange(losses.shape[2])
     for x in range(len(actions)):
         loss, weight = row_of(losses, x), row_of(weights, x)
         expected_loss(loss, weight, mean)
@@ -147,7 +132,7 @@ def mean_variance(losses: Numbers, weights: Numbers, reserves: Numbers, beta: fl
         for r in range(len(reserves)):
             for a in range(len(mean)):
                 score[a] = mean[a] + beta * (variance[a] + (mean[a] - reserves[r]) ** 2)
-            actions[x, r] = _lowest(score, mean)
+            actions[x, r] = _lowest(every, score, mean)
     return actions
 
 
@@ -170,11 +155,12 @@ def entropic(losses: Numbers, weights: Numbers, reserves: Numbers, beta: float) 
                     scaled = beta * (loss[s, a] - worst)
                     total += weight[s] * (math.expm1(scaled) if gentle else math.exp(scaled))
             score[a] = worst + (math.log1p(total) if gentle else math.log(total)) / beta
-        actions[x, :] = _lowest(score, mean)
+        actions[x, :] = _lowest(np.arange(len(mean)), score, mean)
     return actions
 
 
 @compiled
 def lowest_scores(scores: Numbers, means: Numbers) -> Numbers:
     """For scores worked out elsewhere; both are (n, actions)."""
-    return np.array([_lowest(scores[x], means[x]) for x in range(len(scores))], np.int32)
+    every = np.arange(scores.shape[1])
+    return np.array([_lowest(every, scores[x], means[x]) for x in range(len(scores))], np.int32)
