@@ -107,10 +107,8 @@ def _site(experiment: Experiment, xy: Floats, test: Indices, drive_test: DriveTe
 
 def _require_room(settings: Settings, rows: int, beams: int) -> None:
     samples = len(settings.location_error.offsets) * settings.model.draws
-    if (
-        settings.dataset_kind is DatasetKind.CHANNELS
-        and 8 * rows * samples * beams > MOST_MODEL_BYTES
-    ):
+    each_has_a_model = settings.dataset_kind is DatasetKind.CHANNELS
+    if each_has_a_model and 8 * rows * samples * beams > MOST_MODEL_BYTES:
         raise InputError(
             f"{rows:,} measured and training rows x {samples:,} model samples x {beams:,} beams "
             f"pass the limit of {MOST_MODEL_BYTES // 8:,}; lower model.draws or samples.training, "

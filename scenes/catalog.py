@@ -31,7 +31,13 @@ class Experiment:
 
     @cached_property
     def scene_file(self) -> SceneFile:
-        return read_scene(self._scene_path())
+        name, shipped = self.settings.scene.file, shipped_scenes()
+        if path := shipped.get(name) or find_file(self.folder, name):
+            return read_scene(path)
+        cure = f"paths count from {self.folder}" if "." in name else nearest_hint(name, shipped)
+        raise InputError(
+            f"{self.place}: scene.file {name!r} is neither a file nor a scene of Sionna RT; {cure}"
+        )
 
     @cached_property
     def codebook(self) -> Codebook:
@@ -47,16 +53,6 @@ class Experiment:
         other = copy.copy(self)
         vars(other)["settings"] = settings
         return other
-
-    def _scene_path(self) -> Path:
-        name, shipped = self.settings.scene.file, shipped_scenes()
-        path = shipped.get(name) or find_file(self.folder, name)
-        if path:
-            return path
-        cure = f"paths count from {self.folder}" if "." in name else nearest_hint(name, shipped)
-        raise InputError(
-            f"{self.place}: scene.file {name!r} is neither a file nor a scene of Sionna RT; {cure}"
-        )
 
     def refuse_any(self, problems: list[str]) -> None:
         if problems:

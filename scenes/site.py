@@ -123,9 +123,8 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
     stations, area, warnings = settings.stations, settings.region, list[str]()
     if model.meshes and not len(geometry.triangles):
         raise InputError(f"{experiment.place}: no triangle of the scene has any area; check it")
-    if not model.meshes and not (
-        stations and (not users or (area and settings.users.floor is not None))
-    ):
+    placed = stations and (not users or (area and settings.users.floor is not None))
+    if not (model.meshes or placed):
         raise InputError(
             f"{experiment.scene_file.path} has no shapes. Export it again with its meshes; or, for "
             "free space, set base_station.position, the users' area and users.floor"

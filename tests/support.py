@@ -13,6 +13,7 @@ from unittest import mock
 import numpy as np
 
 from riskbeam import open_dataset
+from riskbeam.beams.losses import Beamformer, Loss
 from riskbeam.cli.commands import run_app
 from riskbeam.scenes.catalog import open_experiment
 
@@ -77,6 +78,10 @@ def refused(*arguments):
     result = riskbeam(*arguments)
     assert result.status == 2, result
     return result.err
+
+
+def channel_loss(channel, beams, snr):
+    return Loss("capacity_gap", snr).of_channel(channel, Beamformer(beams))
 
 
 def record(path):

@@ -8,12 +8,13 @@ import numpy as np
 from riskbeam.analysis.outputs import VarForm
 from riskbeam.arrays import Floats, Mask
 from riskbeam.beams.codebooks import array_response
-from riskbeam.beams.losses import channel_loss
+from riskbeam.beams.losses import Beamformer, Loss
 from riskbeam.calibration import CVaR, SmoothCVaR, optimize, optimize_var
 from riskbeam.streams import stream
 
 ALPHA = 0.3
-ANTENNAS, SNR, NOISE, ERROR_DEG, TAU = 8, 10.0, 0.2, 3.0, 1e-2
+ANTENNAS, NOISE, ERROR_DEG, TAU = 8, 0.2, 3.0, 1e-2
+LOSS = Loss("capacity_gap", snr=10.0)
 OFFSETS_DEG = np.arange(-80, 81) / 10
 PROBABILITIES = np.arange(50, 101) / 100
 WIDEST_DEG, NODES = 30.0, 5  # the uniform estimate, by Gauss-Legendre; the middle node is 0
@@ -73,14 +74,13 @@ def _losses(estimates: Floats, attempt: int) -> Floats:
     equally likely slices.
     """
     generator, tables = stream(0, "test", attempt), []
+    spread = NOISE / np.sqrt(2 * ANTENNAS)
     for estimate in estimates:
-        beams = array_response(np.sin(np.radians(estimate + OFFSETS_DEG)), ANTENNAS)
+        beams = Beamformer(array_response(np.sin(np.radians(estimate + OFFSETS_DEG)), ANTENNAS))
         for error in (ERROR_DEG, -ERROR_DEG):
-            real, imaginary = generator.normal(
-                0, NOISE / np.sqrt(2 * ANTENNAS), (2, DRAWS, ANTENNAS)
-            )
+            real, imaginary = generator.normal(0, spread, (2, DRAWS, ANTENNAS))
             direct = array_response(np.sin(np.radians([estimate + error])), ANTENNAS)
-            losses = channel_loss(direct + real + 1j * imaginary, beams, SNR).T.copy()
+            losses = LOSS.of_channel(direct + real + 1j * imaginary, beams).T.copy()
             losses.sort()
-            tables.append(losses.reshape(len(beams), QUANTILES, -1).mean(axis=2, dtype=float).T)
+            tables.append(losses.reshape(len(losses), QUANTILES, -1).mean(axis=2, dtype=float).T)
     return np.reshape(tables, (len(estimates), 2 * QUANTILES, -1))

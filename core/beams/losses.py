@@ -65,8 +65,3 @@ class Beamformer:
         real *= real
         real += np.square(imaginary, out=imaginary)
         return real.reshape(*channel.shape[:-1], self._real.shape[1])
-
-
-def channel_loss(channel: Numbers, beams: Numbers, snr: float) -> Singles:
-    """The paper's loss: (..., antennas) against (beams, antennas) gives (..., beams)."""
-    return Loss("capacity_gap", snr).of_channel(channel, Beamformer(beams))

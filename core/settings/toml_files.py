@@ -13,7 +13,7 @@ from riskbeam.assignments import Assignments, Changes
 from riskbeam.errors import InputError, nearest_hint, require_readable_version
 from riskbeam.settings.experiment import FORMAT_VERSION, Settings
 from riskbeam.settings.site import MaterialSettings
-from riskbeam.tables.text import read_text
+from riskbeam.tables.text import decode, read_bytes
 
 MOST_BYTES = 1_000_000
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')(?:\.(?:[\w-]+|"[^"]*"|'[^']*'))*"""
@@ -25,7 +25,7 @@ Tree = dict[str, Any]
 
 
 def read_tree(path: Path) -> Tree:
-    text = read_text(path, MOST_BYTES).text
+    text = decode(read_bytes(path, MOST_BYTES), path).text
     # Text copied from a web page brings no-break spaces, which TOML allows only in strings.
     text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", text)
     try:

@@ -59,7 +59,3 @@ def decode(data: bytes, place: object, declared: str | None = None) -> Text:
         if "\0" not in text:
             return Text(text.replace("\r\n", "\n").replace("\r", "\n"), errors != "strict")
     raise InputError(f"{place} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
-
-
-def read_text(path: Path, most: int) -> Text:
-    return decode(read_bytes(path, most), path)

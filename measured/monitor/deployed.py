@@ -23,13 +23,7 @@ from riskbeam.formats.certificate import (
 )
 from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.formats.records import Json
-from riskbeam.measured.monitor.new_sweeps import (
-    Keys,
-    are_distinctive,
-    copied,
-    in_blocks,
-    sweep_keys,
-)
+from riskbeam.measured.monitor.new_sweeps import Keys, repeated, sweep_keys
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.progress import Reporter
 from riskbeam.settings import LinkSettings, Settings
@@ -77,15 +71,9 @@ class Deployed:
         kind = self.stored.choice.loss if self.stored.choice else "capacity_gap"
         loss = Loss(kind, self.stored.recipe["beams.snr"], self.stored.highest_loss)
         power, inside = power.astype(np.float32), lists[:, 0] != NO_BEAM
-        keys = _rounded_keys(position, power, numbers)
-        own = in_blocks(np.isin(keys, self.own_rows)) & are_distinctive(self.own_rows)
-        return Outcome(
-            position,
-            np.where(inside, list_losses(loss.of_power(power), columns), np.float32(0)),
-            inside,
-            self._served(sweeps, reporter),
-            own | copied(keys, self.own_rows),
-        )
+        lost = np.where(inside, list_losses(loss.of_power(power), columns), np.float32(0))
+        own = repeated(_rounded_keys(position, power, numbers), self.own_rows)
+        return Outcome(position, lost, inside, self._served(sweeps, reporter), own)
 
     def _with_every_beam(self, sweeps: DriveTest, reporter: Reporter) -> tuple[list[int], Floats]:
         """The loss is measured from the best of the same beams as the certificate's."""
@@ -112,9 +100,7 @@ class Deployed:
         if self.stored.truth == "measured" or sweeps.least_power is not None:
             return heard
         recipe = self.stored.recipe
-        link = LinkSettings(
-            **{k[5:]: value for k, value in recipe.items() if k.startswith("link.")}
-        )
+        link = LinkSettings(**{key[5:]: recipe[key] for key in recipe if key.startswith("link.")})
         assert link.least_gain and link.power_dbm is not None
         least_dbm = link.power_dbm + 10 * math.log10(link.least_gain)
         if sweeps.unit == "dbm":
@@ -144,9 +130,8 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
     if stored.truth == "measured" and (folder / DATASET).is_file():
         with open_dataset(folder) as dataset:
             if dataset.fingerprint == stored.dataset_fingerprint:
-                reading = (
-                    reading or Inputs(dataset, validated(dataset.settings, dataset.path)).reading
-                )
+                inputs = Inputs(dataset, validated(dataset.settings, dataset.path))
+                reading = reading or inputs.reading
                 rows += _own_rows(dataset)
     if not reading and not beam_map._codebook:
         reporter.warn(

@@ -80,6 +80,11 @@ def copied(keys: Keys, earlier: Keys) -> Mask:
     return known & (witnesses >= BLOCK) & (-np.log(luck) * witnesses > SURPRISE)
 
 
+def repeated(keys: Keys, earlier: Keys) -> Mask:
+    """Those that are among the `earlier` sweeps, which may have come in any order."""
+    return copied(keys, earlier) | (in_blocks(np.isin(keys, earlier)) & are_distinctive(earlier))
+
+
 def _lone(keys: Keys) -> Keys:
     distinct, times = np.unique(keys, return_counts=True)
     return distinct[times == 1]
@@ -120,9 +125,8 @@ class Marks:
     @classmethod
     def of(cls, sweeps: DriveTest) -> "Marks":
         keys = sweep_keys(sweeps.position, sweeps.readings, sweeps.beam_numbers)
-        return cls(
-            keys, _running(keys), np.uint64(abs(sweeps.path.stat().st_mtime_ns)), sweeps.path
-        )
+        written = np.uint64(abs(sweeps.path.stat().st_mtime_ns))
+        return cls(keys, _running(keys), written, sweeps.path)
 
     @cached_property
     def _upward(self) -> Keys:

@@ -59,11 +59,8 @@ def linear_powers(readings: Readings, options: MeasuredSettings) -> Powers:
         for marker in floors + doubtful
     ]
     values[np.isin(values, floors + doubtful)] = np.nan
-    if (
-        stated is None
-        and not np.isnan(values).all()
-        and _inferred_unit(readings.path, values) != decibels
-    ):
+    inferred = stated is None and not np.isnan(values).all()
+    if inferred and _inferred_unit(readings.path, values) != decibels:
         raise _unit_in_doubt(readings.path)
     if options.least_power is not None:
         values[np.fmax.reduce(values, axis=1) < options.least_power] = np.nan

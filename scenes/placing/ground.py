@@ -10,13 +10,7 @@ from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing import probing
 from riskbeam.scenes.placing.furniture import STEP, in_cupboard, is_furniture
-from riskbeam.scenes.placing.probing import (
-    GAP,
-    Surface,
-    surface_above,
-    surface_below,
-    survey_points,
-)
+from riskbeam.scenes.placing.probing import GAP, Surface, surface_above, surface_below
 from riskbeam.scenes.placing.terrain import Mast, buried_sheets, lid_is_floor, lid_is_ground
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
@@ -50,7 +44,7 @@ class Ground:
         lowest = cls(geometry, None, indoor)
         if indoor:
             return lowest
-        xy = survey_points(geometry, 64)
+        xy = probing.survey_points(geometry, 64)
         level, _, cover = lowest._column(xy, walk_all=True)
         ground = replace(lowest, sheet=buried_sheets(geometry, xy, level, cover, STEP))
         if not ground._roofed:
@@ -71,7 +65,7 @@ class Ground:
 
     @cached_property
     def _survey(self) -> _Column:
-        return self._column(survey_points(self.geometry, 32), walk_all=True)
+        return self._column(probing.survey_points(self.geometry, 32), walk_all=True)
 
     @property
     def _roofed(self) -> bool:
@@ -202,7 +196,8 @@ def find_ground(model: SceneModel, settings: Settings) -> Ground:
         mast = next((each.position for each in settings.stations), None)
         return Ground.guessed(geometry, indoor, mast)
     bounded = Ground(geometry, floor, indoor)
-    has_ground = np.isfinite(surface_above(geometry, survey_points(geometry, 32)).z).mean() >= 0.5
+    lowest = surface_above(geometry, probing.survey_points(geometry, 32))
+    has_ground = np.isfinite(lowest.z).mean() >= 0.5
     if has_ground and settings.region:
         level, _ = bounded.column(probing.region_points(settings.region, 32).reshape(-1, 2))
         has_ground = np.isfinite(level).mean() >= 0.02

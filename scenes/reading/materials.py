@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from riskbeam.errors import InputError, nearest_hint
@@ -182,29 +182,21 @@ def band_problems(materials: list[Material], frequency: float) -> list[str]:
     ]
 
 
-def reading_warnings(found: Mapping[str, XmlMaterial], read: Mapping[str, Material]) -> list[str]:
-    """Where Sionna reads a material otherwise than its author may think."""
-    warnings = []
-    for key, xml in found.items():
-        material = read[key]
+def material_warnings(read: list[tuple[XmlMaterial, Material]]) -> Iterator[str]:
+    """Where a material is read otherwise than its author may think."""
+    for xml, material in read:
         if xml.ignored and material.origin == "scene":
-            warnings.append(
+            yield (
                 f"The name {material.name} makes it the ITU material {material.itu}, as in Sionna, "
                 f"which ignores its {', '.join(xml.ignored)}. Rename it to keep them"
             )
         elif material.origin == "scene" and not (material.itu or xml.properties.keys() & _ELECTRIC):
-            warnings.append(
+            yield (
                 f"The material {material.name} states no relative_permittivity or conductivity, "
                 "so it is vacuum, as in Sionna. State them, or map it under [materials]"
             )
-    return warnings
-
-
-def fallback_warnings(materials: list[Material]) -> list[str]:
-    names = [each.name for each in materials if each.origin == "fallback"]
-    if not names:
-        return []
-    return [
-        f"These are not radio materials, and count as {FALLBACK}: {', '.join(names)}. "
-        f'Map each under [materials], as in {toml_key(names[0])} = "brick"'
-    ]
+    if names := [each.name for _, each in read if each.origin == "fallback"]:
+        yield (
+            f"These are not radio materials, and count as {FALLBACK}: {', '.join(names)}. "
+            f'Map each under [materials], as in {toml_key(names[0])} = "brick"'
+        )

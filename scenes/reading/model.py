@@ -14,12 +14,7 @@ from riskbeam.errors import InputError, first_few, nearest_hint
 from riskbeam.scenes.backend import mi, rt
 from riskbeam.scenes.geometry import Geometry, make_mesh
 from riskbeam.scenes.reading.files import loose
-from riskbeam.scenes.reading.materials import (
-    Material,
-    fallback_warnings,
-    reading_warnings,
-    resolve_materials,
-)
+from riskbeam.scenes.reading.materials import Material, material_warnings, resolve_materials
 from riskbeam.scenes.reading.meshes import read_mesh
 from riskbeam.scenes.reading.polygons import Faces
 from riskbeam.scenes.reading.shapes import Shape, quiet_mitsuba, read_shapes
@@ -87,14 +82,10 @@ def load_model(scene: SceneFile, settings: Settings, place: str) -> SceneModel:
     keys = sorted(by_material, key=lambda key: resolved[key].name)
     materials = [resolved[key] for key in keys]
     named = _named(parts, settings.users.ground or (), resolved, place)
-    return SceneModel(
-        frequency,
-        materials,
-        [_joined(by_material[key], origin) for key in keys],
-        origin,
-        _joined(named, origin) if named else None,
-        reading_warnings(found, resolved) + warnings + fallback_warnings(materials),
-    )
+    meshes = [_joined(by_material[key], origin) for key in keys]
+    warnings += material_warnings([(found[key], resolved[key]) for key in keys])
+    ground = _joined(named, origin) if named else None
+    return SceneModel(frequency, materials, meshes, origin, ground, warnings)
 
 
 def _placed(

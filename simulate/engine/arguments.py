@@ -141,12 +141,7 @@ def is_several(transmitter: object) -> bool:
 def material_sets(scene: "rt.Scene", given: Materials | None) -> MaterialSets:
     if given is None:
         return MaterialSets.of(scene)
-    if (
-        isinstance(given, Mapping)
-        or not isinstance(given, Sized)
-        or not len(given)
-        or not all(isinstance(s, Mapping) for s in given)
-    ):
+    if not (isinstance(given, Sized) and len(given) and all(isinstance(s, Mapping) for s in given)):
         raise InputError("materials must be a list of {name: (permittivity, conductivity)}")
     names, own = [each.name for each in scene_materials(scene)], MaterialSets.of(scene)
     values = np.repeat([own.permittivity, own.conductivity], len(given), axis=1)

@@ -38,10 +38,8 @@ class ChannelRequest:
     def __post_init__(self) -> None:
         if self.positions is not None and self.spacing is not None:
             raise InputError("give --positions for a table or --spacing for a grid, not both")
-        spacing = self.spacing
-        if spacing is not None and not (
-            isinstance(spacing, numbers.Real) and 0 < spacing < math.inf
-        ):
+        spacing = USUAL_SPACING if self.spacing is None else self.spacing
+        if not (isinstance(spacing, numbers.Real) and 0 < spacing < math.inf):
             raise InputError(f"--spacing is {spacing!r}, but must be a positive number of metres")
         for name, most in (("subcarriers", MOST_SUBCARRIERS), ("paths", MOST_PATHS)):
             value = getattr(self, name)

@@ -37,10 +37,10 @@ class EdgeCandidates(VoxelLists):
 
     @cached_property
     def edges(self) -> LitEdges:
-        return lit_edges(self._world, self._search, self._free_edges, self._spacing)
+        return lit_edges(self._world, self.search, self._free_edges, self._spacing)
 
     def _discover(self, voxels: Voxels) -> Rows:
-        search, points = self._search, len(self.edges.edge)
+        search, points = self.search, len(self.edges.edge)
         grid = Grid(voxels, search.voxel_size, search.source, 1.0)
         around = 16 * int(np.ceil(1.5 * np.pi / self._spacing / 16))
 
@@ -56,7 +56,7 @@ class EdgeCandidates(VoxelLists):
                         lambda voxel, touched: findings.add(voxel, route, ray.digest, touched),
                     )
 
-                shoot(self._surfaces, search, rays, visit, grid)
+                shoot(self.surfaces, search, rays, visit, grid)
 
         return Findings.collect(min(points, 1500) * len(voxels), 1 + search.max_depth, fill)
 
@@ -77,7 +77,7 @@ class EdgeCandidates(VoxelLists):
         direction = edge.along * forward + (edge.into * cosine + edge.normal * sine) * sideways
         spread = dr.maximum(turn * sideways, width)
         origin = rt.utils.offset_p(edge.outside(edge.point(offset)), direction, edge.normal)
-        rays = Ray.from_source(self._search, direction, 0.0)
+        rays = Ray.from_source(self.search, direction, 0.0)
         return index, replace(
             rays,
             origin=origin,

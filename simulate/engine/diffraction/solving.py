@@ -13,7 +13,7 @@ from riskbeam.simulate.engine.diffraction.edges import Edge
 from riskbeam.simulate.engine.specular.candidates import Ranges
 from riskbeam.simulate.engine.specular.discovery import Search
 from riskbeam.simulate.engine.specular.solving import BENDS, Found, Walk, backtrack, toward_images
-from riskbeam.simulate.engine.surfaces import Mirror, Surfaces
+from riskbeam.simulate.engine.surfaces import Mirror
 
 GROUP = 32  # positions of one voxel that a lane sifts: the bits of a word
 
@@ -25,9 +25,8 @@ class _Route:
     mirrors: list[Mirror]  # after the edge
 
     @classmethod
-    def of(
-        cls, surfaces: Surfaces, candidates: EdgeCandidates, depth: int, entry: DeviceArray
-    ) -> "_Route":
+    def of(cls, candidates: EdgeCandidates, entry: DeviceArray) -> "_Route":
+        surfaces, depth = candidates.surfaces, candidates.search.max_depth
         index, *planes = (
             dr.gather(mi.UInt32, candidates.routes, entry * depth + k) for k in range(depth)
         )
@@ -59,13 +58,7 @@ class Pairs:
     table: DeviceArray  # (position, entry)
 
 
-def sift(
-    surfaces: Surfaces,
-    search: Search,
-    candidates: EdgeCandidates,
-    positions: Singles,
-    ranges: Ranges,
-) -> Pairs:
+def sift(candidates: EdgeCandidates, positions: Singles, ranges: Ranges) -> Pairs:
     """The positions of a voxel must come together."""
     n, users = len(positions), vectors(positions)
     run = np.flatnonzero(np.diff(ranges, axis=0, prepend=-1).any(axis=1))
@@ -81,7 +74,7 @@ def sift(
     group = dr.gather(mi.UInt32, uints(np.repeat(np.arange(len(first), dtype="u4"), sizes)), lane)
     start, members, to_entry, _ = dr.gather(mi.Vector4u, uints(groups), group)
     entry = dr.gather(mi.UInt32, candidates.entries, lane + to_entry)
-    route = _Route.of(surfaces, candidates, search.max_depth, entry)
+    route = _Route.of(candidates, entry)
 
     def test(k: DeviceArray, passed: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
         _, possible = route.unfold(xyz(row(users, start + k)), candidates.lit_region)
@@ -103,12 +96,11 @@ def sift(
     return Pairs(count, n, users, table)
 
 
-def solve_pairs(
-    surfaces: Surfaces, search: Search, candidates: EdgeCandidates, pairs: Pairs
-) -> Found:
+def solve_pairs(candidates: EdgeCandidates, pairs: Pairs) -> Found:
+    surfaces, search = candidates.surfaces, candidates.search
     depth, lane = search.max_depth, dr.arange(mi.UInt32, pairs.count)
     position, entry = dr.gather(mi.Vector2u, pairs.table, lane)
-    route, user = _Route.of(surfaces, candidates, depth, entry), xyz(row(pairs.users, position))
+    route, user = _Route.of(candidates, entry), xyz(row(pairs.users, position))
     edge, (images, _) = route.edge, route.unfold(user, candidates.lit_region)
     outside = edge.outside(images[0])
 

@@ -27,7 +27,7 @@ class VoxelLists(ABC):
     SURROUNDINGS: int  # the most voxels that are searched ahead of need
 
     def __init__(self, surfaces: Surfaces, search: Search) -> None:
-        self._surfaces, self._search = surfaces, search
+        self.surfaces, self.search = surfaces, search
         self._keys: Keys = np.zeros(0, np.int64)  # sorted
         self._ranges: Ranges = np.zeros((0, 2), np.int64)
         self._entries = np.zeros(0, np.uint32)
@@ -61,7 +61,7 @@ class VoxelLists(ABC):
             self._search_in(self._unknown(_keys(wanted)))
 
     def _keys_of(self, positions: Singles) -> Keys:
-        size = np.array(self._search.voxel_size, np.float32)
+        size = np.array(self.search.voxel_size, np.float32)
         return _keys(np.floor(positions / size).astype(np.int64))
 
     def _unknown(self, keys: Keys) -> Keys:
@@ -82,7 +82,7 @@ class VoxelLists(ABC):
         margin = int(np.sqrt(half**2 + max(spare, 0) / 4) - half) * np.array([1, 1, 0])
         if spare <= 0:
             return voxels
-        low, high = np.floor(self._surfaces.bounds / self._search.voxel_size).astype(np.int64)
+        low, high = np.floor(self.surfaces.bounds / self.search.voxel_size).astype(np.int64)
         first = np.minimum(first, np.maximum(first - margin, low))
         last = np.maximum(last, np.minimum(last + margin, high))
         return np.indices(last - first + 1).reshape(3, -1).T + first
@@ -112,10 +112,10 @@ class SpecularCandidates(VoxelLists):
         self.images: DeviceArray = None
 
     def _discover(self, voxels: Voxels) -> Rows:
-        return discover(self._surfaces, self._search, voxels)
+        return discover(self.surfaces, self.search, voxels)
 
     def _store(self, sequences: Rows) -> Indices:
-        images, last = image_table(self._surfaces, self._search, sequences)
+        images, last = image_table(self.surfaces, self.search, sequences)
         entries = last + len(self._images)
         self._images = np.concatenate([self._images, images])
         self.images = floats(self._images)

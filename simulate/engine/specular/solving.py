@@ -31,14 +31,9 @@ class Found:
     edges: DeviceArray | None = None  # the table of lit edges, if the paths are diffracted
 
 
-def solve(
-    surfaces: Surfaces,
-    search: Search,
-    candidates: SpecularCandidates,
-    positions: Singles,
-    ranges: Ranges,
-) -> Found:
+def solve(candidates: SpecularCandidates, positions: Singles, ranges: Ranges) -> Found:
     """One lane takes a position through all its candidates, so neighbours cast like rays."""
+    surfaces, search = candidates.surfaces, candidates.search
     depth, n = search.max_depth, len(positions)
     capacity = int((ranges[:, 1] - ranges[:, 0]).sum())  # pages never written cost nothing
     links = dr.empty(mi.UInt32, 4 * capacity + 4)

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from riskbeam.beams.codebooks import codebook
-from riskbeam.beams.losses import Loss, channel_loss
+from riskbeam.beams.losses import Loss
 from riskbeam.settings import Settings
+from support import channel_loss
 
 
 def test_the_codebook_is_the_documented_one():

@@ -7,9 +7,8 @@ from scipy.constants import epsilon_0, speed_of_light
 
 from riskbeam.analysis.studies.baselines import pointing
 from riskbeam.beams.codebooks import codebook
-from riskbeam.beams.losses import channel_loss
 from riskbeam.simulate import trace
-from support import plane, quad, sampler_of, write_scene
+from support import channel_loss, plane, quad, sampler_of, write_scene
 
 FREQUENCY = 3.5e9
 WAVELENGTH = speed_of_light / FREQUENCY
