@@ -83,9 +83,8 @@ def as_traced(experiment: Experiment, dataset: Dataset) -> Inputs:
     """With the site as it was proposed and traced."""
     settings, stored = experiment.settings, {name: dataset.settings[name] for name in TRACED}
     stored["scene"] = stored["scene"] | {"origin": settings.scene.origin}  # it traces nothing
-    return Inputs(
-        dataset, validated(settings.model_dump() | stored, dataset.path), experiment.codebook
-    )
+    traced = validated(settings.model_dump() | stored, dataset.path)
+    return Inputs(dataset, traced, experiment.codebook)
 
 
 def stored_certificate(folder: ResultFolder) -> StoredCertificate | None:

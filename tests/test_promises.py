@@ -1,20 +1,23 @@
 """What users wrote or stored with a release keeps working. Only ever add to this file."""
 
 import inspect
+import pkgutil
+import re
 import shutil
-from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
 
+import riskbeam
 from riskbeam import open_beam_map, open_dataset
 from riskbeam.cli.commands import app
 from riskbeam.formats.certificate import read_certificate
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import Settings
 from riskbeam.settings.first_keys import FIRST_KEYS
-from support import ROOT, blocks, commands, record, succeeds
+from support import ROOT, blocks, commands, record, succeeds, sweep_csv
 
 VERSIONS = sorted(ROOT.glob("tests/stored/v*"))
 PARAMETERS = {  # those after * go by name only
@@ -24,6 +27,15 @@ PARAMETERS = {  # those after * go by name only
     "riskbeam.run": "scene out settings * figures dataset workers scheduler verbose",
     "riskbeam.run_measured": "sweeps out settings * scene verbose",
     "riskbeam.monitor": "folder sweeps settings * finished restart allow_uncertified verbose",
+    "riskbeam.run_channels": "scene positions out settings * spacing subcarriers deepmimo paths "
+    "decimal workers scheduler verbose",
+    "riskbeam.open_channels": "path *",
+    "riskbeam.load_scene": "scene settings * origin",
+    "riskbeam.simulate.Tracer": "scene transmitter * max_depth refraction diffraction "
+    "edge_diffraction diffraction_lit_region rays origin",
+    "riskbeam.simulate:Tracer.__call__": "self positions materials * frequencies velocity times "
+    "rx_orientation paths",
+    "riskbeam.simulate:Tracer.prepare": "self positions *",
     "riskbeam.simulate.trace": "scene positions materials * transmitter max_depth refraction "
     "rx_orientation rays paths diffraction edge_diffraction diffraction_lit_region frequencies "
     "velocity times",
@@ -41,8 +53,7 @@ PARAMETERS = {  # those after * go by name only
 
 @pytest.mark.parametrize("name", PARAMETERS)
 def test_a_public_function_keeps_its_parameters_in_order(name):
-    module, function = name.rsplit(".", 1)
-    found = inspect.signature(getattr(import_module(module), function)).parameters
+    found = inspect.signature(pkgutil.resolve_name(name)).parameters
     in_order, by_name = (part.split() for part in PARAMETERS[name].split("*"))
     by_place = [key for key, each in found.items() if each.kind == each.POSITIONAL_OR_KEYWORD]
     assert by_place[: len(in_order)] == in_order and set(by_name) <= set(found)
@@ -138,3 +149,70 @@ def test_stored_shortlists_and_their_radio_map_open_whole():
         assert (
             dataset.fingerprint == read_certificate(stored / "certificate.json").dataset_fingerprint
         )
+
+
+SECOND = ROOT / "tests/stored/55c6b61"
+AS_MEASURED = (
+    "measured.group=drive measured.neighbours=2 risk.reserves=3 risk.target=0.95 risk.alpha=0.5 "
+    "analysis.redraws=3"
+)
+
+
+@pytest.fixture
+def second():
+    """What 55c6b61 wrote, and from what, in the test's own folder."""
+    shutil.copytree(SECOND, ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("folder", "arguments"),
+    [
+        ("results", ["run", "experiment.toml"]),
+        ("measured", ["measured", "sweeps.csv", "--set", AS_MEASURED]),
+        ("with_scene", ["measured", "sweeps.csv", "--scene", "site.toml"]),
+    ],
+)
+def test_a_folder_of_55c6b61_is_up_to_date_and_gives_its_results_again(second, folder, arguments):
+    assert "Making" not in succeeds(*arguments, "--out", folder).out
+    Path(folder, "certificate.json").unlink()
+    assert "Making the dataset" not in succeeds(*arguments, "--out", folder).out
+    for name in ("certificate.json", "beam_map.json", "summary.json"):
+        assert same(record(SECOND / folder / name), record(Path(folder, name)))
+
+
+def test_the_channels_of_55c6b61_are_up_to_date_and_traced_alike(second):
+    asked = ("--positions", "positions.csv", "--subcarriers", 2, "--set", "link.bandwidth_hz=20e6")
+    assert "up to date" in succeeds("channels", "site.toml", *asked, "--out", "channels").out
+    succeeds("channels", "site.toml", *asked, "--out", "again")
+    with riskbeam.open_channels("channels") as then, riskbeam.open_channels("again") as now:
+        assert list(then) == list(now) and set(then.attrs) <= set(now.attrs)
+        for name, values in then.items():
+            assert np.allclose(now[name], values, 0, 3e-3 * np.abs(values).max())
+
+
+def test_a_watch_of_55c6b61_goes_on_where_it_stopped(second):
+    with pytest.warns(UserWarning, match="2 rows that ended new.csv"):
+        assert riskbeam.monitor("measured", "sweeps.csv").rows == 18  # the map's own are known
+    resumed = riskbeam.monitor("measured", "new.csv", finished=True)
+    Path("measured/monitor.json").unlink()
+    anew = riskbeam.monitor("measured", "new.csv", finished=True)
+    assert (resumed.rows, resumed.samples) == (anew.rows, anew.samples) == (20, 10)
+    assert resumed.evidence == pytest.approx(anew.evidence, 1e-4)
+
+
+@pytest.mark.parametrize("page", re.findall("## (.*)", (SECOND / "manual.md").read_text()))
+def test_the_examples_of_the_manual_of_55c6b61_run_unchanged(page, munich, town, monkeypatch):
+    text = (SECOND / "manual.md").read_text().split(f"## {page}\n")[1].split("\n## ")[0]
+    (path := town.with_name("page.md")).write_text(text)
+    shutil.copytree(munich, "results/munich")
+    header = "x,y," + ",".join(f"beam_{k}" for k in range(64))
+    Path("new.csv").write_text(sweep_csv([[50, 95, *range(-100, -36)]], header))
+    if page == "README.md":  # on the small town, for speed
+        run = riskbeam.run
+        monkeypatch.setattr(riskbeam, "run", lambda _, **named: run(town, **named, figures=False))
+    exec("\n".join(blocks(path, "python")), {})
+    for name, *arguments in commands(path):
+        assert typer.main.get_command(app).commands[name].make_context(name, arguments)
+    for experiment in blocks(path, "toml"):
+        town.write_text(experiment)
+        assert open_experiment(town).settings.materials

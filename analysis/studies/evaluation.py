@@ -63,7 +63,7 @@ def evaluate(
     n, groups, most = len(tables), tables.groups(), control.most
     chosen, rule = certificate.reserves.index(certificate.reserve), rule_of(certificate)
     kept, stations = n if groups is not None else min(n, POOL), settings.stations
-    by_length: dict[str, list[Singles]] = {}
+    parts = []
     gains, beam = np.empty((n, most - 1), np.float32), np.empty(n, np.intp)
     pool = np.empty((kept, len(control.reserves)), np.float32, order="F")
 
@@ -84,10 +84,9 @@ def evaluate(
 
     with reporter.progress("Testing", n) as advance:
         for part in in_threads(work, tables.chunks):
-            for name, losses in part.items():
-                by_length.setdefault(name, []).append(losses)
+            parts.append(part)
             advance(len(part["oce"]))
-    joined = {name: np.concatenate(parts) for name, parts in by_length.items()}
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return Evaluation(control, control.rules.index(rule), groups, joined, gains, beam, pool)
 
 

@@ -5,7 +5,7 @@ import difflib
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -68,11 +68,9 @@ def read_shapes(scene: SceneFile) -> tuple[list[Shape], dict[str, XmlMaterial]]:
 def _parsed(scene: SceneFile) -> "mi.parser.ParserState":
     config = mi.parser.ParserConfig(mi.variant())
     config.max_include_depth = MOST_NESTING + 2
-    with ExitStack() as stack:
-        stack.enter_context(quiet_mitsuba())
+    with quiet_mitsuba(), tempfile.TemporaryDirectory() as folder:
         roots = [root for _, root in scene.documents]
         if len(roots) > 1:  # each file keeps its own version, so includes stay files
-            folder = stack.enter_context(tempfile.TemporaryDirectory())
             roots = [_including_from(folder, root) for root in roots]
             for k, root in enumerate(roots[1:], 1):
                 Path(folder, f"part{k}.xml").write_text(as_text(root), "utf-8")

@@ -77,7 +77,7 @@ class FastEngine(Engine):
         out: Complexes | None = None,
     ) -> Channels:
         """`out` is an array of zeros that takes the channels."""
-        link, n, sets = Link(self), len(positions), len(materials)
+        link, n, sets = self._link(), len(positions), len(materials)
         shape = (n, sets, *link.antennas, *tones.shape)
         channel = np.zeros(shape, np.complex64) if out is None else out
         count, direct, done = np.zeros(n, np.int32), np.zeros(n, bool), 0
@@ -106,11 +106,14 @@ class FastEngine(Engine):
         return Channels(channel, count, direct, sorted_paths(listed) if paths else None)
 
     def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
-        link = Link(self)
+        link = self._link()
         more = 16 * (len(materials) + len(link.tx_offsets))
         for batch, parts in self._traced(link, positions, materials, AT_REST, more):
             if parts:
                 yield path_batch(link, parts, batch)
+
+    def _link(self) -> Link:
+        return Link(self.world.scene, self.source.transmitter, self._search.source, *self.arrays)
 
     def _traced(
         self, link: Link, positions: Numbers, materials: MaterialSets, receivers: Receivers,

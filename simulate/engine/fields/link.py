@@ -7,9 +7,9 @@ import numpy as np
 from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.errors import InputError
 from riskbeam.scenes.backend import dr, mi, rt
-from riskbeam.simulate.engine.base import Engine
 from riskbeam.simulate.engine.channels import scene_materials
 from riskbeam.simulate.engine.device import opaque
+from riskbeam.simulate.engine.specular.voxels import Triple
 
 MOST_TURNS = 1e5  # of a path's phase; float32 resolves 0.05 radians there
 
@@ -17,11 +17,17 @@ MOST_TURNS = 1e5  # of a path's phase; float32 resolves 0.05 radians there
 class Link:
     """The carrier and the antennas. A port is one pair of a receiving and a sending antenna."""
 
-    def __init__(self, engine: Engine) -> None:
-        scene, transmitter, (tx, rx) = engine.world.scene, engine.source.transmitter, engine.arrays
+    def __init__(
+        self,
+        scene: "rt.Scene",
+        transmitter: "rt.Transmitter",
+        source: Triple,
+        tx: "rt.AntennaArray",
+        rx: "rt.AntennaArray",
+    ) -> None:
         self.frequency = opaque(mi.Float, scene.frequency[0])
         self.wavelength = opaque(mi.Float, scene.wavelength[0])
-        self.source = opaque(mi.Point3f, engine.world.local(engine.source.position))
+        self.source = opaque(mi.Point3f, source)
         self.velocity = opaque(mi.Vector3f, transmitter.velocity.numpy().ravel())
         self.tx_to_world = rt.utils.rotation_matrix(transmitter.orientation)
         dr.make_opaque(self.tx_to_world)

@@ -50,8 +50,7 @@ class Overlaps:
         """
         if self._flags is None or not any(found.depth for found, _ in parts):
             return None
-        columns = zip(*(self._ties(found, values) for found, _ in parts), strict=True)
-        paths, points, pairs = map(list, columns)
+        paths, points, pairs = zip(*(self._ties(found, values) for found, _ in parts), strict=True)
         if not any(map(len, paths)):
             return None
         lane = np.concatenate([rows_of(found.links, found.count)[:, 0] for found, _ in parts])
