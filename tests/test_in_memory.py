@@ -14,8 +14,7 @@ from riskbeam.beams.codebooks import array_response
 from riskbeam.calibration import CVaR, calibrate
 from riskbeam.calibration.losses.kinds import loss_tables
 from riskbeam.calibration.recipe import Inputs
-from riskbeam.calibration.settings import control_of
-from riskbeam.calibration.stage import calibrated, certify
+from riskbeam.calibration.stage import calibrated
 from riskbeam.formats.samples import Samples
 from riskbeam.progress import Reporter
 from riskbeam.scenes.backend import rt
@@ -85,9 +84,6 @@ def test_two_stations_give_gains_loss_tables_and_a_certificate_without_a_file(to
     splits = {"calibration": split(1500, 1), "test": split(1500, 2)}
     inputs = Inputs(Samples(splits), Settings().changed(analysis={"redraws": 2}))
     losses, _ = loss_tables(inputs)
-    certificate, _ = certify(
-        losses["calibration"], control_of(inputs.settings.risk), 0.2, Reporter()
-    )
     stored, beam_map = calibrated(inputs, Reporter())
     assert not [at for at in written if not str(at[0]).count("__pycache__")]
     assert files_here() == before
@@ -96,12 +92,13 @@ def test_two_stations_give_gains_loss_tables_and_a_certificate_without_a_file(to
         return 1 - np.log1p(10 * power / power.max(axis=-1, keepdims=True)) / np.log(11)
 
     model, truth = (capacity_gap(splits["calibration"][k]) for k in ("model_power", "true_power"))
+    assert losses["calibration"].truth(slice(None)) == pytest.approx(truth, abs=1e-5)
     alone = calibrate(model.clip(0, 1), truth.clip(0, 1), risk=CVaR(0.2))
-    assert certificate.certified and stored.upper_bound == certificate.upper_bound
-    assert certificate.upper_bound == pytest.approx(alone.upper_bound, abs=1e-3)
-    chosen = certificate.policy(capacity_gap(splits["test"]["model_power"]).clip(0, 1))
+    assert stored.certified and stored.upper_bound == pytest.approx(alone.upper_bound, abs=1e-3)
+    assert stored.reserve == alone.reserve
+    chosen = alone.policy(capacity_gap(splits["test"]["model_power"]).clip(0, 1))
     lost = capacity_gap(splits["test"]["true_power"])[np.arange(1500), chosen]
-    assert measures.cvar(-lost.astype(float), 0.8) < certificate.upper_bound
+    assert measures.cvar(-lost.astype(float), 0.8) < stored.upper_bound
     assert set(chosen // 6) == {0, 1}
 
     summary, files = analysed("two stations", inputs, stored, beam_map, Reporter())

@@ -54,7 +54,6 @@ def test_no_calibration_row_shapes_the_model_and_a_mirror_image_is_named(
     rows, town, more, monkeypatch
 ):
     monkeypatch.setattr("riskbeam.pipeline.measured.finish", lambda *_: None)
-    monkeypatch.setattr("riskbeam.cli.measurements.show", lambda *_: None)
     mirrored = rows[300:600][:, [0, 1, 2, *range(17, 2, -1)]]
     stored = []
     for table, warning in ((rows[:300], ""), (mirrored, "mirrored")):
