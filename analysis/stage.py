@@ -1,7 +1,6 @@
 """From a dataset and its certificate to the summary, the figures and the report."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
 from riskbeam.analysis.figures import risk as figures
 from riskbeam.analysis.figures.drawings import drive_drawings, place_drawings, risk_drawings
@@ -79,7 +78,6 @@ def analysed(
     return summary, files | {REPORT: page.encode("utf-8", "replace")}
 
 
-@cache
 def line_of_sight_files(var_form: VarForm = "conditional") -> dict[str, bytes]:
     rows = line_of_sight(var_form)
     table = [(f"{p:.2f}", policy, offset, round(cvar, 6)) for p, policy, offset, cvar in rows]

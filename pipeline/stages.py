@@ -128,8 +128,9 @@ def ensure_certificate(
     return certificate, not stored or replace(stored, reading=inputs.reading) != certificate
 
 
-def ensure_analysis(title: str, inputs: Inputs, results: Results, reporter: Reporter) -> Summary:
-    folder = ResultFolder(results.path)
+def ensure_analysis(
+    folder: ResultFolder, title: str, inputs: Inputs, results: Results, reporter: Reporter
+) -> Summary:
     recipe = partial(outputs.analysis_recipe, folder, title, inputs.settings)
     if not why_stale(folder.noted("analysis"), recipe()):
         reporter.say(f"The figures and the report {folder.path / REPORT} are up to date")
@@ -154,7 +155,7 @@ def finish(
     beam_map = (folder.path / BEAM_MAP).read_bytes() if certificate.beam_map else None
     results = Results(folder.path, certificate, None, (), beam_map)
     if figures:
-        summary = ensure_analysis(title, inputs, results, reporter)
+        summary = ensure_analysis(folder, title, inputs, results, reporter)
         paths = (folder.path / name for name in (*outputs.FILES, *outputs.LINE_OF_SIGHT))
         drawn = (path for path in paths if path.suffix in (".pdf", ".png") and path.exists())
         results = replace(results, summary=summary, figures=tuple(drawn))

@@ -43,8 +43,7 @@ def maps_of(file: h5py.File, box: Floats, spacing: float | None) -> ChannelMaps:
     count, lit, gain, spread, direct = sums = np.zeros((5, *raster.shape))
     for at in slices(n, BLOCK):
         values = [file[name][at] for name in ("path_gain", "delay_spread", "line_of_sight")]
-        positions, weights = file["position"][at], [None, file["path_count"][at] > 0, *values]
-        sums += [raster.total(positions, each) for each in weights]
+        sums += raster.totals(file["position"][at], file["path_count"][at] > 0, *values)
     reached = np.where(lit > 0, lit, np.nan)
     return ChannelMaps(
         raster,

@@ -141,6 +141,7 @@ def entropic(losses: Numbers, weights: Numbers, reserves: Numbers, beta: float) 
     """The reserve scales all actions' penalties alike, so it plays no part."""
     actions = np.empty((max(len(losses), len(weights)), len(reserves)), np.int32)
     mean, score = np.empty(losses.shape[2]), np.empty(losses.shape[2])
+    every = np.arange(losses.shape[2])
     for x in range(len(actions)):
         loss, weight = row_of(losses, x), row_of(weights, x)
         expected_loss(loss, weight, mean)
@@ -155,7 +156,7 @@ def entropic(losses: Numbers, weights: Numbers, reserves: Numbers, beta: float) 
                     scaled = beta * (loss[s, a] - worst)
                     total += weight[s] * (math.expm1(scaled) if gentle else math.exp(scaled))
             score[a] = worst + (math.log1p(total) if gentle else math.log(total)) / beta
-        actions[x, :] = _lowest(np.arange(len(mean)), score, mean)
+        actions[x, :] = _lowest(every, score, mean)
     return actions
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import h5py
 
-from riskbeam.formats.hdf5_reading import open_stored
+from riskbeam.formats.hdf5_reading import opening
 from riskbeam.formats.hdf5_writing import Array
 from riskbeam.formats.records import Format
 
@@ -42,4 +42,5 @@ def channel_arrays(
 def open_channels(path: str | os.PathLike[str]) -> h5py.File:
     """Opens a file of `riskbeam channels`, or the one in a folder of results, for reading."""
     path = Path(path, CHANNELS) if Path(path).is_dir() else Path(path)
-    return open_stored(path, FORMAT, "channels", "none of `riskbeam channels`")
+    with opening(path, FORMAT, "channels", "none of `riskbeam channels`") as file:
+        return file

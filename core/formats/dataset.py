@@ -9,13 +9,7 @@ import h5py
 
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import COLUMNS, FORMAT, RADIO_MAP, SPLITS, columns_of
-from riskbeam.formats.hdf5_reading import (
-    damaged,
-    open_stored,
-    plain,
-    require_target,
-    require_values,
-)
+from riskbeam.formats.hdf5_reading import opening, plain, require_target, require_values
 from riskbeam.formats.samples import TABLES, Samples
 from riskbeam.store.folder import DATASET
 
@@ -87,11 +81,5 @@ def open_dataset(path: str | os.PathLike[str]) -> Dataset:
         f'no riskbeam dataset: it lacks format = "{FORMAT.name}". '
         "riskbeam.write_dataset writes one from arrays"
     )
-    file = open_stored(path, FORMAT, "dataset", cure)
-    try:
+    with opening(path, FORMAT, "dataset", cure) as file:
         return Dataset(path, file)
-    except BaseException as error:
-        file.close()
-        if isinstance(error, OSError | KeyError | RuntimeError):
-            raise damaged(path, error) from None
-        raise

@@ -2,6 +2,8 @@
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +31,10 @@ def open_hdf5(path: Path) -> h5py.File:
         raise InputError(f"{path} {cause}") from None
 
 
-def open_stored(path: Path, kind: Format, command: str, cure: str) -> h5py.File:
-    """A file that `command` writes. `cure` is for an HDF5 file of another kind."""
+@contextmanager
+def opening(path: Path, kind: Format, command: str, cure: str) -> Iterator[h5py.File]:
+    """A file that `command` writes, which stays open unless the block fails. `cure` is for an
+    HDF5 file of another kind."""
     if not path.is_file():
         raise InputError(f"{path} does not exist; check the path, or run `riskbeam {command}`")
     file = open_hdf5(path)
@@ -38,14 +42,12 @@ def open_stored(path: Path, kind: Format, command: str, cure: str) -> h5py.File:
         if str(plain(file.attrs.get("format"))) != kind.name:
             raise InputError(f"{path} is an HDF5 file, but {cure}")
         require_readable_version(plain(file.attrs.get("format_version")), kind.version, path)
-    except (InputError, OSError, KeyError, RuntimeError) as error:
+        yield file
+    except BaseException as error:
         file.close()
-        raise error if isinstance(error, InputError) else damaged(path, error) from None
-    return file
-
-
-def damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} is damaged ({error}); restore it, or move it away")
+        if isinstance(error, OSError | KeyError | RuntimeError):
+            raise InputError(f"{path} is damaged ({error}); restore it, or move it away") from None
+        raise
 
 
 def plain(value: Any) -> Any:

@@ -37,13 +37,14 @@ class Raster:
         column, row = ((positions[:, :2] - self.low) / self.side).astype(np.intp).T
         return row * self.shape[1] + column
 
-    def total(self, positions: Floats, values: Numbers | None = None) -> Numbers:
-        """Without values, the count."""
-        return np.bincount(self.index(positions), values, np.prod(self.shape)).reshape(self.shape)
+    def totals(self, positions: Floats, *values: Numbers) -> list[Numbers]:
+        """A grid of the count, then one of the sum of each of the values."""
+        index, size = self.index(positions), np.prod(self.shape)
+        return [np.bincount(index, each, size).reshape(self.shape) for each in (None, *values)]
 
     def mean(self, positions: Floats, values: Numbers) -> Floats:
-        count = self.total(positions)
-        return self.total(positions, values) / np.where(count > 0, count, np.nan)
+        count, total = self.totals(positions, values)
+        return total / np.where(count > 0, count, np.nan)
 
     def commonest(self, positions: Floats, labels: Indices) -> Floats:
         base = int(labels.max()) + 1

@@ -50,8 +50,8 @@ class StockEngine(Engine):
 
     def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
         """Each material set has paths of its own, with no amplitude under the other sets."""
-        for start in range(0, len(positions), self.receivers):
-            rows = np.arange(start, min(start + self.receivers, len(positions)))
+        for some in slices(len(positions), self.receivers):
+            rows = np.arange(some.start, some.stop)
             parts, direct = [], np.zeros(len(rows), bool)
             for k in range(len(materials)):
                 paths = self.paths(positions[rows], materials[k : k + 1])

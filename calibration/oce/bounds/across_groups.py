@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.arrays import Floats, Indices, Numbers, joined
 from riskbeam.calibration.oce.risks.measures import Risk
 
 RESAMPLES, BATCH = 2000, 100
@@ -34,7 +34,7 @@ def risk_across_groups(
 ) -> Interval:
     """Of two groups or more. Each resample draws whole groups and takes one fold, so that a
     model's luck counts too. The percentiles widen as Student's t widens a normal interval."""
-    losses, labels, share = map(np.concatenate, zip(*folds, strict=True))
+    losses, labels, share = joined(folds)
     names, group = np.unique(labels, return_inverse=True)
     count, weights = len(names), share / np.bincount(group)[group]
     reserves, resampled = _reserves(risk, losses, weights), []
