@@ -5,7 +5,7 @@ from functools import cached_property
 
 from riskbeam import __version__
 from riskbeam.beams.codebooks import Codebook, codebook
-from riskbeam.formats.certificate import Reading
+from riskbeam.formats.certificate import INDEPENDENCE, TOO_HOPEFUL, Reading
 from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.formats.samples import Samples
 from riskbeam.settings import Settings
@@ -37,6 +37,14 @@ class Inputs:
             "the version of riskbeam": __version__,
             f"{FILE}the dataset": self.dataset.fingerprint,
         }
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self.dataset.attribute("warnings", []))
+
+    @property
+    def failed_assumption(self) -> str | None:
+        return INDEPENDENCE if any(TOO_HOPEFUL in each for each in self.warnings) else None
 
     @property
     def reading(self) -> Reading | None:

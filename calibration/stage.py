@@ -1,6 +1,7 @@
 """From a dataset to its certificate and its beam map. It reads and writes no file itself."""
 
 import math
+from dataclasses import replace
 
 from riskbeam.arrays import joined
 from riskbeam.beams.lookup import BeamMap
@@ -30,6 +31,10 @@ def calibrated(inputs: Inputs, reporter: Reporter) -> tuple[StoredCertificate, B
     certificate, baseline = _policy(tables, control, settings.risk.alpha, reporter)
     mapped = pixels and certified_map(tables, training, pixels, control, settings.seed)
     of_map, beam_map = mapped or (None, None)
+    if failed := inputs.failed_assumption:
+        certificate = replace(certificate, certified=False, failed_assumption=failed)
+        of_map = of_map and replace(of_map, certified=False, failed_assumption=failed)
+        beam_map = beam_map and replace(beam_map, certified=False, failed_assumption=failed)
 
     choice = Choice(losses.beams, control.most, losses.loss.kind, losses.loss.highest)
     served = served_share(tables, control.delta)
@@ -39,7 +44,7 @@ def calibrated(inputs: Inputs, reporter: Reporter) -> tuple[StoredCertificate, B
         truth=dataset.truth,
         rows=len(tables.split),
         no_path=tables.silent(),
-        warnings=tuple(dataset.attribute("warnings", [])),
+        warnings=inputs.warnings,
         var=baseline,
         beam_map=of_map,
         recipe=inputs.recipe,

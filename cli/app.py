@@ -8,7 +8,7 @@ import typer
 from riskbeam import __version__
 from riskbeam.console import Terminal
 
-BAD_INPUT, NOT_CERTIFIED, INTERRUPTED = 2, 3, 130
+BAD_INPUT, NOT_CERTIFIED = 2, 3
 
 app = typer.Typer(
     help="Ray-trace channels, pick beams that keep the worst losses low, and certify the risk.",

@@ -5,7 +5,8 @@ import os
 import sys
 
 from riskbeam.cli import channels, experiments, measurements  # noqa: F401  (they add their commands)
-from riskbeam.cli.app import BAD_INPUT, INTERRUPTED, app
+from riskbeam.cli.app import BAD_INPUT, app
+from riskbeam.cli.process import output_is_stuck
 from riskbeam.console import harmless
 from riskbeam.errors import InputError
 
@@ -24,14 +25,11 @@ def run_app() -> None:
         cause = os.strerror(error.errno) if error.errno else str(error)
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         cure = "free some space" if full else "mend that"
+        place = "the output" if output_is_stuck() else "the results"
         _fail(
-            f"{error.filename or 'the results'}: {cause}; {cure} and run the same command again, "
+            f"{error.filename or place}: {cause}; {cure} and run the same command again, "
             "which goes on from what is finished"
         )
-    except SystemExit as leaving:
-        if leaving.code == INTERRUPTED:
-            print("Stopped. The same command goes on from what is finished.", file=sys.stderr)
-        raise
 
 
 def _fail(message: str) -> None:

@@ -29,14 +29,18 @@ def select(
     decimal: Decimal = None,
 ) -> None:
     """Prints a table of positions with the beam for each."""
+    from riskbeam.formats.beam_map import caveats, read_beam_map
     from riskbeam.pipeline.select import select_for_table
 
-    beam_map = riskbeam.open_beam_map(folder, allow_uncertified=allow_uncertified)
-    if not beam_map.certified:
-        terminal.warn("this beam map is not certified")
+    beam_map = read_beam_map(folder, allow_uncertified)[0]
+    terminal.warn(*caveats(beam_map))
     pieces = select_for_table(beam_map, positions, decimal, terminal)
-    sys.stdout.buffer.writelines(pieces)
-    sys.stdout.flush()
+    try:
+        sys.stdout.buffer.writelines(pieces)
+        sys.stdout.flush()
+    except OSError as error:
+        error.filename = "the output, which is cut short"
+        raise
 
 
 @app.command()

@@ -1,7 +1,12 @@
 """The errors that a user can mend."""
 
 import difflib
+import errno
+import os
 from collections.abc import Collection, Iterable
+
+LOCKING = "HDF5_USE_FILE_LOCKING"  # the variable that turns locks off, ours as well as HDF5's
+_ENOTSUPP = 524  # which Linux lets out of some network file systems
 
 
 class InputError(ValueError):
@@ -27,3 +32,13 @@ def require_readable_version(version: object, newest: int, place: object) -> Non
             f"{place}: format_version {version} is newer than this riskbeam reads ({newest}); "
             "upgrade riskbeam"
         )
+
+
+def without_locks(place: object, error: OSError) -> InputError | None:
+    """If that is why a file cannot be locked, as on some network drives."""
+    if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, _ENOTSUPP):
+        return None
+    return InputError(
+        f"{place} is on a file system that cannot lock files ({os.strerror(error.errno)}); use a "
+        f"local disk, or set {LOCKING}=FALSE and run one command at a time there"
+    )

@@ -41,4 +41,14 @@ ours = ours[..., len(offsets) // 2 :]
 power, error = ((np.abs(each) ** 2).sum(axis=(1, 2, 3)) for each in (ours, theirs - ours))
 worst = 10 * np.log10((error[power > 0] / power[power > 0]).max())
 print(f"{len(ours):,} users; DeepMIMO's channels are within {worst:.1f} dB of riskbeam's")
-sys.exit(worst > -40 or not np.array_equal(dataset.los == 1, direct))
+
+dataset.rx_vel = np.array([10.0, 0, 0])
+dataset.compute_channels(parameters)
+fastest = np.abs(dataset.doppler).max()
+print(f"At 10 m/s, the largest Doppler shift is {fastest:.0f} Hz")
+most = 10 * settings["scene"]["frequency_hz"] / 299_792_458
+sys.exit(
+    worst > -40
+    or not most / 2 < fastest <= 1.001 * most
+    or not np.array_equal(dataset.los == 1, direct)
+)

@@ -47,9 +47,16 @@ def write_drive_dataset(path: Path, drive_test: DriveTest, settings: Settings) -
 
 
 def warnings_for(drive_test: DriveTest, settings: Settings) -> list[str]:
-    training = split_rows(drive_test, settings.measured.split, settings.seed)["training"]
-    position = _local_positions(drive_test, training)[0]
-    return drive_test.warnings + doubts(position, drive_test.power, drive_test.drive)
+    """About the table alone."""
+    position = drive_test.position
+    if drive_test.degrees and settings.scene.origin:
+        position = to_metres(position, settings.scene.origin)
+    elif drive_test.degrees:
+        training = split_rows(drive_test, settings.measured.split, settings.seed)["training"]
+        position = _local_positions(drive_test, training)[0]
+    return drive_test.warnings + doubts(
+        position, drive_test.power, drive_test.drive, drive_test.level
+    )
 
 
 def measured_split(drive_test: DriveTest, rows: Indices) -> dict[str, Numbers]:

@@ -11,8 +11,12 @@ from riskbeam.beams.radio_map import Lattice, RadioMapModel
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import RADIO_MAP, DatasetKind
 from riskbeam.formats.dataset_writing import codebook_tables, store
-from riskbeam.measured.drive_dataset import MOST_MODEL_BYTES, measured_split, split_rows
-from riskbeam.measured.independence import doubts
+from riskbeam.measured.drive_dataset import (
+    MOST_MODEL_BYTES,
+    measured_split,
+    split_rows,
+    warnings_for,
+)
 from riskbeam.measured.orientation import misfit
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.progress import Reporter
@@ -60,10 +64,9 @@ def write_scene_dataset(
         | {name: values[chosen] for name, values in traced.items()}
         for title, chosen in rows.items()
     }
-    across = None if settings.beams.file else settings.beams.count
     found = [
         *_area_warnings(settings, xy, dark[: len(xy)]),
-        misfit(best, drive_test.power[checked], across),
+        misfit(best, drive_test.power[checked], xy[checked], site.stations[0], book.weights),
     ]
     attributes = sampler.attributes() | {
         "settings": settings.as_stored(),
@@ -71,12 +74,7 @@ def write_scene_dataset(
         "source": drive_test.path.name,
         "origin": origin,
         "beam_numbers": drive_test.beam_numbers,
-        "warnings": [
-            *drive_test.warnings,
-            *doubts(xy, drive_test.power, drive_test.drive),
-            *site.warnings,
-            *filter(None, found),
-        ],
+        "warnings": [*warnings_for(drive_test, settings), *site.warnings, *filter(None, found)],
     }
     # The codebook's rows are the beams' numbers only if those count from 0.
     tables = site.plan().tables | codebook_tables(None if drive_test.beam_numbers[0] else book)

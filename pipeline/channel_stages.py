@@ -9,14 +9,16 @@ import numpy as np
 
 from riskbeam.analysis.figures.channel_maps import MAPS, draw_maps, maps_of
 from riskbeam.arrays import Floats
-from riskbeam.beams.degrees import to_metres
+from riskbeam.beams.degrees import look_like_degrees, mistaken_for_metres, to_metres
 from riskbeam.errors import InputError
 from riskbeam.formats.channel_file import CHANNELS, open_channels
 from riskbeam.pipeline.arguments import PathLike
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment
+from riskbeam.scenes.checks import ground_problems
 from riskbeam.scenes.site import Site, load_site, save_proposal
 from riskbeam.settings import Settings
+from riskbeam.simulate.coverage import more_paths
 from riskbeam.simulate.jobs.chunks import Cluster
 from riskbeam.simulate.streaming import deepmimo
 from riskbeam.simulate.streaming.places import Places, RowError, as_listed, on_a_grid
@@ -56,14 +58,14 @@ def trace_and_draw(
         places, digest = _places(folder, experiment, site, request, reporter)
         with closing(places):
             recipe = _recipe(experiment, site.settings, digest, frequencies, paths)
-            if reason := why_trace(folder, recipe, places):
+            job = ChannelJob(site, frequencies, paths, places.landmarks)
+            if reason := why_trace(folder, recipe, places, job):
                 reporter.say(f"Tracing the channels at {places.count:,} positions: {reason}")
                 for each in site.stations:
                     reporter.say(
                         f"The station at {each.place} has {each.columns} x {each.rows} antennas of "
                         f"the pattern {each.pattern}, and faces azimuth {each.azimuth_deg:g}"
                     )
-                job = ChannelJob(site, frequencies, paths, places.landmarks)
                 warned += write_channels(folder, job, places, recipe, cluster, reporter)
             else:
                 reporter.say(f"The channels in {folder.path / CHANNELS} are up to date")
@@ -84,7 +86,7 @@ def trace_and_draw(
         f"{maps.in_sight / places.count:.1%} are in line of sight"
     )
     if not maps.reached:
-        reporter.warn("no path reaches any position; check them, the station and tracing.max_depth")
+        reporter.warn(f"no path reaches any position. {more_paths(site.settings.tracing)}")
     scenario = deepmimo.scenario_folder(experiment.name) if paths else None
     reporter.say(f"In {folder.path}: {CHANNELS}, figures/" + (f", {scenario}/" if scenario else ""))
     drawn = tuple(folder.path / name for name in figures)
@@ -101,11 +103,13 @@ def _places(
     """With a digest of what they were made from."""
     height, on_the_ground = site.settings.users.height, True
     if spacing := request.grid_spacing:
+        experiment.refuse_any(ground_problems(site.ground))
         blocks = on_a_grid(site.ground, site.settings.region, spacing, height)
         digest = digest_of_numbers(spacing, height)
     else:
         read, given, error = _listed(request, site.settings, reporter)
         blocks, on_the_ground = as_listed(site.ground, given, height, error), given.shape[1] == 2
+        experiment.refuse_any(ground_problems(site.ground) * on_the_ground)
         digest = digest_of_numbers(read, height if on_the_ground else None)
     places = Places(blocks, site.ground, folder.private)
     if not places.count:
@@ -143,6 +147,9 @@ def _listed(
                 "to say where the scene's x = y = 0 lies"
             )
         values = np.column_stack([to_metres(values, settings.scene.origin), values[:, 2:]])
+    elif (origin := settings.scene.origin) and look_like_degrees(values, origin):
+        slip = mistaken_for_metres(str(request.positions), values, origin)
+        reporter.warn(f"{slip}; or name the columns latitude and longitude")
     column = found.axes.columns[0]
     return found.values, values, lambda row, cause: found.table.error(row, column, cause)
 

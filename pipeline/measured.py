@@ -4,24 +4,29 @@ import os
 from functools import partial
 from pathlib import Path
 
+from riskbeam.analysis.outputs import redraw_size
 from riskbeam.assignments import Changes
 from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.limits import require_list_fits
+from riskbeam.calibration.losses.kinds import loss_tables
+from riskbeam.calibration.losses.served import require_served
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.calibration.settings import require_known
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset import open_dataset
+from riskbeam.formats.certificate import TOO_HOPEFUL
+from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.measured.drive_dataset import warnings_for, write_drive_dataset
 from riskbeam.measured.earlier_datasets import table_as_read
 from riskbeam.measured.reading.drive_test import DriveTest, read_drive_test
 from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.idle_settings import refuse_idle
 from riskbeam.pipeline.results import Results
-from riskbeam.pipeline.stages import as_traced, finish, refuse_early
+from riskbeam.pipeline.stages import as_traced, finish, refuse_early, require_replaceable
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, bundled, open_experiment
 from riskbeam.settings import Settings
 from riskbeam.settings.toml_files import as_assignments, overridden, validated
+from riskbeam.simulate.earlier_datasets import needs_a_look, why_model_outdated
 from riskbeam.store.datasets import put_dataset, why_make_dataset
 from riskbeam.store.folder import DATASET, ResultFolder, results_folder
 from riskbeam.store.staleness import CODEBOOK, Recipe
@@ -51,24 +56,41 @@ def run_measured(
         _site_recipe(drive_test, experiment, reporter) if experiment else drive_test.recipe(chosen)
     )
     with results_folder(out, path.stem).held() as folder:
+        require_replaceable(folder, figures=True)
         reason = why_make_dataset(folder, recipe, partial(table_as_read, drive_test=drive_test))
-        if not (reason or experiment):
-            reason = _new_warnings(folder, drive_test, chosen)
+        reason = reason or _new_warnings(folder, drive_test, chosen)
+        made = folder.private / DATASET
         if reason:
             reporter.say(f"Making the dataset: {reason}")
-            if experiment:
-                from riskbeam.measured.scene_dataset import write_scene_dataset  # loads Sionna
+        if experiment and (reason or needs_a_look(folder, experiment)):
+            from riskbeam.measured.scene_dataset import write_scene_dataset  # loads Sionna
 
-                write_scene_dataset(
-                    folder.private / DATASET, drive_test, experiment, recipe, reporter
-                )
-            else:
-                write_drive_dataset(folder.private / DATASET, drive_test, chosen)
-            put_dataset(folder, folder.private / DATASET, reporter)
+            write_scene_dataset(made, drive_test, experiment, recipe, reporter)
+            if not reason and (reason := why_model_outdated(folder, made)):
+                reporter.say(f"Making the dataset: {reason}")
+        elif reason:
+            write_drive_dataset(made, drive_test, chosen)
+        if reason:
+            _require_usable(made, experiment, chosen)
+            put_dataset(folder, made, reporter)
+        made.unlink(missing_ok=True)
         with open_dataset(folder.path) as dataset:
             reporter.warn(*dataset.attribute("warnings"))
-            inputs = as_traced(experiment, dataset) if experiment else Inputs(dataset, chosen)
-            return finish(folder, path.stem, inputs, True, reporter)
+            return finish(folder, path.stem, _inputs(dataset, experiment, chosen), True, reporter)
+
+
+def _inputs(dataset: Dataset, experiment: Experiment | None, settings: Settings) -> Inputs:
+    return as_traced(experiment, dataset) if experiment else Inputs(dataset, settings)
+
+
+def _require_usable(path: Path, experiment: Experiment | None, settings: Settings) -> None:
+    """What the later stages would refuse of a new dataset, before it replaces the earlier one."""
+    with open_dataset(path) as dataset:
+        redraw_size(settings.analysis.test_size, len(dataset.test))
+        losses, training = loss_tables(inputs := _inputs(dataset, experiment, settings))
+        for title in ("calibration", "test"):
+            require_served(losses[title], title)
+        training.pixels(inputs.settings.region, settings.beam_map.cell)
 
 
 def _settings_without_scene(overrides: list[str]) -> Settings:
@@ -86,7 +108,9 @@ def _settings_without_scene(overrides: list[str]) -> Settings:
 def _new_warnings(folder: ResultFolder, drive_test: DriveTest, settings: Settings) -> str | None:
     """The same numbers may come with other doubts than the stored dataset states."""
     with open_dataset(folder.path) as dataset:
-        same = dataset.attribute("warnings") == warnings_for(drive_test, settings)
+        stored, now = dataset.attribute("warnings", []), warnings_for(drive_test, settings)
+        of_site = stored[len(now) :] if dataset.plan else []
+    same = stored == now + of_site and not any(TOO_HOPEFUL in each for each in of_site)
     return None if same else "the warnings about the table changed"
 
 

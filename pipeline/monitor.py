@@ -11,6 +11,7 @@ from riskbeam.assignments import Changes
 from riskbeam.calibration.oce.bounds.sequential import BettingTest, EProcess
 from riskbeam.calibration.settings import risk_of
 from riskbeam.errors import InputError
+from riskbeam.formats.certificate import INDEPENDENCE
 from riskbeam.formats.monitor import (
     FIGURE,
     FILES,
@@ -20,8 +21,8 @@ from riskbeam.formats.monitor import (
     read_watch,
     write_watch,
 )
-from riskbeam.measured.independence import doubts
 from riskbeam.measured.monitor.deployed import Deployed, Outcome, open_deployed
+from riskbeam.measured.monitor.doubts import judged
 from riskbeam.measured.monitor.new_sweeps import Marks, Seen, are_distinctive, edited, read_growing
 from riskbeam.measured.monitor.settings import with_settings
 from riskbeam.measured.reading.drive_test import DriveTest
@@ -29,9 +30,6 @@ from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.progress import Reporter
 from riskbeam.settings.toml_files import as_assignments
 from riskbeam.store.folder import ResultFolder
-
-FEWEST_TO_JUDGE = 30  # new rows, below which their independence cannot be judged
-_FOR_ALARMS = ("the certificate may be too hopeful", "an alarm may be false")
 
 
 def monitor(
@@ -59,7 +57,7 @@ def monitor(
             f"{directory}: no losses can pass the map's limit of {test.limit:.3g}, so there is "
             "nothing to watch; certify a lower risk.target first"
         )
-    with ResultFolder(directory).held() as held:
+    with ResultFolder(directory, chosen_by=None).held() as held:
         watch, state = _resume(held, deployed, test, restart, reporter)
         held.require_free(*FILES)
         watch, options = with_settings(watch, overrides, deployed, reporter)
@@ -78,6 +76,7 @@ def monitor(
 
             label = wording.risk_name(deployed.certificate) + " (dB)" * deployed.stored.in_db
             held.write_all(figure_bytes(FIGURE, evidence_over_time, watch, state, test.risk, label))
+    reporter.warn(*watch.warnings)
     _tell(watch, watch.rows - before, deployed, reporter)
     return watch
 
@@ -163,16 +162,17 @@ def _read_on(
         reporter.say(f"Read before, and not counted again: {old.sum():,} rows")
     old |= outcome.certifying
     new, waiting = _new_and_whole(sweeps, old, finished, reporter)
-    drive = None if sweeps.drive is None else np.unique(sweeps.drive[new], return_inverse=True)[1]
     warnings = sweeps.warnings * bool(new.any())
     if again := int((new & doubtful).sum()):
         warnings.append(
             f"{sweeps.path}: {again:,} rows count as new although they equal earlier ones, which "
             "luck could explain; if they are copies, an alarm may be false: keep one growing file"
         )
-    if new.sum() >= FEWEST_TO_JUDGE:
-        found = doubts(outcome.position[new], sweeps.power[new], drive)
-        warnings += [each.replace(*_FOR_ALARMS) for each in found]
+    if new.any():
+        doubts, latest = judged(state.latest, sweeps, outcome.position, new)
+        state = state._replace(latest=latest)
+        if doubts:  # they stand as long as the evidence that those rows gave
+            watch = replace(watch, failed_assumption=INDEPENDENCE, warnings=tuple(doubts))
     reporter.warn(*warnings)
     watch = replace(
         watch,
@@ -232,7 +232,13 @@ def _tell(watch: Watch, new: int, deployed: Deployed, reporter: Reporter) -> Non
     if watch.risk is not None:
         lines.append(f"The map's {name} on the rows counted is {watch.risk:.3f}{db} (an estimate).")
     claim = f"the map's {name} is within {watch.limit:.3g}{db}"
-    if watch.alarm:
+    if failed := watch.failed_assumption:
+        alarm = f"ALARM at row {watch.row:,} of {watch.file}" if watch.alarm else "No alarm"
+        lines.append(
+            f"The assumption of {failed} fails, so this verdict may be wrong. {alarm} against the "
+            f"claim that {claim}. Do as the warning says, and go on with --restart."
+        )
+    elif watch.alarm:
         lines.append(
             f"ALARM at row {watch.row:,} of {watch.file}: it no longer holds that {claim}. A false "
             f"alarm has probability {100 / watch.threshold:.3g} % at most. Certify again on new "

@@ -35,6 +35,7 @@ class Results:
     def _repr_html_(self) -> str:
         """For notebooks: the verdict, and the figure that goes with it."""
         lines = [wording.verdict(self.certificate), *wording.advice(self.certificate)]
+        lines += self.certificate.warnings * bool(self.certificate.failed_assumption)
         page = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
         name = "shortlists.png" if self.certificate.most > 1 else "violin.png"
         for path in (each for each in self.figures if each.name == name and each.exists()):
@@ -62,5 +63,5 @@ def tell(results: Results, reporter: Reporter) -> None:
         lines.append(
             f"Calibration samples with no signal, and loss {top}: {certificate.no_path:,}."
         )
-    reporter.say("\n".join([*lines, wording.TRUTH[certificate.truth]]))
+    reporter.say("\n".join([*lines, wording.scope(certificate)]).rstrip())
     reporter.say(f"\nIn {results.path}: {', '.join(files)}")

@@ -15,14 +15,14 @@ from riskbeam.pipeline.stages import (
     ensure_dataset,
     finish,
     refuse_early,
-    stored_certificate,
+    require_replaceable,
 )
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import BeamSettings
 from riskbeam.settings.toml_files import as_assignments
 from riskbeam.simulate.jobs.chunks import Cluster
-from riskbeam.store.folder import BEAM_MAP, DATASET, ResultFolder, results_folder
+from riskbeam.store.folder import DATASET, ResultFolder, results_folder
 
 
 def run_dataset(
@@ -63,12 +63,10 @@ def run(
     experiment = open_experiment(scene or "munich", overrides)
     refuse_early(experiment)
     with results_folder(out, experiment.name).held() as folder:
-        stored_certificate(folder)  # these refuse now what a later stage would
-        folder.require_free(BEAM_MAP)
+        require_replaceable(folder, figures)
         if figures:
             given = experiment.settings
             outputs.redraw_size(given.analysis.test_size, given.samples.test)
-            folder.require_free(*outputs.FILES, *outputs.LINE_OF_SIGHT)
         if not scene:
             _keep_other_scene(folder, experiment.settings.scene.file)
         ensure_dataset(folder, experiment, cluster, reporter)

@@ -44,6 +44,12 @@ def refuse_early(experiment: Experiment) -> None:
     require_pixels_fit(settings.region, settings.beam_map.cell)
 
 
+def require_replaceable(folder: ResultFolder, figures: bool) -> None:
+    """Refuses now what a later stage would, before any result is replaced."""
+    stored_certificate(folder)
+    folder.require_free(BEAM_MAP, *(*outputs.FILES, *outputs.LINE_OF_SIGHT) * figures)
+
+
 def ensure_dataset(
     folder: ResultFolder, experiment: Experiment, cluster: Cluster, reporter: Reporter
 ) -> None:
@@ -55,6 +61,7 @@ def ensure_dataset(
     reason = reason or why_outdated(folder, experiment)
     if reason is None:
         reporter.say(f"The dataset {path} is up to date")
+        reporter.warn(*experiment.slips)
         return
     reporter.say(f"Making the dataset: {reason}")
     from riskbeam.simulate.stage import make_dataset
@@ -102,8 +109,10 @@ def ensure_certificate(
     stored = stored_certificate(folder)
     reason = why_stale([stored.recipe] if stored else [], inputs.recipe)
     if stored and not reason:
-        if list(stored.warnings) != inputs.dataset.attribute("warnings", []):
+        if stored.warnings != inputs.warnings:
             reason = "the dataset's warnings changed"
+        elif stored.failed_assumption != inputs.failed_assumption:
+            reason = "it does not say that its assumption fails"
         elif stored.beam_map and not folder.wrote(BEAM_MAP):
             reason = f"{BEAM_MAP} is missing"
         else:
@@ -114,7 +123,6 @@ def ensure_certificate(
                 folder.write_json(CERTIFICATE, stored.as_json())
             return stored, False
     reporter.say(f"Making the certificate: {reason}")
-    folder.require_free(BEAM_MAP)
     try:
         certificate, beam_map = calibrated(inputs, reporter)
     except NobodyServed:
@@ -137,7 +145,6 @@ def ensure_analysis(
         return read_summary(folder.path / SUMMARY)
     from riskbeam.analysis.stage import analysed
 
-    folder.require_free(*outputs.FILES)
     summary, files = analysed(title, inputs, results.certificate, results.beam_map, reporter)
     folder.remove(*outputs.FILES)  # none may outlive the results that it shows
     folder.write_json(SUMMARY, summary.as_json())
@@ -150,7 +157,10 @@ def finish(
     folder: ResultFolder, title: str, inputs: Inputs, figures: bool, reporter: Reporter
 ) -> Results:
     """The stages that follow the dataset."""
-    reporter.warn(*idle_settings(inputs))
+    require_replaceable(folder, figures)
+    if figures:
+        outputs.redraw_size(inputs.settings.analysis.test_size, len(inputs.dataset.test))
+    reporter.warn(*idle_settings(inputs), *(inputs.codebook.warnings if inputs.codebook else ()))
     certificate, changed = ensure_certificate(folder, inputs, reporter)
     beam_map = (folder.path / BEAM_MAP).read_bytes() if certificate.beam_map else None
     results = Results(folder.path, certificate, None, (), beam_map)

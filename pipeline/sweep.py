@@ -8,7 +8,13 @@ from riskbeam.analysis.outputs import redraw_size
 from riskbeam.analysis.studies.parameter_sweep import sweep_csv, sweep_table, tested
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset import open_dataset
-from riskbeam.pipeline.stages import as_traced, ensure_certificate, ensure_dataset, refuse_early
+from riskbeam.pipeline.stages import (
+    as_traced,
+    ensure_certificate,
+    ensure_dataset,
+    refuse_early,
+    require_replaceable,
+)
 from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, open_experiment
@@ -31,11 +37,14 @@ def run_sweep(
     usual = results_folder(None, experiments[0].name)
     with results_folder(out, f"{experiments[0].name}/sweep_{_file_name(key)}").held() as folder:
         folder.require_free(*FILES)
+        folders = [ResultFolder(folder.path / _file_name(f"{key}={value}")) for value in values]
+        for own in folders:
+            require_replaceable(own, figures=False)
         shared = all(each.recipe() == experiments[0].recipe() for each in experiments)
         rows = []
-        for value, experiment in zip(values, experiments, strict=True):
+        for value, experiment, own in zip(values, experiments, folders, strict=True):
             reporter.say(f"\n{key} = {value}")
-            with ResultFolder(folder.path / _file_name(f"{key}={value}")).held() as own:
+            with own.held():
                 source = _with_dataset(experiment, [folder] if out else [folder, usual])
                 if source is None:
                     source = folder if shared else own

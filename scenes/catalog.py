@@ -9,7 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from riskbeam.beams.codebooks import Codebook, codebook
+from riskbeam.beams.degrees import look_like_degrees, mistaken_for_metres
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.scenes.reading.files import find_file
@@ -56,7 +59,19 @@ class Experiment:
 
     def refuse_any(self, problems: list[str]) -> None:
         if problems:
-            raise InputError(f"{self.place}: " + "\n  ".join(problems))
+            raise InputError(f"{self.place}: " + "\n  ".join(problems + self.slips))
+
+    @property
+    def slips(self) -> list[str]:
+        """Warnings that need no look at the scene."""
+        origin, area = self.settings.scene.origin, self.settings.area
+        places = {f"{k.name}.position": np.array([k.position]) for k in self.settings.stations}
+        places |= {"users.x and users.y": np.transpose(area)} if area else {}
+        return [
+            mistaken_for_metres(name, given, origin)
+            for name, given in places.items()
+            if origin and look_like_degrees(given, origin)
+        ]
 
     def site_recipe(self, settings: Settings | None = None) -> Recipe:
         """All that shapes the channels. The scene counts by its content, not by where it lies."""

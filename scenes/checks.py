@@ -46,6 +46,17 @@ def radio_problems(materials: list[Material], settings: Settings) -> Iterator[st
         )
 
 
+def ground_problems(ground: Ground) -> list[str]:
+    if not ground.in_doubt:
+        return []
+    return [
+        "the scene seems to be buildings with no ground between them, so it is unclear where users "
+        f"stand. Set users.floor to the z of its streets (its walls reach down to "
+        f"{ground.geometry.low[2]:.1f} m), users.ground to the shape that is the ground, or "
+        "scene.indoor = true if they are inside"
+    ]
+
+
 def station_problems(ground: Ground, station: Station) -> list[str]:
     position, name = station.position, f"{station.name}.position {station.place}"
     point = np.array([position])
@@ -57,7 +68,7 @@ def station_problems(ground: Ground, station: Station) -> list[str]:
             "scene.indoor = true if that surface is a roof"
         ]
     covered = np.isfinite(ground.geometry.cast(point, UP).distance[0])
-    if covered and not ground.indoor and ground.enclosed(point)[0]:
+    if covered and not ground.indoor and ground.in_building(point)[0]:
         top = ground.top(point[:, :2])[0]
         if top > level or not ground.stand(point[:, :2], 1.0)[1][0]:
             return [
@@ -82,7 +93,8 @@ def area_problems(ground: Ground, area: Region, height: float) -> Iterator[str]:
             "set users.ground or scene.indoor = false if the users are on top"
             if ground.indoor
             else "it has no outdoor ground, but lies inside buildings or off the map. Move it, or "
-            "set scene.indoor = true if the users are indoors, or users.ground if they are on top"
+            "set scene.indoor = true if the users are indoors, users.ground if they are on top, or "
+            "users.floor if the scene has no ground"
         )
 
 
@@ -117,9 +129,16 @@ def _is_behind(area: Region, station: Station) -> bool:
 
 def _indoor_slips(ground: Ground, settings: Settings) -> Iterator[str]:
     height = settings.users.height
-    if settings.region and walled_places(ground, height) is not None:
+    if settings.region:
         users, free = ground.stand(region_points(settings.region, 24).reshape(-1, 2), height)
-        if free.any() and (outside := 1 - ground.enclosed(users[free]).mean()) > 0.5:
+        rooms = free.any() and walled_places(ground, height) is not None
+        roofed = np.isfinite(ground.geometry.cast(users[free], UP).distance)
+        if (~roofed).sum() > 0.5 * len(roofed):
+            yield (
+                f"{1 - roofed.mean():.0%} of the users stand under the open sky, although the "
+                "scene is taken to be indoors. Move the user area, or leave out scene.indoor"
+            )
+        elif rooms and (outside := (roofed & ~ground.enclosed(users[free])).mean()) > 0.5:
             yield (
                 f"{outside:.0%} of the users stand between floor and ceiling, but outside the "
                 "walls. If they belong inside, move the user area"

@@ -130,7 +130,9 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
             "free space, set base_station.position, the users' area and users.floor"
         )
     problems = list(checks.orientation_problems(geometry, settings))
-    if not problems:
+    if not problems and (users or not stations):
+        problems += checks.ground_problems(ground)
+    if not problems and not ground.in_doubt:
         for station in stations:
             problems += checks.station_problems(ground, station)
         if area and users:
@@ -144,7 +146,12 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
         problems += checks.error_problems(ground, settings) if users and not problems else []
     problems += band_problems(model.materials, model.frequency)
     problems += checks.radio_problems(model.materials, settings)
-    warnings = [*model.warnings, *warnings, *checks.likely_slips(ground, settings)]
+    warnings = [
+        *experiment.slips,
+        *model.warnings,
+        *warnings,
+        *checks.likely_slips(ground, settings),
+    ]
     return Site(model, ground, settings, proposed, problems, warnings)
 
 

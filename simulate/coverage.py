@@ -5,7 +5,7 @@ import numpy as np
 from riskbeam.arrays import Floats
 from riskbeam.scenes.checks import area_name
 from riskbeam.scenes.placing.probing import grid_points
-from riskbeam.settings import Settings
+from riskbeam.settings import Settings, TracingSettings
 from riskbeam.simulate.gains import as_fast
 from riskbeam.simulate.jobs.chunks import Chunk
 from riskbeam.simulate.sampling import Sampler
@@ -34,6 +34,18 @@ def coverage_problems(settings: Settings, share: float) -> list[str]:
     assert settings.region
     return [
         f"{area_name(settings.region)} has no coverage: no path reaches any of {SURVEY:,} users "
-        "there. Move it or base_station.position, raise tracing.max_depth, or set "
-        "tracing.refraction = true"
+        f"there. {more_paths(settings.tracing)}"
     ]
+
+
+def more_paths(tracing: TracingSettings) -> str:
+    """What to try where there is none."""
+    off = [k for k in ("diffraction", "refraction") if not getattr(tracing, k)]
+    cures = "the users or base_station.position, or raise tracing.max_depth"
+    cures += "".join(f", or set tracing.{effect} = true" for effect in off)
+    if not tracing.diffraction or tracing.edge_diffraction:
+        return f"Move {cures}"
+    return (
+        "Set tracing.edge_diffraction = true: as in Sionna, an edge whose faces share no vertices, "
+        f"such as a cube's, does not diffract without it. Or move {cures}"
+    )

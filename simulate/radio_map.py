@@ -102,7 +102,8 @@ def lattice_for(settings: Settings, region: Region) -> Lattice:
 def lattice_points(lattice: Lattice, region: Region, beams: int) -> Floats:
     """(n, 2), whether or not somebody can stand there."""
     offsets, step, reach = np.array(lattice.offsets), lattice.step, lattice.reach
-    require_model_fits(len(offsets) * round(math.pi * (REACH * lattice.width / step) ** 2), beams)
+    samples = len(offsets) * round(math.pi * (REACH * lattice.width / step) ** 2)
+    require_model_fits(samples, beams, f"raise model.step from {step:g} m, or use fewer beams")
     first = np.floor((region.box[0] + offsets.min(axis=0) - reach) / step)
     counts = np.ceil((region.box[1] + offsets.max(axis=0) + reach) / step) - first + 1
     if counts.prod() > min(MOST_POINTS, MOST_POWERS / beams):

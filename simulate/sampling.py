@@ -18,6 +18,7 @@ from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import Channels, MaterialSets
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
 from riskbeam.simulate.jobs.runner import Job
+from riskbeam.store.staleness import EDITION
 from riskbeam.streams import stream
 
 MOST_ATTEMPTS = 5000
@@ -73,7 +74,7 @@ class Sampler(Job):
 
     def attributes(self) -> Json:
         """What a dataset with this model must state."""
-        return {"ground": self.site.ground_note}
+        return {"ground": self.site.ground_note, "edition": EDITION}
 
     def tables(self) -> Tables:
         materials = self.site.model.materials

@@ -27,7 +27,8 @@ def evidence_over_time(watch: Watch, state: MonitorState, risk: Risk, label: str
         at = rows[np.argmax(evidence >= watch.threshold)]
         above.axvline(at, color="C3", label=f"alarm, at row {watch.row:,} of its file")
         below.axvline(at, color="C3")
-    above.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    caveat = watch.failed_assumption and f"The assumption of {watch.failed_assumption} fails"
+    above.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, title=caveat)
 
     count = int(np.clip(watch.rows // FEWEST_ROWS, 1, MOST_STRETCHES))
     edges = np.linspace(0, watch.rows, count + 1).astype(int)

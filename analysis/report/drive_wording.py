@@ -20,6 +20,8 @@ def accuracy_note(accuracy: Accuracy) -> str:
     return (
         f"Top-k is the share of {accuracy.rows:,} test rows{silent * bool(accuracy.rows_unheard)}"
         f"{',' * bool(accuracy.rows_unheard)} whose best beam is among the first k."
+        + f" For the power loss, both measure {accuracy.mean_size:.2f} beams on average."
+        * (accuracy.mean_size > 1)
     )
 
 

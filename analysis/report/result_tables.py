@@ -11,9 +11,10 @@ TextTable = list[list[str]]
 def bound_table(certificate: StoredCertificate) -> TextTable:
     """Each bound at its best reserve; for shortlists, all on the candidate that was kept."""
     rows, kept = [["bound", "upper bound", ""]], certificate.reserves.index(certificate.reserve)
+    mark = "its assumption fails" if certificate.failed_assumption else "the certificate"
     for name, each in certificate.all_bounds.items():
         shown = shown_bound(each[kept] if certificate.most > 1 else min(each), certificate)
-        rows.append([BOUNDS[name].label, shown, "the certificate" * (name == certificate.bound)])
+        rows.append([BOUNDS[name].label, shown, mark * (name == certificate.bound)])
     return rows
 
 

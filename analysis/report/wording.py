@@ -53,6 +53,14 @@ def verdict(certificate: StoredCertificate, of_map: bool = False) -> str:
     subject, db = "the beam map" if of_map else "the policy", unit(certificate)
     bound, target = rounded_up(found.upper_bound) + db, f"{found.target:g}{db}"
     risk, confidence = risk_name(found), _confidence(found)
+    if found.failed_assumption:
+        low = "" if says_nothing(found.upper_bound, certificate) else f" Its bound, {bound},"
+        return (
+            f"Not certified: the assumption of {found.failed_assumption} fails, as the warning "
+            f"says. The {risk} of {subject} may be above the target {target}."
+            + f"{low} would hold only if that assumption did."
+            * bool(low)
+        )
     if says_nothing(found.upper_bound, certificate):
         return (
             f"{'Certified, but' if found.certified else 'Not certified:'} the lowest bound on the "
@@ -101,6 +109,10 @@ def _promise(found: Verdict, certificate: StoredCertificate, bound: str, of_map:
     return f"{worst}{users} lose at most {bound}{of_what} on average"
 
 
+def scope(certificate: StoredCertificate) -> str:
+    return "" if certificate.failed_assumption else TRUTH[certificate.truth]
+
+
 def details(certificate: StoredCertificate) -> list[str]:
     lines = []
     if certificate.most > 1:
@@ -117,9 +129,10 @@ def details(certificate: StoredCertificate) -> list[str]:
         lines.append("Each group, such as a drive, counts the same whatever its length.")
     if served := certificate.served:
         least = math.floor(1000 * served.lower_bound) / 10
+        sure = f", and at least {least:.1f} % with a {_confidence(certificate)} of its own"
         lines.append(
-            f"Served: {100 * served.share:.1f} % of the users, and at least {least:.1f} % with a "
-            f"{_confidence(certificate)} of its own. The bound says nothing of the others."
+            f"Served: {100 * served.share:.1f} % of the users"
+            f"{sure * (not certificate.failed_assumption)}. The bound says nothing of the others."
         )
     return lines
 
@@ -127,7 +140,7 @@ def details(certificate: StoredCertificate) -> list[str]:
 def advice(certificate: StoredCertificate) -> list[str]:
     """What to do about a target that was missed."""
     found, db = certificate.diagnosis, unit(certificate)
-    if not found:
+    if not found or certificate.failed_assumption:
         return []
     risk = f"{found.estimated_risk:.3f}{db}"
     cause = {

@@ -39,25 +39,35 @@ def decibels_lost(power: Numbers, unheard_db: float) -> Floats:
 def accuracy(tables: LossTables, certificate: StoredCertificate) -> Accuracy | None:
     """Over the test rows in which a beam was heard, each with the same weight."""
     risk, reserve = risk_of(certificate.risk), np.array([certificate.reserve])
-    policy, most = policy_of(certificate), min(max(TOPS), tables.losses.beams)
+    policy, most = policy_of(certificate), min(max(*TOPS, certificate.most), tables.losses.beams)
     power = tables.split["true_power"]
     tables = LossTables(tables.losses, "test", everybody=True)
-    found: dict[str, list[Floats]] = defaultdict(list)
+    by_length: dict[str, list[Floats]] = defaultdict(list)
+    used, sizes = [], []
     for rows in tables.chunks:
         model, heard = tables.model(rows), power[rows].any(axis=1)
-        lost = decibels_lost(power[rows], tables.losses.loss.cap_db)
-        likeliest = baselines.likeliest(model, baselines.mean_losses(model), most)
-        orders: dict[str, tuple[Indices, Indices]] = {
-            "oce": (ranked(model, risk, reserve, most).actions[:, 0], policy(model)),
-            "likeliest": (likeliest, likeliest[:, :1]),
-        }
-        for name, (order, used) in orders.items():
-            hits = [list_losses(lost, order[:, :k]) == 0 for k in TOPS]
-            found[name].append(np.column_stack([*hits, list_losses(lost, used)])[heard])
+        lost, lists = decibels_lost(power[rows], tables.losses.loss.cap_db), policy(model)
+        used.append(list_losses(lost, lists)[heard])
+        sizes.append((lists[heard] != NO_BEAM).sum(axis=1))
+        for name, order in (
+            ("oce", ranked(model, risk, reserve, most).actions[:, 0]),
+            ("likeliest", baselines.likeliest(model, baselines.mean_losses(model), most)),
+        ):
+            in_order = np.take_along_axis(lost, order, axis=1)[heard]
+            by_length[name].append(np.minimum.accumulate(in_order, axis=1))
     if not (count := int(power.any(axis=1).sum())):
         return None
-    scores = {k: Scores(*np.concatenate(each).mean(axis=0).tolist()) for k, each in found.items()}
-    return Accuracy(count, len(tables.split) - count, scores)
+    found = {name: np.concatenate(parts) for name, parts in by_length.items()}
+    # The baseline measures as many beams as the policy, on average.
+    size, lengths = np.concatenate(sizes).mean(), np.arange(1, most + 1)
+    losses = {
+        "oce": np.concatenate(used).mean(),
+        "likeliest": np.interp(size, lengths, found["likeliest"].mean(axis=0)),
+    }
+    scores, tops = {}, np.minimum(TOPS, most) - 1
+    for name, each in found.items():
+        scores[name] = Scores(*np.append((each[:, tops] == 0).mean(axis=0), losses[name]).tolist())
+    return Accuracy(count, len(tables.split) - count, scores, float(size))
 
 
 def held_out_rows(losses: Losses) -> HeldOutRows:

@@ -104,9 +104,12 @@ def certify(
     rule, reserve = divmod(int(hopes.argmin()), len(control.reserves))
     risk = control.risk.risk(outcomes.under(control.rules[rule], reserve)[0], row_weights(groups))
     rule, reserve = control.choose(upper, sizes)
+    bound = float(upper[rule, reserve])
+    if control.highest_risk <= control.target < bound:  # such a target needs no samples
+        bound = control.highest_risk
     return ShortlistCertificate(
-        certified=bool(upper[rule, reserve] <= control.target),
-        upper_bound=float(upper[rule, reserve]),
+        certified=bound <= control.target,
+        upper_bound=bound,
         reserve=float(control.reserves[reserve]),
         risk=control.risk,
         target=control.target,

@@ -11,7 +11,7 @@ MOST_SAMPLES = 10**12
 
 
 def diagnose(control: RiskControl, evidence: Evidence, estimated_risk: float) -> Diagnosis:
-    lowest = float(control.upper_bounds(evidence).min())
+    lowest = min(float(control.upper_bounds(evidence).min()), control.highest_risk)
 
     def enough(n: float) -> bool:
         return bool(control.upper_bounds(replace(evidence, n=round(n))).min() <= control.target)

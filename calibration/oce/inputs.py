@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +15,11 @@ from riskbeam.errors import InputError
 
 Range = tuple[float, float]
 ANY_LOSS = (-math.inf, math.inf)
+_ONE_ROW_EACH = (
+    "model_loss has the shape of true_loss, {}, and is read as (samples, actions), the same for "
+    "every row. If it holds one prediction for each row, pass model_loss[:, None, :], as losses: "
+    "turn scores, for which higher is better, round. If it is meant so, give model_weight"
+)
 
 
 def number(name: str, value: float, low: float, high: float, ends: str = "()") -> float:
@@ -145,8 +152,11 @@ class Model:
 def calibration_tables(
     model_loss: ArrayLike, true_loss: ArrayLike, model_weight: ArrayLike | None, within: Range
 ) -> tuple[Model, Numbers]:
-    model = Model.checked(model_loss, model_weight, within)
     truth = array("true_loss", true_loss, within)
+    with suppress(ValueError):  # a ragged table is named below
+        if model_weight is None and truth.ndim == 2 and np.shape(model_loss) == truth.shape:
+            warnings.warn(_ONE_ROW_EACH.format(truth.shape), stacklevel=3)
+    model = Model.checked(model_loss, model_weight, within)
     shared = len(model) == 1 and np.ndim(model_loss) == 2 and np.ndim(model_weight) < 2  # type: ignore[arg-type]
     if (
         truth.ndim != 2

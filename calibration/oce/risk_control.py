@@ -80,6 +80,12 @@ class RiskControl:
         return [name for name, each in BOUNDS.items() if self.plan or not each.planned]
 
     @property
+    def highest_risk(self) -> float:
+        """That any losses in the range can have."""
+        low, high = self.loss_range
+        return low + self.risk.highest(high - low)
+
+    @property
     def needs_plan(self) -> bool:
         return BOUNDS[self.bound].planned
 

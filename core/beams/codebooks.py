@@ -24,6 +24,7 @@ class Codebook:
 
     factors: tuple[Numbers, ...]
     digest: str | None = None  # of the file that it was read from
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def weights(self) -> Complexes:

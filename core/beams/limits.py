@@ -12,9 +12,11 @@ def require_list_fits(most: int, beams: int) -> None:
         )
 
 
-def require_model_fits(samples: int, beams: int) -> None:
+def require_model_fits(
+    samples: int, beams: int, cure: str = "lower model.draws, beam_map.neighbours or beams.count"
+) -> None:
     if samples * beams > MOST_MODEL_VALUES:
         raise InputError(
             f"a model of {samples:,} samples for {beams:,} beams passes the limit of "
-            f"{MOST_MODEL_VALUES:,} losses; lower model.draws, beam_map.neighbours or beams.count"
+            f"{MOST_MODEL_VALUES:,} losses; {cure}"
         )

@@ -1,5 +1,6 @@
 """A table from position to beams: the policy to deploy. It needs NumPy alone."""
 
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from riskbeam.arrays import Complexes, Floats, Indices, Numbers
 from riskbeam.beams.codebooks import Codebook
-from riskbeam.beams.degrees import to_metres
+from riskbeam.beams.degrees import look_like_degrees, to_metres
 from riskbeam.errors import InputError
 
 NO_BEAM = -1
@@ -72,6 +73,7 @@ class BeamMap:
     certified: bool
     upper_bound: float
     target: float
+    failed_assumption: str | None = None
 
     @property
     def codebook(self) -> Complexes | None:
@@ -88,31 +90,48 @@ class BeamMap:
 
         A map made from latitudes and longitudes takes those instead.
         """
-        return self.select_local(self._in_metres(positions))
+        return self._single(self._look_up(positions, local=False))
 
     def shortlist(self, positions: ArrayLike) -> NDArray[np.int64]:
         """(n, most) beams to measure, best first and padded with -1; all -1 outside."""
-        return self.shortlist_local(self._in_metres(positions))
+        return self._look_up(positions, local=False)
 
-    def select_local(self, positions: Numbers) -> NDArray[np.int64]:
+    def select_local(self, positions: ArrayLike) -> NDArray[np.int64]:
         """As `select`, but always in the dataset's metres."""
+        return self._single(self._look_up(positions, local=True))
+
+    def shortlist_local(self, positions: ArrayLike) -> NDArray[np.int64]:
+        """As `shortlist`, but always in the dataset's metres."""
+        return self._look_up(positions, local=True)
+
+    def _single(self, lists: NDArray[np.int64]) -> NDArray[np.int64]:
         if self.most > 1:
             raise InputError(
                 "this beam map holds shortlists, and one beam of each is not what was certified; "
                 "call shortlist(positions), or calibrate with beams.shortlist=1"
             )
-        return self.shortlist_local(positions)[:, 0]
-
-    def shortlist_local(self, positions: Numbers) -> NDArray[np.int64]:
-        """As `shortlist`, but always in the dataset's metres."""
-        return self._padded[self._pixels.index(positions)]
+        return lists[:, 0]
 
     @cached_property
     def _padded(self) -> NDArray[np.int64]:
         return np.vstack([self._lists, np.full(self.most, NO_BEAM)])
 
-    def _in_metres(self, positions: ArrayLike) -> Numbers:
+    def _look_up(self, positions: ArrayLike, local: bool) -> NDArray[np.int64]:
         at = np.atleast_2d(np.asarray(positions, float))
         if at.ndim != 2 or at.shape[1] not in (2, 3):
             raise InputError(f"positions has shape {at.shape}, but should be (n, 2) or (n, 3)")
-        return to_metres(at, self.origin) if self.origin else at
+        index = self._pixels.index(to_metres(at, self.origin) if self.origin and not local else at)
+        if self.origin and len(at) and (slip := self._slip(at, index, local)):
+            warnings.warn(slip, stacklevel=3)
+        return self._padded[index]
+
+    def _slip(self, given: Floats, index: Indices, local: bool) -> str | None:
+        assert self.origin
+        if local and look_like_degrees(given, self.origin):
+            return "these positions look like degrees, but are read as metres; call shortlist"
+        if local or index.max() >= 0 or (np.abs(given[:, :2] - self.origin) < 1).all(axis=1).any():
+            return None
+        return (
+            f"no position lies near this map, which takes (latitude, longitude) around "
+            f"{self.origin}; for x and y in metres, call shortlist_local or select_local"
+        )

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,7 @@ def beam_map_json(beam_map: BeamMap) -> Json:
         "cells": {"column": column, "row": row, **beams},
         "codebook": None if book is None else _pairs(book.weights),
         **newer,
+        **({"failed_assumption": failed} if (failed := beam_map.failed_assumption) else {}),
     }
 
 
@@ -52,7 +54,17 @@ def _pairs(weights: Numbers) -> list[list[list[float]]]:
 
 def open_beam_map(path: str | os.PathLike[str], *, allow_uncertified: bool = False) -> BeamMap:
     """Opens `beam_map.json`, or the one in a folder of results."""
-    return read_beam_map(Path(path), allow_uncertified)[0]
+    beam_map = read_beam_map(Path(path), allow_uncertified)[0]
+    if beam_map.failed_assumption:
+        warnings.warn(caveats(beam_map)[0], stacklevel=2)
+    return beam_map
+
+
+def caveats(beam_map: BeamMap) -> list[str]:
+    """For whoever uses it."""
+    failed = beam_map.failed_assumption
+    why = f": its assumption of {failed} fails, as its report explains" * bool(failed)
+    return [] if beam_map.certified else [f"this beam map is not certified{why}"]
 
 
 def read_beam_map(path: Path, allow_uncertified: bool) -> tuple[BeamMap, str]:
@@ -61,7 +73,8 @@ def read_beam_map(path: Path, allow_uncertified: bool) -> tuple[BeamMap, str]:
     if not path.exists():
         raise InputError(f"{path} does not exist; `riskbeam calibrate` or `measured` makes it")
     beam_map = parse_beam_map(data := read_bytes(path), path)
-    if not (beam_map.certified or allow_uncertified):
+    met = beam_map.failed_assumption and beam_map.upper_bound <= beam_map.target
+    if not (beam_map.certified or met or allow_uncertified):
         raise InputError(
             f"{path} is not certified: its bound {beam_map.upper_bound:.3f} is above the target "
             f"{beam_map.target:g}. Follow the advice in its report, or insist with "
@@ -94,6 +107,7 @@ def _from_json(stored: Json) -> BeamMap:
         stored["certified"] is True,
         float(stored["upper_bound"]),
         float(stored["target"]),
+        stored.get("failed_assumption"),
     )
 
 

@@ -10,6 +10,8 @@ from riskbeam.formats.records import Format, Json, as_json, optional, read_typed
 
 FORMAT = Format("riskbeam-certificate", 1)
 Truth = Literal["simulated", "measured", "supplied"]
+TOO_HOPEFUL = "the certificate may be too hopeful"  # in each warning that voids it, of any release
+INDEPENDENCE = "independent samples"
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Verdict:
     diagnosis: Diagnosis | None
     mean_size: float = optional(1.0)  # of the lists, on the calibration samples
     rule: SizeRule | None = optional(None)
+    failed_assumption: str | None = optional(None)  # then it is not certified, whatever the bound
 
 
 @dataclass(frozen=True, kw_only=True)

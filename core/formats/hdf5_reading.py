@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from riskbeam.errors import InputError, require_readable_version
+from riskbeam.errors import InputError, require_readable_version, without_locks
 from riskbeam.formats.records import Format
 
 DEEPEST_SOURCE = 8  # virtual arrays within virtual arrays
@@ -20,6 +20,8 @@ def open_hdf5(path: Path) -> h5py.File:
     try:
         return h5py.File(path, "r")
     except OSError as error:
+        if unlockable := without_locks(path, error):
+            raise unlockable from None
         text = str(error)
         if "unable to lock" in text.lower() or "already open" in text:
             cause = "is open for writing in another program; close it there"

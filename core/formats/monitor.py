@@ -11,12 +11,13 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers, Singles
 from riskbeam.errors import InputError
-from riskbeam.formats.records import Format, Json, as_json, read_typed
+from riskbeam.formats.records import Format, Json, as_json, optional, read_typed
 from riskbeam.store.folder import ResultFolder, figure_files, put_in_place
 
 FORMAT = Format("riskbeam-monitor", 1)
 MONITOR, FIGURE = "monitor.json", "monitor"
 FILES = (MONITOR, *figure_files(FIGURE))
+NO_ROWS = np.zeros((0, 4))
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Watch:
     rows_outside: int = 0
     rows_unserved: int = 0
     rows_waiting: int = 0  # in all files
+    failed_assumption: str | None = optional(None)  # then false alarms have no such limit
+    warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)  # that show it
     waiting: tuple[Waiting, ...] = field(default=(), repr=False)
     measured: Json = field(repr=False)  # the settings with which the sweeps are read
     given: Json = field(default_factory=dict, repr=False)  # the certificate's, when last read
@@ -65,6 +68,7 @@ class MonitorState(NamedTuple):
     sizes: Indices  # the rows that counted in each sample
     losses: Singles  # of each of those rows
     weights: Singles  # with which each counts in the risk
+    latest: Floats = NO_ROWS  # (rows, 4) x, y, best power in dB, and a number for the drive
 
 
 def write_watch(folder: ResultFolder, watch: Watch, state: MonitorState) -> Watch:
@@ -93,7 +97,7 @@ def read_watch(folder: ResultFolder) -> tuple[Watch, MonitorState] | None:
         data = (folder.private / f"monitor-{watch.state[:16]}.npz").read_bytes()
         if hashlib.sha256(data).hexdigest() == watch.state:
             with np.load(io.BytesIO(data)) as stored:
-                arrays = {"tails": np.zeros(0, np.uint64), **stored}
+                arrays = {"tails": np.zeros(0, np.uint64), "latest": NO_ROWS, **stored}
                 return watch, MonitorState(*(arrays[name] for name in MonitorState._fields))
     except (OSError, KeyError, ValueError, zipfile.BadZipFile):
         pass

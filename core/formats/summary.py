@@ -77,6 +77,7 @@ class Accuracy:
     rows: int
     rows_unheard: int  # which have no best beam, and are left out
     policies: Mapping[str, Scores]
+    mean_size: float = optional(1.0)  # of every policy's lists, for its power loss
 
 
 @dataclass(frozen=True, kw_only=True)

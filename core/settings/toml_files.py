@@ -19,6 +19,21 @@ MOST_BYTES = 1_000_000
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')(?:\.(?:[\w-]+|"[^"]*"|'[^']*'))*"""
 _SHAPES = {"position": "[x, y, z]", "offsets": "1 to 64 of [x, y]", "split": "three shares"}
 
+# What a value that is set takes from the file, because both could not stand: TOML cannot unset.
+_REPLACES = {
+    "users.distance": ("x", "y"),
+    "users.x": ("distance", "sector_deg"),
+    "users.floor": ("ground",),
+    "users.ground": ("floor",),
+    "materials.itu": ("permittivity", "conductivity"),
+    "materials.permittivity": ("itu",),
+}
+_NEEDED_BY = {  # likewise, for one that is switched off
+    "tracing.diffraction": ("edge_diffraction", "diffraction_lit_region"),
+    "link.bandwidth_hz": ("power_dbm",),
+    "users.distance": ("sector_deg",),
+}
+
 UNSET = "unset"  # as a value, returns a setting to its default
 
 Tree = dict[str, Any]
@@ -43,7 +58,7 @@ def read_tree(path: Path) -> Tree:
 
 def overridden(tree: Tree, assignments: Iterable[str]) -> Tree:
     """Each assignment is one or more `key=value`, with spaces between."""
-    given: Tree = {}
+    given: dict[tuple[str, ...], Any] = {}
     for assignment in assignments:
         for part in _separate(assignment):
             match = re.fullmatch(rf"({_KEY})\s*=\s*(.+)", part, re.DOTALL)
@@ -51,18 +66,13 @@ def overridden(tree: Tree, assignments: Iterable[str]) -> Tree:
                 raise InputError(f"--set {part}: write it as key=value, such as risk.alpha=0.1")
             keys = [key.strip("\"'") for key in re.findall(r"""[\w-]+|"[^"]*"|'[^']*'""", match[1])]
             value = None if match[2].strip() == UNSET else parse_value(match[2])
-            tree, given = _with(tree, keys, value), _with(given, keys, value)
-    return _one_region(tree, given.get("users"))
-
-
-def _one_region(tree: Tree, given: object) -> Tree:
-    """A sector that is set replaces the file's rectangle, and the reverse: TOML cannot unset."""
-    if not isinstance(given, dict):
-        return tree
-    replaced = {"x", "y"} if "distance" in given else set()
-    replaced |= {"distance", "sector_deg"} if "x" in given else set()
-    users = {k: v for k, v in tree["users"].items() if k in given or k not in replaced}
-    return tree | {"users": users}
+            tree, given[tuple(keys)] = _with(tree, keys, value), value
+    for (*section, key), value in given.items():
+        off = value is None or value is False or (value == 0 and key == "bandwidth_hz")
+        for other in (_NEEDED_BY if off else _REPLACES).get(f"{''.join(section[:1])}.{key}", ()):
+            if (*section, other) not in given:
+                tree = _with(tree, [*section, other], None)
+    return tree
 
 
 def parse_value(text: str) -> Any:

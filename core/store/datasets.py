@@ -7,7 +7,7 @@ from pathlib import Path
 
 from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.progress import Reporter
-from riskbeam.store.folder import DATASET, ResultFolder, foreign_file
+from riskbeam.store.folder import DATASET, ResultFolder
 from riskbeam.store.staleness import Recipe, why_stale
 
 
@@ -19,13 +19,13 @@ def why_make_dataset(
     if not os.path.lexists(path):
         return why_stale([], recipe)
     if not path.is_file():
-        raise foreign_file(path)
+        raise folder.in_the_way(DATASET)
     with open_dataset(path) as dataset:
         if not (recipes := dataset.attribute("recipes")):
-            raise foreign_file(path)
+            raise folder.in_the_way(DATASET)
         reason = why_stale([each | amended(dataset) for each in recipes], recipe)
         if reason and not folder.lists(DATASET) and dataset.has_additions():
-            raise foreign_file(path)
+            raise folder.in_the_way(DATASET)
     if reason and folder.lists(DATASET):
         folder.require_free(DATASET)
     return reason

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from riskbeam.errors import InputError
+from riskbeam.errors import LOCKING, InputError, without_locks
 from riskbeam.formats.records import Json
 
 DATASET = "dataset.h5"
@@ -22,8 +22,9 @@ REPORT = "report.html"
 class ResultFolder:
     """`.riskbeam/written.json` lists the digests of what riskbeam wrote here."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, chosen_by: str | None = "--out") -> None:
+        """`chosen_by` is the flag with which the command could take another folder."""
+        self.path, self._or = path, f", or choose another {chosen_by}" * bool(chosen_by)
         self.private = path / ".riskbeam"
         self._manifest = self.private / "written.json"
 
@@ -36,7 +37,7 @@ class ResultFolder:
             self.private.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
-                f"cannot use {self.path} for results: {error.strerror}; choose another --out"
+                f"cannot use {self.path} for results: {error.strerror}; mend that{self._or}"
             ) from None
         lock, holder = FileLock(self.private / "lock"), self.private / "holder"
         try:
@@ -44,8 +45,13 @@ class ResultFolder:
         except Timeout:
             who = holder.read_text("utf-8") if holder.exists() else "another run"
             raise InputError(
-                f"{self.path} is in use by {who}; wait for it, stop it, or choose another --out"
+                f"{self.path} is in use by {who}; wait for it or stop it{self._or}"
             ) from None
+        except OSError as error:
+            if not (unlockable := without_locks(self.path, error)):
+                raise
+            if os.environ.get(LOCKING) not in ("FALSE", "0"):
+                raise unlockable from None
         try:
             since = time.strftime("%Y-%m-%d %H:%M:%S")
             who = f"process {os.getpid()} on {socket.gethostname()} since {since}"
@@ -68,7 +74,13 @@ class ResultFolder:
     def require_free(self, *names: str) -> None:
         for name in names:
             if os.path.lexists(self.path / name) and not self.wrote(name):
-                raise foreign_file(self.path / name)
+                raise self.in_the_way(name)
+
+    def in_the_way(self, name: str) -> InputError:
+        return InputError(
+            f"{self.path / name} is in the way: riskbeam did not write it, or it was changed "
+            f"since. Move it{self._or}"
+        )
 
     def write(self, name: str, content: bytes | str) -> Path:
         data = content.encode("utf-8", "replace") if isinstance(content, str) else content
@@ -128,13 +140,6 @@ def put_in_place(temporary: Path, path: Path) -> None:
     with temporary.open("r+b") as file:
         os.fsync(file.fileno())
     temporary.replace(path)
-
-
-def foreign_file(path: Path) -> InputError:
-    return InputError(
-        f"{path} is in the way: riskbeam did not write it, or it was changed since. "
-        "Move it, or choose another --out"
-    )
 
 
 def digest(path: Path) -> str:

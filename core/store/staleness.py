@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from riskbeam.settings.toml_files import toml_value
 
 Recipe = dict[str, Any]  # settings by dotted key, and digests by FILE + name
+EDITION = 3  # of the tracing; it rises with each mend that moves users or changes their channels
 FILE = "file:"
 CODEBOOK = f"{FILE}the codebook"
 AS_READ = "read:"  # starts a digest of numbers; those of earlier releases were of computed ones

@@ -14,7 +14,7 @@ from riskbeam.beams.losses import Loss
 from riskbeam.calibration.oce.policies.shortlists import list_losses
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.errors import InputError
-from riskbeam.formats.beam_map import read_beam_map
+from riskbeam.formats.beam_map import caveats, read_beam_map
 from riskbeam.formats.certificate import (
     MapCertificate,
     Reading,
@@ -119,6 +119,7 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
     if not folder.is_dir():
         raise InputError(f"{folder} is no folder; name the one with {BEAM_MAP} and {CERTIFICATE}")
     beam_map, digest = read_beam_map(folder, allow_uncertified)
+    reporter.warn(*caveats(beam_map) * bool(beam_map.failed_assumption))
     stored = read_certificate(folder / CERTIFICATE)
     certificate = stored.beam_map
     if not certificate or certificate.upper_bound != beam_map.upper_bound:

@@ -29,6 +29,7 @@ class DriveTest:
     position: Floats  # (sweeps, 2), metres or degrees
     degrees: bool
     power: Floats  # (sweeps, beams), linear, relative to the best of each sweep
+    level: Floats  # (sweeps,) that best, in dB
     readings: Floats  # (sweeps, beams) as the table has them; NaN where blank
     unit: str | None  # of those, where it is stated
     least_power: float | None  # in that unit; weaker sweeps have power 0
@@ -96,6 +97,7 @@ def as_drive_test(
         position=position,
         degrees=axes.degrees,
         power=powers.power,
+        level=powers.best_db,
         readings=values,
         unit=powers.unit,
         least_power=options.least_power,

@@ -12,6 +12,7 @@ from riskbeam.measured.reading.markers import MOST_MARKERS, as_written, find_mar
 from riskbeam.settings import MeasuredSettings
 from riskbeam.tables.headers import DECIBELS, LINEAR, unit_words
 
+NOTHING_DB = -1000.0
 _AMPLITUDES = {"v", "mv", "uv", "μv", "volt", "volts", "amplitude", "magnitude"}
 
 
@@ -29,6 +30,13 @@ class Powers(NamedTuple):
     decibels: bool
     unit: str | None  # as the headers or the settings state it
     warnings: list[str]
+
+    @property
+    def best_db(self) -> Floats:
+        """Of each sweep, in the table's own scale; NOTHING_DB where no beam was heard."""
+        best = np.fmax.reduce(self.levels, axis=1)
+        with np.errstate(divide="ignore"):
+            return np.fmax(best if self.decibels else 10 * np.log10(best), NOTHING_DB)
 
 
 def linear_powers(readings: Readings, options: MeasuredSettings) -> Powers:

@@ -9,8 +9,10 @@ import numpy as np
 from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing import probing
+from riskbeam.scenes.placing.buildings import in_building, lacks_ground
 from riskbeam.scenes.placing.furniture import STEP, in_cupboard, is_furniture
 from riskbeam.scenes.placing.probing import GAP, Surface, surface_above, surface_below
+from riskbeam.scenes.placing.sheets import roof_feet
 from riskbeam.scenes.placing.terrain import Mast, buried_sheets, lid_is_floor, lid_is_ground
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
@@ -19,6 +21,7 @@ SLAB = 2.0  # a solid this thick is still the ground itself
 TALLEST = 3.0  # users above this are held up or fly, so they pass over what is lower
 ROOFED = 0.8  # the share of the ground that has a roof in an indoor scene
 MOST_LAYERS = 4
+SURVEY = 64  # points along each side of the scene
 
 
 class _Column(NamedTuple):
@@ -44,7 +47,7 @@ class Ground:
         lowest = cls(geometry, None, indoor)
         if indoor:
             return lowest
-        xy = probing.survey_points(geometry, 64)
+        xy = probing.survey_points(geometry, SURVEY)
         level, _, cover = lowest._column(xy, walk_all=True)
         ground = replace(lowest, sheet=buried_sheets(geometry, xy, level, cover, STEP))
         if not ground._roofed:
@@ -83,7 +86,7 @@ class Ground:
             free &= cover > level + height + GAP
         if not self.indoor:
             under = np.flatnonzero(free & np.isfinite(cover) & (cover > level + height))
-            free[under] = ~self.enclosed(np.column_stack([xy, level + height])[under])
+            free[under] = ~self.in_building(np.column_stack([xy, level + height])[under])
             roofs, foot = self._roofs(xy, level, free)
             free[roofs] = (height > TALLEST) & (foot + height > level[roofs] + GAP)
             level[roofs] = np.where(free[roofs], foot, level[roofs])
@@ -108,6 +111,32 @@ class Ground:
 
     def enclosed(self, points: Floats) -> Mask:
         return probing.enclosed(self.geometry, points)
+
+    def in_building(self, points: Floats) -> Mask:
+        """Or in the gap under one that stands on a slope."""
+        return in_building(self.geometry, points, lambda xy: self._column(xy, walk_all=True).level)
+
+    def is_part(self, triangles: Floats) -> Mask:
+        """Which of the scene's (n, corner, xyz) triangles are the ground."""
+        centre = triangles.mean(axis=1)
+        level = self._column(centre[:, :2]).level
+        part = np.abs(centre[:, 2] - level) < 0.01
+        part[self._roofs(centre[:, :2], level, part)[0]] = False
+        return part
+
+    @cached_property
+    def in_doubt(self) -> bool:
+        """Whether the scene seems to have no ground, and the user has named none."""
+        return self.floor is None and not (self.named or self.declared_indoor) and self.groundless
+
+    @cached_property
+    def groundless(self) -> bool:
+        lowest, xy = Ground(self.geometry), probing.survey_points(self.geometry, SURVEY)
+        level, _, cover = lowest._column(xy, walk_all=True)
+        mapped, roof = np.isfinite(level), np.zeros(len(xy), bool)
+        roof[lowest._roofs(xy, level, mapped)[0]] = True
+        grids = (mapped, roof, mapped & ~roof & np.isinf(cover))
+        return lacks_ground(self.geometry, *(each.reshape(SURVEY, -1) for each in grids))
 
     def _column(self, xy: Floats, walk_all: bool = False) -> _Column:
         geometry = self.geometry
@@ -171,7 +200,7 @@ class Ground:
             ceiling = np.percentile(ceilings, 75) if len(ceilings) else -np.inf
             top = probing.solid_around(self.geometry, np.column_stack([xy, z])).top
             return clear & (top > ceiling - STEP) & ((cover > z) | (under & (z < ceiling)))
-        clear[under] &= ~self.enclosed(np.column_stack([xy, z])[under])
+        clear[under] &= ~self.in_building(np.column_stack([xy, z])[under])
         return clear
 
     def _roofs(self, xy: Floats, level: Floats, free: Mask) -> tuple[Indices, Floats]:
@@ -180,10 +209,14 @@ class Ground:
         raised = free & (level > geometry.low[2] + SLAB + STEP) & (self.floor is None)
         if self.sheet:
             raised[raised] = np.isinf(surface_below(self.sheet, xy[raised]).z)
-        # The rim of a closed terrain is no building's wall.
-        widest = 0.4 * (geometry.high - geometry.low)[:2].min() if self.layers else np.inf
-        foot = probing.foot_under_roof(geometry, np.column_stack([xy, level])[raised], widest)
-        return np.flatnonzero(raised)[np.isfinite(foot)], foot[np.isfinite(foot)]
+        if not len(rows := np.flatnonzero(raised)):
+            return rows, level[rows]
+        foot = self._feet[surface_below(geometry, xy[rows], level[rows] + 2 * GAP).triangle]
+        return rows[np.isfinite(foot)], foot[np.isfinite(foot)]
+
+    @cached_property
+    def _feet(self) -> Floats:
+        return roof_feet(self.geometry, on_solid=bool(self.layers))
 
 
 def find_ground(model: SceneModel, settings: Settings) -> Ground:
@@ -201,4 +234,7 @@ def find_ground(model: SceneModel, settings: Settings) -> Ground:
     if has_ground and settings.region:
         level, _ = bounded.column(probing.region_points(settings.region, 32).reshape(-1, 2))
         has_ground = np.isfinite(level).mean() >= 0.02
-    return bounded if has_ground else replace(bounded, boundless=True, declared_indoor=bool(indoor))
+    if not has_ground:
+        return replace(bounded, boundless=True, declared_indoor=bool(indoor))
+    # However densely a city is built, the floor is that of its streets.
+    return replace(bounded, declared_indoor=bool(indoor)) if bounded.groundless else bounded

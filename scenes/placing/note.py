@@ -13,6 +13,8 @@ def ground_note(ground: Ground, xy: Floats, height: float, materials: list[str])
     where = f"Users are {'indoors' if ground.indoor else 'outdoors'}, {height:g} m above"
     if not len(ground.geometry.triangles):
         return f"Users are in free space, {height:g} m above users.floor."
+    if ground.indoor and free.any() and (sky := np.isinf(ground.column(xy[free])[1]).mean()) > 0.5:
+        where = f"Users may be indoors, but {sky:.0%} are under the open sky, {height:g} m above"
     level = positions[free, 2] - height
     details = []
     if len(level) and ground.floor is None:

@@ -51,39 +51,19 @@ def all_round(points: Floats) -> tuple[Floats, Floats]:
     return np.repeat(points, 8, axis=0), np.tile(AROUND, (len(points), 1))
 
 
-def enclosed(geometry: Geometry, points: Floats) -> Mask:
-    """Nearly every way out ends at a wall that is still under a roof. A door may be open."""
+def enclosed(geometry: Geometry, points: Floats, slant: float = 1.0) -> Mask:
+    """Nearly every way out ends at a wall that is still under a roof. A door may be open.
+
+    `slant` is the most that the z of a wall's normal may be.
+    """
     origins, directions = all_round(points)
-    distance = geometry.cast(origins, directions).distance
-    walled = np.isfinite(distance)
+    hits = geometry.cast(origins, directions)
+    distance = hits.distance
+    walled = np.isfinite(distance) & (np.abs(facing(geometry, hits)) <= slant + 1e-9)
     for share in (0.5, 0.97):
         at = origins[walled] + share * distance[walled, None] * directions[walled]
         walled[walled] = np.isfinite(geometry.cast(at, UP).distance)
     return walled.reshape(-1, 8).sum(axis=1) >= 7
-
-
-def foot_under_roof(geometry: Geometry, surface: Floats, widest: float = np.inf) -> Floats:
-    """The z at which a roof's walls end below; NaN where the surface is no roof.
-
-    For buildings with no ground under them: walls all round below, and few above.
-    """
-    candidates, drops = np.arange(len(surface)), np.zeros(len(surface), int)
-    foot = np.full(len(surface), np.inf)
-    for direction in AROUND[::2]:
-        below = geometry.cast(surface[candidates] - UP, direction)
-        walled = np.isfinite(below.distance) & (np.abs(facing(geometry, below)) < 0.85)
-        candidates, distance = candidates[walled], below.distance[walled]
-        above = geometry.cast(surface[candidates] + UP, direction)
-        drop = (above.distance > distance + 1) & (distance < widest)
-        if np.isfinite(widest):  # in a solid ground, a wall may be a seam between two blocks
-            beyond = surface[candidates] + (distance[:, None] + WALL) * direction
-            drop &= surface_below(geometry, beyond[:, :2]).z < beyond[:, 2] - 1
-        drops[candidates] += drop
-        lowest = geometry.triangles[below.triangle[walled], :, 2].min(axis=1, initial=np.inf)
-        foot[candidates] = np.minimum(foot[candidates], lowest + geometry.origin[2])
-    roof = np.zeros(len(surface), bool)
-    roof[candidates] = drops[candidates] >= 3
-    return np.where(roof, np.round(foot, 4), np.nan)
 
 
 def between_faces(geometry: Geometry, points: Floats, width: float) -> Mask:

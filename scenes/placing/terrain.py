@@ -1,13 +1,12 @@
 """Ground that is not the lowest surface: the top of a solid, a hill, a square over a tunnel."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from riskbeam.arrays import Floats, Indices, Mask
+from riskbeam.arrays import Floats, Mask
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing import probing
 from riskbeam.scenes.placing.probing import Surface, surface_above, surface_below
+from riskbeam.scenes.placing.sheets import sheets
 
 WIDE = 40.0  # metres; a hollow shell narrower than this is more likely a room than a landscape
 HEADROOM = 1.8
@@ -68,7 +67,7 @@ def buried_sheets(
     covered = np.isfinite(cover)
     if covered.sum() < 0.005 * len(xy):
         return None
-    sheet = _sheets(geometry)
+    sheet = sheets(geometry)
     top = surface_below(geometry, xy)
     open_here = np.where(np.isfinite(level) & (top.z <= level + step), sheet[top.triangle], -1)
     over = np.where(covered, sheet[top.triangle], -1)
@@ -93,15 +92,3 @@ def _is_hill(geometry: Geometry, under: Floats, sheet: Mask) -> bool:
     slope = sheet[hits.triangle] & (np.abs(probing.facing(geometry, hits)) > 0.7)
     hit = np.isfinite(hits.distance)
     return bool((slope & hit).sum() > max(0.6 * hit.sum(), 0.25 * len(hit)))
-
-
-def _sheets(geometry: Geometry) -> Indices:
-    """A number for each triangle, shared by gentle ones that hang together; -1 for steep ones."""
-    gentle = np.flatnonzero(np.abs(geometry.normal[:, 2]) > 0.5)
-    keys = (geometry.triangles[gentle].astype(float) * np.sqrt([2.0, 3.0, 5.0])).sum(axis=2)
-    corners = np.unique(keys, return_inverse=True)[1].reshape(-1, 3)
-    sides = (corners.ravel(), np.roll(corners, 1, axis=1).ravel())
-    graph = coo_array((np.ones(corners.size), sides), (corners.size,) * 2)
-    sheet = np.full(len(geometry.normal), -1)
-    sheet[gentle] = connected_components(graph, directed=False)[1][corners[:, 0]]
-    return sheet

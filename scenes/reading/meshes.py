@@ -5,7 +5,6 @@ import re
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +17,8 @@ from riskbeam.scenes.reading.files import MeshFile
 from riskbeam.scenes.reading.ply import PlyHeader, read_ply
 from riskbeam.scenes.reading.polygons import BadMesh, Faces
 from riskbeam.tables.text import decode
+
+_DIGIT = 1 << 16  # float32 holds two such digits exactly
 
 
 @dataclass(frozen=True)
@@ -73,14 +74,17 @@ def _obj(copy: Path, data: bytes, exact: bool) -> ShapeMesh:
         data = _with_absolute_indices(data)
     if not exact:
         return ShapeMesh(*_by_mitsuba(copy, data), True)
-    vertices, faces = [], list[list[int]]()
-    for kind, *words in (line.partition(b"#")[0].split() or [b""] for line in data.splitlines()):
-        if kind == b"v":
-            vertices.append([float(word) for word in words[:3]])
-        elif kind == b"f":  # as a fan, as Mitsuba cuts it
-            first, *others = (int(corner.partition(b"/")[0]) - 1 for corner in words)
-            faces += ([first, *pair] for pair in pairwise(others))
-    return ShapeMesh(np.reshape(vertices, (-1, 3)), np.array(faces, np.int64).reshape(-1, 3))
+    # Mitsuba parts a vertex that has several normals, and so decides which edges are wedges.
+    # It gets each vertex's number in place of its coordinates.
+    exactly = []
+
+    def numbered(line: re.Match[bytes]) -> bytes:
+        exactly.append([float(word) for word in line[1].partition(b"#")[0].split()[:3]])
+        return b"v %d %d 0" % divmod(len(exactly) - 1, _DIGIT)
+
+    data = re.sub(rb"(?m)^[ \t]*v[ \t](.*)", numbered, data)
+    numbers, faces = _by_mitsuba(copy.with_suffix(".numbered.obj"), data)
+    return ShapeMesh(np.reshape(exactly, (-1, 3))[(numbers @ [_DIGIT, 1, 0]).astype(int)], faces)
 
 
 def _one_line(found: re.Match[bytes]) -> bytes:

@@ -100,9 +100,12 @@ class Surfaces:
     def material(self, triangle: DeviceArray, active: DeviceArray) -> DeviceArray:
         return bits(dr.gather(mi.Float, self._corners, 12 * triangle + 3, active))
 
+    def corners(self, triangle: DeviceArray, active: DeviceArray) -> list[DeviceArray]:
+        return [xyz(row(self._corners, 3 * triangle + k, active)) for k in range(3)]
+
     def point(self, hit: DeviceArray, active: DeviceArray) -> DeviceArray:
         """Where a ray hit, rounded as Mitsuba rounds it, so that delays round as Sionna's do."""
-        a, b, c = (xyz(row(self._corners, 3 * hit.prim_index + k, active)) for k in range(3))
+        a, b, c = self.corners(hit.prim_index, active)
         u, v = hit.prim_uv
         return mi.Point3f(dr.fma(a, 1 - u - v, dr.fma(b, u, c * v)))
 

@@ -54,7 +54,8 @@ class World:
     def is_current(self) -> bool:
         """Whether the scene still has these objects, where they were and made of the same."""
         now, then = _made_of(self.scene), self._made_of
-        return [(a.index, b) for a, b in now] == [(a.index, b) for a, b in then]
+        same = [*map(id, self.scene.objects.values())] == [*map(id, self._objects)]  # no clones
+        return same and [(a.index, b) for a, b in now] == [(a.index, b) for a, b in then]
 
     def local(self, positions: ArrayLike) -> Singles:
         return (positions - self.origin).astype(np.float32)

@@ -15,19 +15,19 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib.metadata import version
 
-import h5py
 import numpy as np
 
 from riskbeam import __version__
 from riskbeam.errors import InputError
+from riskbeam.formats.hdf5_reading import open_hdf5
 from riskbeam.formats.hdf5_writing import Layout, Tables, create_frame, new_hdf5
 from riskbeam.formats.records import Format, Json
 from riskbeam.progress import size
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
 from riskbeam.store.folder import ResultFolder
+from riskbeam.store.staleness import EDITION
 
 SPARE_BYTES = 20_000_000  # for the frame, and the results that follow
-EDITION = 2  # chunks of the first release are not gone on from: it placed some users otherwise
 VERSIONS = {"riskbeam": __version__} | {
     name: version(name) for name in ("sionna-rt", "mitsuba", "drjit", "numpy", "h5py")
 }
@@ -97,7 +97,7 @@ class PartialFile:
         try:
             lines = self._journal.read_text("ascii", "replace").splitlines()
             self._locate()
-        except (OSError, KeyError):
+        except (OSError, KeyError, InputError):
             return None
         whole = set()
         with self.path.open("rb") as file:
@@ -131,7 +131,7 @@ class PartialFile:
             )
 
     def _locate(self) -> None:
-        with h5py.File(self.path, "r") as file:
+        with open_hdf5(self.path) as file:
             self._offsets = {
                 group: {name: file[group][name].id.get_offset() for name in arrays}
                 for group, arrays in self._layout.items()

@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -21,6 +22,7 @@ BLOCK = 4096
 _ANGLES = {"aod_el": "theta_t", "aod_az": "phi_t", "aoa_el": "theta_r", "aoa_az": "phi_r"}
 _KEYS = ("power", "phase", "delay", *_ANGLES, "inter", "inter_pos", "rx_pos", "tx_pos")
 _SCENE = ("vertices.npz", "faces.npz", "materials.npz", "objects.json", "params.json")
+_SPECK = np.array([(0, 0, -1), (0.01, 0, -1), (0, 0.01, -1)])
 _DIGITS = np.array([0, 1, 3, 0, 4, 0, 0, 0, 2])  # DeepMIMO's, by Sionna's code of an interaction
 
 
@@ -41,24 +43,54 @@ def write_scenario(folder: ResultFolder, name: str, file: h5py.File, site: Site)
     for key, target in zip(_KEYS[:-1], names, strict=False):
         _write_in_blocks(folder, target, key, n, partial(_values, key, file, origin))
     station = np.array([each.position for each in site.stations]) - origin
-    meshes = {f"m{k}": mesh for k, mesh in enumerate(site.model.meshes)}
-    starts = np.cumsum([0, *(len(vertices) for vertices, _ in meshes.values())])
+    vertices, objects = _objects(site)
     archives = [
         {"tx_pos": station.astype(np.float32)},
-        {"vertices": np.vstack([np.zeros((0, 3)), *(v for v, _ in meshes.values())])},
-        {key: faces + at for (key, (_, faces)), at in zip(meshes.items(), starts, strict=False)},
-        {key: np.full(len(meshes[key][1]), k) for k, key in enumerate(meshes)},
+        {"vertices": vertices},
+        {f"m{k}": each.faces for k, each in enumerate(objects)},
+        {f"m{k}": each.materials for k, each in enumerate(objects)},
     ]
     for target, arrays in zip(names[len(_KEYS) - 1 :], archives, strict=False):
         np.savez(buffer := io.BytesIO(), allow_pickle=False, **arrays)
         folder.write(target, buffer.getvalue())
-    objects = [
-        {"name": each.name, "id": k, "mesh_key": f"m{k}", "label": "buildings"}
-        for k, each in enumerate(site.model.materials)
+    listed = [
+        {"name": each.name, "id": k, "mesh_key": f"m{k}", "label": each.label}
+        for k, each in enumerate(objects)
     ]
-    folder.write(names[-2], json.dumps(objects))
+    folder.write(names[-2], json.dumps(listed))
     reached = sum(int(np.count_nonzero(file["path_count"][rows])) for rows in slices(n, BLOCK))
-    folder.write(names[-1], json.dumps(_parameters(site, n, reached), indent=1))
+    triangles = sum(len(each.faces) for each in objects)
+    scene = {"num_scenes": 1, "representation": "mesh", "n_objects": len(objects)}
+    scene |= {"n_vertices": len(vertices), "n_faces": triangles, "n_triangular_faces": triangles}
+    folder.write(names[-1], json.dumps(_parameters(site, n, reached) | {"scene": scene}, indent=1))
+
+
+class _Object(NamedTuple):
+    name: str
+    label: str
+    faces: Numbers
+    materials: Numbers  # of each face
+
+
+def _objects(site: Site) -> tuple[Numbers, list[_Object]]:
+    """All vertices; the ground, and the rest by material. For Doppler shifts, DeepMIMO needs one
+    terrain, so a scene without ground gets a speck of it."""
+    meshes, origin = site.model.meshes, site.model.origin
+    starts = np.cumsum([0, *(len(vertices) for vertices, _ in meshes)])
+    vertices = np.vstack([np.zeros((0, 3)), *(each for each, _ in meshes)])
+    faces = [each + at for (_, each), at in zip(meshes, starts, strict=False)]
+    material = np.repeat(np.arange(len(faces)), [len(each) for each in faces])
+    joined = np.vstack([np.zeros((0, 3), int), *faces])
+    ground = site.ground.is_part(vertices[joined] + origin)
+    terrain = _Object("terrain", "terrain", joined[ground], material[ground])
+    if not ground.any():
+        terrain = terrain._replace(
+            faces=len(vertices) + np.arange(3)[None], materials=np.zeros(1, int)
+        )
+        vertices = np.vstack([vertices, site.ground.geometry.low - origin + _SPECK])
+    parts = ((each.name, ~ground & (material == k)) for k, each in enumerate(site.model.materials))
+    others = [_Object(name, "buildings", joined[k], material[k]) for name, k in parts if k.any()]
+    return vertices, [terrain, *others]
 
 
 def _values(key: str, file: h5py.File, origin: Numbers, rows: slice) -> Numbers:
@@ -101,7 +133,7 @@ def _write_in_blocks(
 
 def _parameters(site: Site, users: int, reached: int) -> dict[str, object]:
     settings, tracing = site.settings, site.settings.tracing
-    depth, triangles = tracing.max_depth, sum(len(faces) for _, faces in site.model.meshes)
+    depth = tracing.max_depth
 
     def devices(number: int, name: str, count: int, active: int) -> dict[str, object]:
         roles = {"name": name, "id": number, "is_tx": number == 0, "is_rx": number == 1}
@@ -145,13 +177,5 @@ def _parameters(site: Site, users: int, reached: int) -> dict[str, object]:
                 "cross_polarization_coefficient": each.xpd,
             }
             for k, each in enumerate(site.model.materials)
-        },
-        "scene": {
-            "num_scenes": 1,
-            "representation": "mesh",
-            "n_objects": len(site.model.meshes),
-            "n_vertices": sum(len(vertices) for vertices, _ in site.model.meshes),
-            "n_faces": triangles,
-            "n_triangular_faces": triangles,
         },
     }

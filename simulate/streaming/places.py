@@ -110,5 +110,5 @@ def _buried(ground: Ground, positions: Floats) -> Mask:
     buried = positions[:, 2] < ground.column(positions[:, :2])[0]
     if not ground.indoor:
         roofed = ground.top(positions[:, :2]) > positions[:, 2]
-        buried[roofed] |= ground.enclosed(positions[roofed])
+        buried[roofed] |= ground.in_building(positions[roofed])
     return buried

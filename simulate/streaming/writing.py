@@ -1,22 +1,27 @@
 """From a site and positions to `channels.h5`, chunk by chunk."""
 
 import json
+import math
+
+import h5py
 
 from riskbeam.formats.channel_file import CHANNELS, FORMAT, open_channels
 from riskbeam.progress import Reporter
-from riskbeam.simulate.jobs.chunks import Cluster, chunk_length
+from riskbeam.simulate.earlier_datasets import MOST_USERS, other_paths, rechecked
+from riskbeam.simulate.jobs.chunks import Chunk, Cluster, chunk_length
 from riskbeam.simulate.jobs.resuming import PartialFile
 from riskbeam.simulate.jobs.runner import trace_into
 from riskbeam.simulate.streaming.places import Places
 from riskbeam.simulate.streaming.rows import ChannelJob
 from riskbeam.store.folder import ResultFolder
-from riskbeam.store.staleness import AS_READ, FILE, Recipe, why_stale
+from riskbeam.store.staleness import AS_READ, EDITION, FILE, Recipe, why_stale
 
 POSITIONS = f"{FILE}the list of positions"
 MOST_ROWS = 8192  # of a chunk
+MOST_VALUES = 1 << 24  # of an earlier file, that are compared
 
 
-def why_trace(folder: ResultFolder, recipe: Recipe, places: Places) -> str | None:
+def why_trace(folder: ResultFolder, recipe: Recipe, places: Places, job: ChannelJob) -> str | None:
     """None if the folder's file is current."""
     if not folder.wrote(CHANNELS):
         return "there are none yet"
@@ -26,7 +31,21 @@ def why_trace(folder: ResultFolder, recipe: Recipe, places: Places) -> str | Non
             stored[POSITIONS] = "others"
         elif not stored[POSITIONS].startswith(AS_READ):
             stored[POSITIONS] = recipe[POSITIONS]
-    return why_stale([stored], recipe)
+        if (reason := why_stale([stored], recipe)) or "edition" in file.attrs:
+            return reason
+        return rechecked(folder, CHANNELS, lambda: _lost_paths(file, job))
+
+
+def _lost_paths(file: h5py.File, job: ChannelJob) -> str | None:
+    if job.site.settings.tracing.engine != "fast":
+        return None
+    most = min(MOST_USERS, MOST_VALUES // math.prod(file["channel"].shape[1:]) + 1)
+    rows = slice(None, None, -(-len(file["position"]) // most))
+    position, blocked, *then = (
+        file[k][rows] for k in ("position", "blocked", "channel", "path_count")
+    )
+    now = job(Chunk("/", 0, len(position), (position, blocked)))
+    return other_paths(now["channel"], now["path_count"], *then)
 
 
 def write_channels(
@@ -46,7 +65,9 @@ def write_channels(
     cure = "take fewer positions or subcarriers"
     file = PartialFile(folder, whole, FORMAT, {"/": arrays}, step, cure)
     attributes = {"recipe": recipe, "ground": job.site.ground_note_at(places.landmarks[:, :2])}
-    warnings = trace_into(file, job, attributes, cluster, reporter, places.read)
+    warnings = trace_into(
+        file, job, attributes | {"edition": EDITION}, cluster, reporter, places.read
+    )
     folder.put(CHANNELS, file.path)
     file.forget()
     return warnings

@@ -49,7 +49,7 @@ class Risk(ABC):
 
     def highest(self, loss: float) -> float:
         """What the risk of losses from 0 to `loss` cannot pass."""
-        return loss
+        return loss + max(0.0, float(self.penalty([-loss, 0.0]).max()))
 
     def _tangent(self, excess: Floats) -> tuple[Floats, Floats]:
         return self.penalty(excess), self.derivative(excess)

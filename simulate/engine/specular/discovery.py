@@ -9,6 +9,7 @@ import numpy as np
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.simulate.engine.device import NONE, opaque
 from riskbeam.simulate.engine.specular.fans import fans
+from riskbeam.simulate.engine.specular.mirrors import single_reflections
 from riskbeam.simulate.engine.specular.voxels import (
     Findings,
     Grid,
@@ -86,7 +87,12 @@ def discover(surfaces: Surfaces, search: Search, voxels: Voxels) -> Rows:
         for fan in fans(surfaces, np.array(search.source), search.rays):
             shoot(surfaces, search, Ray.from_source(search, *fan), visit, grid)
 
-    return np.concatenate([direct, Findings.collect(128 * len(voxels), direct.shape[1], fill)])
+    found = Findings.collect(128 * len(voxels), direct.shape[1], fill)
+    spacing = np.sqrt(4 * np.pi / search.rays)
+    voxel, plane = single_reflections(surfaces, search.source, spacing, voxels, search.voxel_size)
+    single = direct[voxel]
+    single[:, 1] = plane
+    return np.concatenate([direct, single, found])
 
 
 def shoot(

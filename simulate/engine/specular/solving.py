@@ -49,7 +49,7 @@ def solve(candidates: SpecularCandidates, positions: Singles, ranges: Ranges) ->
     ) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
         image = dr.gather(mi.UInt32, candidates.entries, entry)
         start = Walk.starting(position, image, depth)
-        start.active = _may_reflect(surfaces, candidates.images, position, image, depth)
+        start.active = _may_reflect(surfaces, candidates.images, position, image)
         walk = backtrack(surfaces, search, start, toward_images(candidates.images))
         path = dr.scatter_inc(counter, mi.UInt32(0), walk.arrived)
         dr.scatter(links, mi.Vector4u(lane, last, walk.interactions, 0), path, walk.arrived)
@@ -65,16 +65,21 @@ def solve(candidates: SpecularCandidates, positions: Singles, ranges: Ranges) ->
 
 
 def _may_reflect(
-    surfaces: Surfaces, images: DeviceArray, point: DeviceArray, image: DeviceArray, depth: int
+    surfaces: Surfaces, images: DeviceArray, point: DeviceArray, image: DeviceArray
 ) -> DeviceArray:
     """False where a reflection would lie beside its plane's triangles, which needs no ray."""
-    possible = mi.Bool(True)
-    for _ in range(depth):
-        target = row(images, image)
+
+    def back(
+        _: DeviceArray, point: DeviceArray, image: DeviceArray, target: DeviceArray
+    ) -> tuple[DeviceArray, ...]:
         point, crosses = surfaces.mirror_of(bits(target.w)).crossing(point, xyz(target))
-        image = dr.select(bits(target.w) == NONE, image, image - 1)
-        possible &= crosses
-    return possible
+        return crosses, mi.Point3f(point), image - 1, row(images, image - 1, crosses)
+
+    def goes_on(possible: DeviceArray, *rest: DeviceArray) -> DeviceArray:
+        return possible & (bits(rest[-1].w) != NONE)
+
+    state = (mi.Bool(True), mi.Point3f(point), mi.UInt32(image), row(images, image))
+    return dr.while_loop(state, goes_on, back)[0]
 
 
 @dataclass
