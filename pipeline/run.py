@@ -32,6 +32,7 @@ def run_dataset(
     require_known(experiment.settings.risk, experiment.place)
     if experiment.settings.beams != BeamSettings() or experiment.traced_codebook:
         refuse_early(experiment)  # channels alone are of use even with no codebook
+        reporter.warn(*experiment.codebook.warnings)
     with results_folder(out, experiment.name).held() as folder:
         if not scene:
             _keep_other_scene(folder, experiment.settings.scene.file)

@@ -158,9 +158,10 @@ def finish(
 ) -> Results:
     """The stages that follow the dataset."""
     require_replaceable(folder, figures)
+    book = inputs.steering or inputs.codebook
     if figures:
         outputs.redraw_size(inputs.settings.analysis.test_size, len(inputs.dataset.test))
-    reporter.warn(*idle_settings(inputs), *(inputs.codebook.warnings if inputs.codebook else ()))
+    reporter.warn(*idle_settings(inputs), *(book.warnings if book else ()))
     certificate, changed = ensure_certificate(folder, inputs, reporter)
     beam_map = (folder.path / BEAM_MAP).read_bytes() if certificate.beam_map else None
     results = Results(folder.path, certificate, None, (), beam_map)

@@ -1,37 +1,58 @@
-"""A user's own codebook, (beams, antennas), from `.npy`, `.mat` or a table of text."""
+"""A user's own codebook, (beams, antennas), from `.npy`, `.mat` or any kind of table."""
 
-import csv
 import hashlib
 import io
-import re
+import math
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from riskbeam.arrays import Numbers
-from riskbeam.errors import InputError
-from riskbeam.tables.text import decode, read_bytes
+from riskbeam.beams.codebook_tables import weights_in_table
+from riskbeam.errors import InputError, first_few
+from riskbeam.tables.packed import unpacked
+from riskbeam.tables.text import read_bytes
 
 MOST_VALUES = 1 << 20
 MOST_BYTES = 64 * MOST_VALUES
+_NUMERIC = (b"double", b"single", b"int", b"uint")  # MATLAB's classes
 
 
 def read_codebook(path: Path, columns: int, rows: int) -> tuple[Numbers, str]:
     """Beams of unit norm for `columns` x `rows` antennas, and the digest of the file as read."""
     if not path.is_file():
         raise InputError(f"beams.file {path} does not exist; paths count from the experiment file")
-    read = {".npy": _from_npy, ".mat": _from_mat}.get(path.suffix.lower(), _from_text)
-    data = read_bytes(path, MOST_BYTES)
+    data, moved = read_bytes(path, MOST_BYTES), False
     try:
-        beams = read(data, path)
-    except InputError:
-        raise
+        if data.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
+            beams = np.lib.format.read_array(io.BytesIO(data))
+        elif data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")) or path.suffix.lower() == ".mat":
+            beams = _from_mat(data, path, columns * rows)
+        else:
+            beams, moved = weights_in_table(path, unpacked(path, data), columns * rows)
+    except InputError as error:
+        raise InputError(f"beams.file {error}") from None
     except Exception as error:  # each library fails in ways of its own on a damaged file
         raise InputError(
             f"beams.file {path} cannot be read ({error}); save one matrix as .npy, .mat or CSV"
         ) from None
-    return _checked(beams, f"beams.file {path}", columns, rows), hashlib.sha256(data).hexdigest()
+    # Earlier releases kept the file's order, so their results from such a file are stale.
+    digest = hashlib.sha256(data + b"in the order of its numbers" * moved).hexdigest()
+    return _checked(beams, f"beams.file {path}", columns, rows), digest
+
+
+def equal_beams(beams: Numbers, path: Path) -> tuple[str, ...]:
+    """A warning, if some differ in a common phase at most."""
+    lead = beams[np.arange(len(beams)), (np.abs(beams) > 0.5 / np.sqrt(beams.shape[1])).argmax(1)]
+    alike = (beams * (np.abs(lead) / lead)[:, None]).view(float).round(6) + 0.0
+    _, first, same = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+    pairs = [f"{k} equals {own}" for k, own in enumerate(first[same.ravel()].tolist()) if k != own]
+    if not pairs:
+        return ()
+    return (f"beams.file {path} holds equal beams: {first_few(pairs)}. Check its signs and rows",)
 
 
 def _checked(beams: Numbers, place: str, columns: int, rows: int) -> Numbers:
@@ -47,7 +68,7 @@ def _checked(beams: Numbers, place: str, columns: int, rows: int) -> Numbers:
         )
     if beams.size > MOST_VALUES:
         raise InputError(f"{place} has {beams.size:,} weights, past the limit of {MOST_VALUES:,}")
-    beams = np.array(beams, complex)
+    beams = np.array(beams, complex, order="C")
     peak = np.abs(beams).max(axis=1, keepdims=True)
     if (bad := ~np.isfinite(peak) | (peak == 0)).any():
         raise InputError(f"{place}: beam {bad.argmax()} is all zero, NaN or infinite; mend it")
@@ -55,85 +76,59 @@ def _checked(beams: Numbers, place: str, columns: int, rows: int) -> Numbers:
     return beams / np.linalg.norm(beams, axis=1, keepdims=True)
 
 
-def _from_npy(data: bytes, _: Path) -> Numbers:
-    return np.lib.format.read_array(io.BytesIO(data))
-
-
-def _from_mat(data: bytes, path: Path) -> Numbers:
+def _from_mat(data: bytes, path: Path, antennas: int) -> Numbers:
+    """The one matrix of numbers; among several, the one with a column for each antenna."""
     import h5py
     from scipy.io import loadmat
 
-    if b"\x89HDF" in (data[:4], data[512:516]):  # saved with -v7.3, which stores by columns
+    if b"\x89HDF" in (data[:4], data[512:516]):  # saved with -v7.3
         with h5py.File(io.BytesIO(data), "r") as file:
-            stored = {k: v for k, v in file.items() if 0 < getattr(v, "size", 0) <= MOST_VALUES}
-            found = {name: array[()].T for name, array in stored.items()}
-        found = {k: v["real"] + 1j * v["imag"] if v.dtype.names else v for k, v in found.items()}
+            found = dict(_in_hdf5(file))
     else:
         with warnings.catch_warnings(action="error"):
-            found = loadmat(io.BytesIO(data))
-    matrices = {k: v for k, v in found.items() if k[:2] != "__" and np.size(v) > 1}
+            warnings.simplefilter("ignore", DeprecationWarning)
+            found = dict(_in_variables(loadmat(io.BytesIO(data))))
+    matrices = {name: each for name, each in found.items() if each.size > 1}
+    for fits in (lambda shape: shape[1:] == (antennas,), lambda shape: min(shape) > 1):
+        matrices = {name: each for name, each in matrices.items() if fits(each.shape)} or matrices
     if len(matrices) != 1:
         raise InputError(
-            f"beams.file {path} holds {len(matrices)} matrices ({', '.join(matrices)}); "
+            f"{path} holds {len(matrices)} matrices of numbers ({', '.join(matrices)}); "
             "save the codebook alone"
         )
-    return np.asarray(*matrices.values())
+    return matrices.popitem()[1]
 
 
-def _from_text(data: bytes, path: Path) -> Numbers:
-    """One beam a line, as NumPy, pandas, MATLAB and spreadsheets write complex numbers."""
-    text = decode(data, path).text.replace("\u2212", "-")
-    lines = [
-        line
-        for line in text.splitlines()
-        if line.strip(" \t,;\xa0") and not re.match(r"\s*(#|%|sep=)", line)
-    ]
-    mark = next((each for each in ";\t," if lines and each in lines[-1]), " ")
-    table = [
-        [cell.strip() for cell in row]
-        for row in csv.reader(lines, delimiter=mark, skipinitialspace=True)
-    ]
-    table = _without_labels(table, path) if table else table
-    beams = []
-    for k, row in enumerate(table):
-        while not row[-1]:
-            row.pop()
-        values = [_number(cell) for cell in row]
-        if None in values or len(row) != len(table[0]):
-            cause = f"{len(row)} weights, not {len(table[0])}"
-            cause = repr(row[values.index(None)][:30]) if None in values else cause
-            raise InputError(
-                f"beams.file {path}: beam {k} has {cause}; write one beam a line, with each "
-                "weight as 0.5-0.5j"
-            )
-        beams.append(values)
-    return np.array(beams, complex)
+def _in_variables(variables: dict[str, Any]) -> Iterator[tuple[str, Numbers]]:
+    for name, value in variables.items():
+        if hasattr(value, "toarray") and math.prod(value.shape) <= MOST_VALUES:
+            yield name, value.toarray()
+        elif isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:  # a struct
+            yield from _in_variables({f"{name}.{k}": value[k].item() for k in value.dtype.names})
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and name[:2] != "__":
+            yield name, value
 
 
-def _without_labels(table: list[list[str]], path: Path) -> list[list[str]]:
-    first = table[0]
-    if not first[0] and _counts(first[1:]):  # a header and an index, as pandas writes them
-        return [row[1:] for row in table[1:]]
-    numbered = _counts(first) and len(first) > 1 and len(table) > 1
-    if numbered and len(first) == 2:
-        raise InputError(
-            f"beams.file {path}: its first line may be a header or a beam; delete it, or write "
-            "its weights as 1+0j"
-        )
-    return table[1:] if numbered or all(_number(cell) is None for cell in first) else table
+def _in_hdf5(group: Any) -> Iterator[tuple[str, Numbers]]:
+    """MATLAB stores by columns, and text as numbers."""
+    from scipy.sparse import csc_array
 
+    def numbers(array: Any) -> Numbers:
+        values = array[()]
+        return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
-def _counts(cells: list[str]) -> bool:
-    """Whether they number the antennas, from 0 or from 1."""
-    numbers = [_number(cell) for cell in cells if cell]
-    if any(re.search("[ijIJ]", cell) for cell in cells):
-        return False
-    return any(numbers == [*range(start, start + len(numbers))] for start in (0, 1))
-
-
-def _number(cell: str) -> complex | None:
-    plain = re.sub(r"\s", "", cell).replace(",", ".").replace("+-", "-")
-    try:
-        return complex(re.sub(r"[iI](?=\)?$)", "j", plain))
-    except ValueError:
-        return None
+    for each in group.values():
+        kind, name = np.bytes_(each.attrs.get("MATLAB_class", "double")), each.name[1:]
+        if kind == b"struct":
+            yield from _in_hdf5(each)
+        elif not kind.startswith(_NUMERIC):
+            continue
+        elif "MATLAB_sparse" in each.attrs and "data" in each:
+            shape = (int(each.attrs["MATLAB_sparse"]), len(each["jc"]) - 1)
+            if math.prod(shape) <= MOST_VALUES:
+                places = (each[k][()].astype(np.int64) for k in ("ir", "jc"))
+                matrix = csc_array((numbers(each["data"]), *places), shape)
+                matrix.check_format()
+                yield name, matrix.toarray()
+        elif 0 < getattr(each, "size", 0) <= MOST_VALUES:
+            yield name, numbers(each).T

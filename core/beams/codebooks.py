@@ -47,10 +47,10 @@ def array_response(sines: Numbers, antennas: int) -> Numbers:
 def codebook(settings: "Settings") -> Codebook:
     station, beams = settings.base_station, settings.beams
     if beams.file:
-        from riskbeam.beams.codebook_files import read_codebook
+        from riskbeam.beams.codebook_files import equal_beams, read_codebook
 
         weights, digest = read_codebook(Path(beams.file), station.antennas, station.rows)
-        return Codebook((weights,), digest)
+        return Codebook((weights,), digest, equal_beams(weights, Path(beams.file)))
     rows = beams.rows or (2 * station.rows if station.rows > 1 else 1)
     if (values := beams.count * rows * station.antennas * station.rows) > MOST_VALUES:
         raise InputError(

@@ -5,22 +5,23 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 
 from riskbeam.errors import InputError
-from riskbeam.tables.table import MOST_TITLE_LINES, Header, Table, from_rows
+from riskbeam.tables.table import MOST_TITLE_LINES, Header, Table, from_bare_rows, from_rows
 from riskbeam.tables.text import decode
 
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]+(?:[eE][+-]?\d+)?\s*")
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _MAY_BE_FORMULA = re.compile(r"\n *[=+@\t-](?:(?<![+-])|(?![\d.]+(?:[eE][+-]?\d+)?\n))")
-_LONGEST_HEADER = 200_000
+_LONGEST_HEADER = 1_000_000
 
 
 def parse_csv(path: Path, data: bytes, header: Header) -> Table:
     text, guessed = decode(data, path)
     delimiter, skipped = _find_header(path, text, header)
+    skipped *= not header.bare
     body = text.split("\n", skipped)[-1].rstrip("\n").removesuffix("\n```")  # pasted Markdown
     reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -29,13 +30,19 @@ def parse_csv(path: Path, data: bytes, header: Header) -> Table:
         raise InputError(f"{path}, line {skipped + reader.line_num}: {error}") from None
     if reader.line_num > len(rows) + 1:
         _refuse_open_quotes(path, [names, *rows], delimiter, skipped + 1)
-    return replace(from_rows(path, names, rows, skipped + 2), delimiter=delimiter, guessed=guessed)
+    table = (
+        from_bare_rows(path, [names, *rows])
+        if header.bare
+        else from_rows(path, names, rows, skipped + 2)
+    )
+    return replace(table, delimiter=delimiter, guessed=guessed)
 
 
 def _find_header(path: Path, text: str, header: Header) -> tuple[str, int]:
     lines = text[:10_000_000].split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES]
-    for number, line in enumerate(lines):
-        for delimiter in "\t;,|" * (len(line) <= _LONGEST_HEADER):
+    # Spaces come last: they part the words of a title too.
+    for marks, (number, line) in product(["\t;,|", " "][: 1 + bool(header.bare)], enumerate(lines)):
+        for delimiter in marks * (len(line) <= _LONGEST_HEADER):
             try:
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             except csv.Error:

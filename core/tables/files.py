@@ -4,7 +4,7 @@ from pathlib import Path
 
 from riskbeam.errors import InputError
 from riskbeam.tables.csv_tables import parse_csv
-from riskbeam.tables.packed import gunzipped
+from riskbeam.tables.packed import unpacked
 from riskbeam.tables.table import MOST_BYTES, Header, Table, no_collections
 from riskbeam.tables.text import read_bytes
 
@@ -28,8 +28,7 @@ _OTHER_NAMES = {".mat": "a MATLAB file", ".npz": "a NumPy archive", ".pkl": "a P
 
 def table_bytes(path: Path, growing: bool = False) -> bytes:
     """The file, unpacked if it is gzip."""
-    data = read_bytes(path, MOST_BYTES)
-    return gunzipped(path, data, growing) if data.startswith(b"\x1f\x8b") else data
+    return unpacked(path, read_bytes(path, MOST_BYTES), growing)
 
 
 def is_text(data: bytes) -> bool:

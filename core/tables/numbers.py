@@ -90,7 +90,7 @@ def _plain_with_commas(cells: Sequence[str]) -> _Column | None:
 
 def _cell_by_cell(table: Table, column: int, decimal: str, gaps: Gaps) -> _Column:
     def read(row: int, cell: str) -> tuple[float, str]:
-        text, mark = _tidied(cell), "point" if isinstance(cell, Stored) else decimal
+        text, mark = tidied(cell), "point" if isinstance(cell, Stored) else decimal
         if _FORMS[mark].fullmatch(text):
             text = text.translate(_PLAIN[mark])
             if math.isinf(float(text)):
@@ -111,7 +111,7 @@ def _cell_by_cell(table: Table, column: int, decimal: str, gaps: Gaps) -> _Colum
     return np.array([each[0] for each in found], float), [each[1] for each in found]
 
 
-def _tidied(cell: str) -> str:
+def tidied(cell: str) -> str:
     text = cell.translate(_TIDY).strip()
     negative = _ACCOUNTING.fullmatch(text)
     return f"-{negative[1] or negative[2]}" if negative else text
@@ -125,7 +125,7 @@ def _decimal_mark(table: Table, columns: list[int], option: str) -> str:
             if cell in tried or isinstance(cell, Stored):
                 continue
             tried.add(cell)
-            forms = [name for name, form in _FORMS.items() if form.fullmatch(_tidied(cell))]
+            forms = [name for name, form in _FORMS.items() if form.fullmatch(tidied(cell))]
             if len(forms) == 1:
                 return forms[0]
             if forms and "," in cell:

@@ -29,16 +29,18 @@ def damaged(path: Path, kind: str, error: Exception) -> InputError:
     return InputError(f"{path} is a truncated or damaged {kind} ({cause}); copy or save it again")
 
 
-def gunzipped(path: Path, data: bytes, growing: bool) -> bytes:
-    """A file that is `growing` may end anywhere."""
-    limit, unpacked = unpacking_limit(len(data)), io.BytesIO()
+def unpacked(path: Path, data: bytes, growing: bool = False) -> bytes:
+    """If it is gzip. A file that is `growing` may end anywhere."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    limit, plain = unpacking_limit(len(data)), io.BytesIO()
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
             while part := file.read1(1 << 20):
-                unpacked.write(part)
-                if unpacked.tell() > limit:
+                plain.write(part)
+                if plain.tell() > limit:
                     raise too_large(path, limit)
     except (EOFError, OSError, zlib.error) as error:
         if not (growing and isinstance(error, EOFError)):
             raise damaged(path, "gzip file", error) from None
-    return unpacked.getvalue()
+    return plain.getvalue()

@@ -1,6 +1,7 @@
 """A table from a Parquet file."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow.parquet as pq
 
 from riskbeam.errors import InputError
 from riskbeam.tables.packed import damaged, too_large, unpacking_limit
-from riskbeam.tables.table import Header, Stored, Table
+from riskbeam.tables.table import Header, Stored, Table, from_bare_rows
 
 _CELL_BYTES = 8
 
@@ -47,6 +48,8 @@ def _parse(path: Path, data: bytes, header: Header) -> Table:
             columns.append([cell for chunk in column.chunks for cell in _texts(chunk)])
     if sum(sum(map(len, column)) for column in columns) > 4 * limit:
         raise too_large(path, limit)
+    if header.bare:
+        return from_bare_rows(path, [headers, *map(list, zip(*columns, strict=True))])
     if not header.is_row(headers):
         raise InputError(f"{path} lacks {header.wanted}; name its columns so")
     return Table(path, headers, list(columns), np.arange(stored.num_rows) + 2)
@@ -57,11 +60,15 @@ def _texts(cells: pa.Array) -> Sequence[str]:
     if pa.types.is_dictionary(kind):
         texts = _texts(cells.dictionary)
         return ["" if k is None else texts[k] for k in cells.indices.to_pylist()]
-    if pa.types.is_nested(kind) or pa.types.is_binary(kind):
-        return ["" if cell is None else _plain(cell) for cell in cells.to_pylist()]
     number = pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
     text = Stored if number else str
-    return ["" if cell is None else text(cell) for cell in cells.cast(pa.string()).to_pylist()]
+    with suppress(pa.ArrowException, UnicodeError):  # lists, identifiers and other bytes
+        if not isinstance(kind, pa.BaseExtensionType):
+            return ["" if k is None else text(k) for k in cells.cast(pa.string()).to_pylist()]
+    try:
+        return ["" if cell is None else _plain(cell) for cell in cells.to_pylist()]
+    except (pa.ArrowException, ValueError, OverflowError):  # such as a date past Python's last
+        return [""] * len(cells)
 
 
 def _plain(cell: object) -> str:

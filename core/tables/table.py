@@ -5,9 +5,10 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, count, islice, product
 from operator import itemgetter
 from pathlib import Path
+from string import ascii_uppercase
 from typing import NamedTuple
 
 import numpy as np
@@ -27,16 +28,28 @@ class Stored(str):
     __slots__ = ()
 
 
+class Uncomputed(str):
+    """A formula whose value its workbook does not hold."""
+
+    place: str  # such as B2
+
+
 class Header(NamedTuple):
     """How to know the header among the first rows."""
 
     fits: Callable[[set[str]], bool]  # given a row's column keys
     wanted: str  # in words
+    # For a table that needs no header: whether a row is its data. All rows are then read.
+    bare: Callable[[Sequence[str]], bool] | None = None
 
     def is_row(self, cells: Sequence[str]) -> bool:
-        return self.fits({column_key(cell) for cell in cells})
+        return self.bare(cells) if self.bare else self.fits({column_key(cell) for cell in cells})
 
     def missing(self, path: Path) -> InputError:
+        if self.bare:
+            return InputError(
+                f"{path}: none of its first {MOST_TITLE_LINES} rows has {self.wanted}"
+            )
         return InputError(
             f"{path}: none of its first {MOST_TITLE_LINES} rows is a header with {self.wanted}; "
             "name the columns so"
@@ -63,10 +76,20 @@ class Table:
             raise InputError(f"{self.path}: the columns {names} mean the same; rename all but one")
         return found[0] if found else None
 
+    def require_computed(self, column: int) -> None:
+        for row, cell in enumerate(self.columns[column]):
+            if isinstance(cell, Uncomputed):
+                raise self.error(row, column, "")
+
     def error(self, row: int, column: int, cause: str) -> InputError:
+        if isinstance(cell := self.columns[column][row], Uncomputed):
+            return InputError(
+                f"{self.path}, cell {cell.place}: its formula was never computed; open the "
+                "workbook in a spreadsheet and save it"
+            )
         return InputError(
             f"{self.path}, row {self.row_numbers[row]}, column {self.headers[column]}: "
-            f"{self.columns[column][row][:40]!r} {cause}"
+            f"{cell[:40]!r} {cause}"
         )
 
     def with_units_in_headers(self, chosen: Sequence[int]) -> "Table":
@@ -106,6 +129,12 @@ def from_rows(path: Path, header: list[str], rows: list[list[str]], first: int) 
         rows = [_fitted(path, *each, len(headers)) for each in pairs]
     columns: list[Sequence[str]] = [list(map(itemgetter(k), rows)) for k in range(len(headers))]
     return Table(path, headers, columns, numbers)
+
+
+def from_bare_rows(path: Path, rows: list[list[str]]) -> Table:
+    """Its columns have a spreadsheet's letters."""
+    letters = ("".join(each) for n in count(1) for each in product(ascii_uppercase, repeat=n))
+    return from_rows(path, list(islice(letters, max(map(len, rows)))), rows, 1)
 
 
 def _with_row_of_units(headers: list[str], row: list[str]) -> list[str] | None:

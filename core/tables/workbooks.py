@@ -13,14 +13,20 @@ import openpyxl
 
 from riskbeam.errors import InputError
 from riskbeam.tables.packed import damaged, too_large, unpacking_limit
-from riskbeam.tables.table import MOST_TITLE_LINES, Header, Stored, Table, from_rows
+from riskbeam.tables.table import (
+    MOST_TITLE_LINES,
+    Header,
+    Stored,
+    Table,
+    Uncomputed,
+    from_bare_rows,
+    from_rows,
+)
 
 MOST_XML_BYTES = 300_000_000
 MOST_ROWS = 1 << 20  # Excel's own limit
-# A formula with no stored value would read as a blank, which may mean "not heard".
-_UNCOMPUTED = re.compile(
-    rb'<c r="\w+"(?![^>]{0,99}t="str")[^>]{0,99}><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_LEFT_TO_EXCEL = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
 def parse_workbook(path: Path, data: bytes, header: Header) -> Table:
@@ -49,35 +55,49 @@ def _parse(path: Path, data: bytes, header: Header) -> Table:
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs state them wrongly
         rows = _texts(path, sheet.iter_rows(values_only=True), limit)
-        for number, row in enumerate(islice(rows, MOST_TITLE_LINES), 1):
+        top = []
+        for row in islice(rows, MOST_TITLE_LINES):
+            top.append(row)
             if header.is_row(row):
-                found.append((sheet, row, rows, number))
+                found.append((sheet, top, rows))
                 break
     if not found:
         raise header.missing(path)
     if len(found) > 1:
         names = " and ".join(repr(each[0].title) for each in found[:5])
         raise InputError(f"{path}: the sheets {names} each hold a table; join them, or keep one")
-    sheet, names_row, rows, number = found[0]
-    body = list(rows)
-    if any(_UNCOMPUTED.search(archive.read(name)) for name in archive.namelist()):
-        _refuse_uncomputed(path, data, sheet)
+    sheet, top, rows = found[0]
+    every, parts = [*top, *rows], archive.namelist()
+    if any(_FORMULA.search(archive.read(name)) for name in parts if "sheet" in name):
+        books = (archive.read(name) for name in parts if name.endswith("workbook.xml"))
+        _mark_uncomputed(every, data, sheet, any(map(_LEFT_TO_EXCEL.search, books)))
+    if header.bare:
+        return from_bare_rows(path, every)
+    names_row, *body = every[len(top) - 1 :]
     names_row += [""] * (max(map(len, body), default=0) - len(names_row))
-    return from_rows(path, names_row, body, number + 1)
+    return from_rows(path, names_row, body, len(top) + 1)
 
 
-def _refuse_uncomputed(path: Path, data: bytes, sheet: Any) -> None:
-    """Those on other sheets do no harm. A formula that gave empty text has the type `str`."""
+def _mark_uncomputed(rows: list[list[str]], data: bytes, sheet: Any, left_to_excel: bool) -> None:
+    """They would read as blanks, which may mean "not heard", or as the 0 that some programs store
+    for every formula that they leave to Excel. One that gave empty text has the type `str`."""
     formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title]
     formulas.reset_dimensions()
+    suspects, computed = [], set()
     for cell, formula in zip(
         chain.from_iterable(sheet), chain.from_iterable(formulas), strict=True
     ):
-        if formula.data_type == "f" and cell.value is None and cell.data_type != "str":
-            raise InputError(
-                f"{path}, cell {formula.coordinate}: its formula was never computed; open the "
-                "workbook in a spreadsheet and save it"
-            )
+        if formula.data_type != "f":
+            continue
+        if (cell.value is None and cell.data_type != "str") or (left_to_excel and cell.value == 0):
+            suspects.append((formula, cell.value))
+        else:
+            computed.add(formula.column)
+    for formula, value in suspects:
+        if value is None or formula.column not in computed:
+            text = Uncomputed(formula.value if isinstance(formula.value, str) else "=")
+            text.place = formula.coordinate
+            rows[formula.row - 1][formula.column - 1] = text
 
 
 def _texts(path: Path, rows: Iterable[Sequence[object]], limit: int) -> Iterator[list[str]]:

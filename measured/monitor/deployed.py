@@ -25,10 +25,13 @@ from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.formats.records import Json
 from riskbeam.measured.monitor.new_sweeps import Keys, repeated, sweep_keys
 from riskbeam.measured.reading.drive_test import DriveTest
+from riskbeam.measured.reading.ranked_tables import refuse_ranks
 from riskbeam.progress import Reporter
 from riskbeam.settings import LinkSettings, Settings
 from riskbeam.settings.toml_files import validated
 from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET
+
+MANY_ROWS = 300
 
 
 class Outcome(NamedTuple):
@@ -67,6 +70,9 @@ class Deployed:
         position = to_metres(sweeps.position, origin) if origin else sweeps.position
         lists = self.beam_map.shortlist_local(position)
         numbers, power = self._with_every_beam(sweeps, reporter)
+        # A few rows from one place may well have their beams in the order of their strength.
+        if len(np.unique(lists[lists[:, 0] != NO_BEAM, 0])) > 2 or len(power) >= MANY_ROWS:
+            refuse_ranks(sweeps.path, sweeps.power, sweeps.readings)
         columns = np.where(lists == NO_BEAM, NO_BEAM, np.searchsorted(numbers, lists))
         kind = self.stored.choice.loss if self.stored.choice else "capacity_gap"
         loss = Loss(kind, self.stored.recipe["beams.snr"], self.stored.highest_loss)

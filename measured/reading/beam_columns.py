@@ -1,20 +1,25 @@
 """Which columns of a table hold the beams' powers, and which beam each one is."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from riskbeam.errors import InputError
+from riskbeam.measured.reading.column_words import (
+    INDEX,
+    POWER,
+    QUALITY,
+    bare,
+    letters,
+    without_terms,
+)
+from riskbeam.measured.reading.ranked_tables import RankedColumns, find_ranks
 from riskbeam.tables.headers import column_name, folded
 from riskbeam.tables.table import Table
 
-_POWER = "rsrp|power|pwr|rssi|rss(?!b)|level"
-_QUALITY = "snr|sinr|gain"
-_WORDS = rf"(?:{_POWER}|{_QUALITY}|beam|ssb|ss|csi|rs|nr|rx|tx|received|measured|sector|no)*|b|p|bm"
-_INDEX = "index|idx|id|number|num"
-_RADIO_TERMS = re.compile(r"(?<![^\W_])(?:l[13]|5g|\d+ ?ghz)(?![^\W_])")  # digits, but no beam's
+_WORDS = rf"(?:{POWER}|{QUALITY}|beam|ssb|ss|csi|rs|nr|rx|tx|received|measured|sector|no)*|b|p|bm"
 _NUMBERED = re.compile(r"(\D*?)([\W_]*)(\d{1,5})(?:\.0+)?(\D*)")
 _SIGNS = "-\u2212\u2013"
 _CURE = "name the columns beam_0, beam_1, ..., or choose them with --set 'measured.beams=PATTERN*'"
@@ -24,12 +29,20 @@ class BeamColumns(NamedTuple):
     columns: dict[int, int]  # by beam number, rising
     warnings: list[str]
 
+    @property
+    def powers(self) -> list[int]:
+        return list(self.columns.values())
+
 
 class LongColumns(NamedTuple):
     """The columns of a table with one row for each beam."""
 
     beam: int
     power: int
+
+    @property
+    def powers(self) -> list[int]:
+        return [self.power]
 
 
 class _Name(NamedTuple):
@@ -38,19 +51,11 @@ class _Name(NamedTuple):
     number: int
 
 
-def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", text)
-
-
 def _name(header: str) -> _Name | None:
-    found = _NUMBERED.fullmatch(_RADIO_TERMS.sub("", column_name(header)))
+    found = _NUMBERED.fullmatch(without_terms(header))
     if not found:
         return None
-    return _Name(f"{_letters(found[1])}#{_letters(found[4])}", found[2], int(found[3]))
-
-
-def _bare(header: str) -> str:
-    return _letters(_RADIO_TERMS.sub("", column_name(header)))
+    return _Name(f"{letters(found[1])}#{letters(found[4])}", found[2], int(found[3]))
 
 
 def _matching(table: Table, pattern: str, taken: Collection[int]) -> list[int]:
@@ -73,13 +78,20 @@ def _chosen(table: Table, patterns: Sequence[str], taken: Collection[int]) -> li
 
 def find_beams(
     table: Table, patterns: Sequence[str], taken: Collection[int]
-) -> BeamColumns | LongColumns:
+) -> BeamColumns | LongColumns | RankedColumns:
     """`patterns` are the user's choice, if any; `taken` are the columns with other jobs."""
     free = [k for k in range(len(table.headers)) if k not in taken]
     chosen = _chosen(table, patterns, taken)
+    names = {k: name for k in free if (name := _name(table.headers[k]))}
+    if (ranks := find_ranks(table, free, chosen)) and not _beside_beams(ranks, names, chosen):
+        for k in ranks.alone:
+            raise InputError(
+                f"{table.path}: the column {table.headers[k]!r} has no beam's index beside it, as "
+                "the other ranks have; add one, or choose the powers with measured.beams"
+            )
+        return ranks
     if len(chosen) > 1:
         return _as_chosen(table, chosen)
-    names = {k: name for k in free if (name := _name(table.headers[k]))}
     family = None if chosen else _family(table, names)
     if family is None and (long := _long(table, free, chosen)):
         return long
@@ -97,12 +109,23 @@ def find_beams(
     unread = [
         table.headers[k]
         for k in others
-        if re.fullmatch(rf"beam(?!({_INDEX}|s|count|best|width)$)\D+", _bare(table.headers[k]))
+        if re.fullmatch(rf"beam(?!({INDEX}|s|count|best|width)$)\D+", bare(table.headers[k]))
     ]
     warnings = [
         f"The column {each!r} is not read as a beam; if it is one, {_CURE}" for each in unread
     ]
     return BeamColumns(dict(sorted(columns.items())), warnings[:1])
+
+
+def _beside_beams(ranks: RankedColumns, names: dict[int, _Name], chosen: list[int]) -> bool:
+    """Whether the ranks only sum up a full sweep, which has more columns."""
+    others = (
+        name for k, name in names.items() if k not in ranks.beams and (k in chosen or not chosen)
+    )
+    counts = Counter(
+        name.family for name in others if re.fullmatch(_WORDS, name.family.replace("#", ""))
+    )
+    return max(counts.values(), default=0) > len(ranks.powers) + bool(ranks.alone)
 
 
 def _as_chosen(table: Table, chosen: list[int]) -> BeamColumns:
@@ -125,13 +148,7 @@ def _family(table: Table, names: dict[int, _Name]) -> str | None:
     if "beam#" in several:
         return "beam#"
     known = [family for family in several if re.fullmatch(_WORDS, family.replace("#", ""))]
-    known = [family for family in known if re.search(_POWER, family)] or known
-    ranks = [family for family in several if re.search(f"(beam|ssb)#?({_INDEX})", family)]
-    if known and ranks:
-        raise InputError(
-            f"{table.path}: beside {runs[ranks[0]][0]!r}, {runs[known[0]][0]!r} seems to be a "
-            "rank's power, not a beam's; save one column, or one row, for each beam"
-        )
+    known = [family for family in known if re.search(POWER, family)] or known
     if len(known) > 1:
         one, other = (runs[family][0] for family in known[:2])
         raise InputError(f"{table.path}: {one!r} and {other!r} may each be a beam's power; {_CURE}")
@@ -152,7 +169,7 @@ def _refuse_strays(table: Table, family: str, members: dict[int, _Name], others:
     """A column that nearly belongs would otherwise be left out without a word."""
     stem, numbers = family.partition("#")[0], {name.number for name in members.values()}
     for k in others:
-        near = re.match(rf"{stem}(\d+)", _bare(table.headers[k]))
+        near = re.match(rf"{stem}(\d+)", bare(table.headers[k]))
         name = _name(table.headers[k])
         if not near or (name and (name.number in numbers or name.family == family)):
             continue
@@ -174,12 +191,12 @@ def _not_a_number(table: Table, column: int) -> InputError:
 
 def _long(table: Table, free: list[int], chosen: list[int]) -> LongColumns | None:
     def fitting(pattern: str) -> list[int]:
-        return [k for k in free if re.fullmatch(pattern, _bare(table.headers[k]))]
+        return [k for k in free if re.fullmatch(pattern, bare(table.headers[k]))]
 
     before = "(?:nr|ssb|ss|csi|rs|rx|tx|received|beam)*"
-    beams = fitting(rf"{before}(?:beam|ssb)(?:{_INDEX}|no|nr)?|ssbri|cri")
-    powers = chosen or fitting(f"{before}(?:{_POWER})") or fitting(f"{before}(?:{_QUALITY}|value)")
-    powers = [k for k in powers if "rsrp" in _bare(table.headers[k])] or powers
+    beams = fitting(rf"{before}(?:beam|ssb)(?:{INDEX}|no|nr)?|ssbri|cri")
+    powers = chosen or fitting(f"{before}(?:{POWER})") or fitting(f"{before}(?:{QUALITY}|value)")
+    powers = [k for k in powers if "rsrp" in bare(table.headers[k])] or powers
     if not (beams and powers):
         return None
     for found, what, cure in (

@@ -7,10 +7,11 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.errors import InputError
-from riskbeam.measured.reading.beam_columns import LongColumns, find_beams
+from riskbeam.measured.reading.beam_columns import BeamColumns, LongColumns, find_beams
 from riskbeam.measured.reading.labels import drive_column, read_drives
 from riskbeam.measured.reading.long_tables import lay_out
 from riskbeam.measured.reading.powers import Readings, linear_powers
+from riskbeam.measured.reading.ranked_tables import RankedColumns, lay_out_ranks, refuse_ranks
 from riskbeam.settings import MeasuredSettings, Settings
 from riskbeam.store.staleness import FILE, Recipe, digest_of_numbers
 from riskbeam.tables.files import parse_table, table_bytes
@@ -46,7 +47,9 @@ class DriveTest:
 
 
 def read_drive_test(path: Path, options: MeasuredSettings) -> DriveTest:
-    return as_drive_test(read_sweep_table(path, table_bytes(path)), options)
+    drive_test = as_drive_test(read_sweep_table(path, table_bytes(path)), options)
+    refuse_ranks(path, drive_test.power, drive_test.readings)
+    return drive_test
 
 
 def read_sweep_table(path: Path, data: bytes, degrees: bool | None = None) -> Table:
@@ -64,26 +67,35 @@ def as_drive_test(
     beams = find_beams(table, options.beams, axes.columns + group)
     if not len(table):
         raise InputError(f"{table.path} has no rows under its header")
-    columns = [beams.power] if isinstance(beams, LongColumns) else list(beams.columns.values())
+    columns = beams.powers
     table = table.with_units_in_headers(axes.columns + columns)
     position, values, declared = _numbers(table, axes, columns, options)
     drive, left = read_drives(table, group[0]) if group else None, 0
 
+    last, ranked = np.arange(len(table)), isinstance(beams, RankedColumns)
     if isinstance(beams, LongColumns):
-        rows, numbers = lay_out(table, beams.beam, position, drive)
+        (rows, numbers), warnings = lay_out(table, beams.beam, position, drive), []
         if growing and len(rows) > 1 and rows[-1].min() < 0:
             rows, left = rows[:-1], int((rows[-1] >= 0).sum())
-        last, warnings = rows.max(axis=1), []
-        values = np.where(rows >= 0, values[rows, 0], np.nan)
-        declared = (rows >= 0) & declared[rows, 0]
+        last = rows.max(axis=1)
+    elif isinstance(beams, RankedColumns):
+        rows, numbers = lay_out_ranks(table, beams, values, declared)
+        warnings = [
+            f"Each row lists its {len(columns)} strongest beams, numbered by "
+            f"{table.headers[beams.beams[0]]!r} and its like. The others count as not heard"
+        ]
     else:
-        last, numbers, warnings = np.arange(len(table)), list(beams.columns), beams.warnings
+        numbers, warnings = list(beams.columns), beams.warnings
+    if not isinstance(beams, BeamColumns):
+        values = np.where(rows >= 0, values.ravel()[rows], np.nan)
+        declared = np.where(rows >= 0, declared.ravel()[rows], ranked)
 
     def error(sweep: int, beam: int, cause: str) -> InputError:
-        if not isinstance(beams, LongColumns):
+        if isinstance(beams, BeamColumns):
             return table.error(sweep, columns[beam], cause)
         if rows[sweep, beam] >= 0:
-            return table.error(rows[sweep, beam], beams.power, cause)
+            row, k = divmod(rows[sweep, beam], len(columns))
+            return table.error(row, columns[k], cause)
         return InputError(
             f"{table.path}, row {table.row_numbers[last[sweep]]}: its sweep has no row for beam "
             f"{numbers[beam]}; set measured.blank_is_silent=true if such beams were not heard"
@@ -104,7 +116,7 @@ def as_drive_test(
         beam_numbers=numbers,
         drive=drive,
         row_numbers=table.row_numbers[last],
-        lists_heard_only=isinstance(beams, LongColumns) and options.blank_is_silent,
+        lists_heard_only=ranked or (isinstance(beams, LongColumns) and options.blank_is_silent),
         rows_left=left,
         warnings=warnings + powers.warnings,
         digest=digest_of_numbers(

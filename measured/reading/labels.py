@@ -28,6 +28,12 @@ def numbered(cells: Sequence[str]) -> tuple[Indices, list[str]]:
     return np.fromiter(map(number.__getitem__, cells), np.intp, len(cells)), list(labels)
 
 
+def beam_number(label: str) -> int | None:
+    """Of a plain label such as `3` or `ssb 3`."""
+    found = re.fullmatch(r"(?:(?:beam|ssb|b)(?:-|[ _#]*))?(\d{1,5})", label)
+    return int(found[1]) if found else None
+
+
 def drive_column(table: Table, header: str) -> int:
     column = table.find(header)
     if column is None:
@@ -38,6 +44,7 @@ def drive_column(table: Table, header: str) -> int:
 
 
 def read_drives(table: Table, column: int) -> Indices:
+    table.require_computed(column)
     drive, names = numbered(table.columns[column])
     if "" in names:
         row = int(np.argmax(drive == names.index("")))

@@ -1,12 +1,13 @@
 """Tables with one row for each beam, as scanners export them: which rows make one sweep."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices
 from riskbeam.errors import InputError
-from riskbeam.measured.reading.labels import numbered
+from riskbeam.measured.reading.labels import beam_number, numbered
 from riskbeam.tables.headers import column_key
 from riskbeam.tables.table import Table
 
@@ -23,24 +24,32 @@ def lay_out(
 ) -> tuple[Indices, list[int]]:
     """The table's row of each reading or -1, as (sweeps, beams), and the beams' numbers, which
     `column` has. Sweeps are in the order of their first rows."""
-    _refuse_several_stations(table)
+    refuse_several_stations(table)
     beam, numbers = _beams(table, column)
+    placed(table, column, 0, len(numbers))  # one beam makes no sweeps
     sweep = _sweeps(table, column, beam, position, np.zeros_like(beam) if drive is None else drive)
-    count = int(sweep.max()) + 1
-    if count * len(numbers) > MOST_READINGS:
-        raise InputError(
-            f"{table.path}: {count:,} sweeps of {len(numbers):,} beams pass the limit of "
-            f"{MOST_READINGS:,} readings; check the column {table.headers[column]}"
-        )
-    rows = np.full((count, len(numbers)), -1)
+    rows = placed(table, column, int(sweep.max()) + 1, len(numbers))
     rows[sweep, beam] = np.arange(len(beam))
     return rows, numbers
 
 
-def _refuse_several_stations(table: Table) -> None:
+def placed(table: Table, column: int, sweeps: int, beams: int) -> Indices:
+    """Room for the place of each reading, all -1. `column` numbers the beams."""
+    if beams < 2:
+        raise InputError(f"{table.path} needs the power of two beams or more")
+    if sweeps * beams > MOST_READINGS:
+        raise InputError(
+            f"{table.path}: {sweeps:,} sweeps of {beams:,} beams pass the limit of "
+            f"{MOST_READINGS:,} readings; check the column {table.headers[column]}"
+        )
+    return np.full((sweeps, beams), -1)
+
+
+def refuse_several_stations(table: Table, but: Collection[int] = ()) -> None:
     for k, header in enumerate(table.headers):
         if (
-            _STATION.fullmatch(column_key(header))
+            k not in but
+            and _STATION.fullmatch(column_key(header))
             and (found := numbered(table.columns[k])[0]).any()
         ):
             cause = "differs from the rows above; keep the rows of one station and carrier"
@@ -51,13 +60,11 @@ def _beams(table: Table, column: int) -> tuple[Indices, list[int]]:
     found, labels = numbered(table.columns[column])
     numbers = []
     for k, label in enumerate(labels):
-        if not (match := re.fullmatch(r"(?:(?:beam|ssb|b)(?:-|[ _#]*))?(\d{1,5})", label)):
+        if (number := beam_number(label)) is None:
             cause = "is no beam's number; number the beams with whole numbers from 0"
             raise table.error(int(np.argmax(found == k)), column, cause)
-        numbers.append(int(match[1]))
+        numbers.append(number)
     rising, place = np.unique(numbers, return_inverse=True)
-    if len(rising) < 2:
-        raise InputError(f"{table.path} needs the power of two beams or more")
     return place[found], rising.tolist()
 
 

@@ -12,6 +12,7 @@ IMPOSSIBLE_DB = 300
 FEWEST_LEVELS = 12  # distinct values, below which their counts say nothing
 MOST_MARKERS = 4  # on each side
 _BINARY = [2.0**bits - less for bits in (7, 8, 15, 16, 31, 32, 63, 64) for less in (0, 1)]
+_LAST_CODES = [2.0**bits - 1 for bits in range(6, 17)]
 _TYPICAL = np.array(
     [0, 1, 100, 200, 1000, *_BINARY]
     + [float("9" * whole + "." + "9" * part) for whole in range(2, 11) for part in range(4)]
@@ -19,7 +20,7 @@ _TYPICAL = np.array(
 
 
 class Markers(NamedTuple):
-    floors: list[float]  # below every power: as "not heard", they can only raise a loss
+    floors: list[float]  # below every power, or the last code of a scale: taken for "not heard"
     doubtful: list[float]  # above or among the powers
 
 
@@ -45,7 +46,7 @@ def find_markers(values: Floats, decibels: bool, heard: Collection[float]) -> Ma
         free = ~np.isin(levels, list(heard))
         if (marked := free & _above(seen, sweeps)).any():
             found.doubtful.extend(levels[marked].tolist())
-        elif (marked := free & _below(seen, sweeps)).any():
+        elif (marked := free & (_below(seen, sweeps) | _ends_scale(seen))).any():
             found.floors.extend(levels[marked].tolist())
         elif (marked := free & _among(seen)).any():
             found.doubtful.extend(levels[marked].tolist())
@@ -94,6 +95,18 @@ def _above(seen: _Levels, sweeps: Floats) -> Mask:
         # A spike right on top of the others is a receiver that saturates.
         apart = step >= 60 or (step >= 20 and seen.counts[at] >= 3)
         marked[at] |= apart or (spike and (step >= 3 or typical[at]))
+    return marked
+
+
+def _ends_scale(seen: _Levels) -> Mask:
+    """Reported indices keep their last code, such as 127, for "not valid". It stands a little
+    apart from the real ones, and comes again."""
+    marked, whole = np.zeros(len(seen.values), bool), (seen.values == seen.values.round()).all()
+    if seen.many and whole and seen.values[-1] >= 63 and seen.counts[-1] >= 2:
+        *usual, last = np.diff(seen.values[-FEWEST_LEVELS:])
+        code = seen.values[-1] in _LAST_CODES or is_typical(seen.values[-1])
+        crowded = seen.counts[-1] > 2 * seen.counts[-4:-1].max() + 2
+        marked[-1] = code and (last >= 3 * np.median(usual) or crowded)
     return marked
 
 

@@ -130,7 +130,10 @@ class FastEngine(Engine):
         while waiting:
             batch = waiting.pop()
             most = 2 * BATCH_BYTES / per_path if len(batch) > 1 else np.inf
-            solved = self._solve(local[batch], ranges[batch], at_edges[batch], most)
+            # Taking rows is several times quicker than indexing them.
+            solved = self._solve(
+                local.take(batch, 0), ranges.take(batch, 0), at_edges.take(batch, 0), most
+            )
             if solved is None:
                 waiting += np.array_split(batch, 2)[::-1]
                 continue

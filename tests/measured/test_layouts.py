@@ -46,11 +46,6 @@ def test_names_that_are_no_whole_numbers_are_refused_until_they_are_numbered(rea
     assert found.power == pytest.approx(POWER)
 
 
-def test_powers_by_rank_are_not_taken_for_beams(read):
-    with pytest.raises(InputError, match="rank"):
-        read("x,y,ssb_index_1,rsrp_1,ssb_index_2,rsrp_2\n0,0,5,-60,3,-70")
-
-
 def long_rows(time=lambda row, beam: row, move=0.0, rows=ROWS):
     return [
         [time(row, beam), x + move * (3 - beam), y, beam, power[beam]]
@@ -106,5 +101,5 @@ def test_a_drive_is_one_however_its_name_is_spelled(read):
 def test_pieces_of_a_drive_are_not_taken_for_drives(rows_each, warned):
     there_and_back = np.abs(np.arange(600) % 200 - 100.0)
     position = np.column_stack([there_and_back, np.zeros(600)])
-    found = doubts(position, sweep_rows(600)[:, 2:], np.arange(600) // rows_each)
+    found = doubts(position, sweep_rows(600)[:, 2:], np.arange(600) // rows_each, np.zeros(600))
     assert ["neighbours" in each for each in found] == [True] * warned

@@ -77,7 +77,7 @@ def test_a_dataset_that_the_user_changed_is_never_lost(town, out, change, listed
     with h5py.File(out / "dataset.h5", "r+") as file:
         CHANGES[change](file)
         if not listed:
-            del file.attrs["ground"]
+            del file.attrs["ground"], file.attrs["edition"]
             shutil.rmtree(out / ".riskbeam")
     changed, arguments = (out / "dataset.h5").read_bytes(), ("dataset", town, "--out", out)
     if listed or change != "a value":

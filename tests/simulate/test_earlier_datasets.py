@@ -1,4 +1,4 @@
-"""Datasets without the sentence on the ground are the first release's."""
+"""Datasets without an edition are those of earlier releases."""
 
 import shutil
 
@@ -25,7 +25,7 @@ def test_an_earlier_dataset_is_stale_only_if_it_was_wrong(
     site, out = town_run
     shutil.copy(out / "dataset.h5", tmp_path)
     with h5py.File("dataset.h5", "a") as file:
-        del file.attrs["ground"]
+        del file.attrs["edition"]
         file[array][...] = file[array][()] * factor
     found = why_outdated(ResultFolder(tmp_path), open_experiment(str(site)))
     assert reason in found if reason else found is None

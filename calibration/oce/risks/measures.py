@@ -175,7 +175,7 @@ class MeanVariance(Risk):
 
     def highest(self, loss: float) -> float:
         chance = min(1, 0.5 + 0.5 / (self.beta * loss)) if self.beta else 1  # of the highest loss
-        return chance * loss + self.beta * chance * (1 - chance) * loss**2
+        return chance * loss + self.beta * chance * (1 - chance) * loss * loss
 
     def _cheapest(self, low: Floats, high: Floats) -> Floats:
         return np.clip(-0.5 / self.beta, low, high) if self.beta else low

@@ -49,7 +49,7 @@ class VoxelLists(ABC):
         if unknown.any():
             self._search_in(_distinct(keys[unknown]))
             at = np.searchsorted(self._keys, keys)
-        return self._ranges[at]
+        return self._ranges.take(at, 0)
 
     def prepare(self, positions: Singles, ahead: bool) -> None:
         """A search costs the same for few voxels as for many, so this one takes in their

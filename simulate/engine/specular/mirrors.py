@@ -27,7 +27,7 @@ _AIMS = np.vstack([np.eye(3), (1 - np.eye(3)) / 2]) * (1 - INSIDE) + INSIDE / 3 
 
 def single_reflections(
     surfaces: Surfaces, source: Triple, spacing: float, voxels: Voxels, size: Triple
-) -> tuple[Indices, Indices]:
+) -> tuple[Indices, Numbers]:
     """Pairs of an index into `voxels` and a plane. `spacing` is that of the rays, in radians."""
     levels = _tree(voxels, size)
     reach = _reach(surfaces, source, spacing, levels[0])
