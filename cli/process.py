@@ -44,6 +44,7 @@ def interruptible(work: Callable[[], None]) -> None:
         if not pressed:
             raise
         print("Stopped. The same command goes on from what is finished.", file=sys.stderr)
-        sys.exit(INTERRUPTED)
+        output_is_stuck()
+        os._exit(INTERRUPTED)  # Python's own way out can abort, while a kernel still runs
     finally:
         signal.signal(signal.SIGINT, lambda *_: os._exit(INTERRUPTED))

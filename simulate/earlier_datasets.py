@@ -88,7 +88,7 @@ def other_paths(
     if not np.isfinite(stored).all():
         return "stored channels that are no numbers"
     errors = error_db(channel, stored)
-    if np.median(errors) > -40 or (errors > -20).mean() > 0.01:
+    if np.median(errors) > -40 or (errors > -30).mean() > 0.1 or (errors > -20).mean() > 0.01:
         return f"its channels are off by up to {errors.max():.0f} dB"
     lacking, spare = (
         (each & (errors > -20)).sum() for each in (count > its_count, count < its_count)

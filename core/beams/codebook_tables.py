@@ -2,8 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -16,110 +18,112 @@ from riskbeam.tables.headers import column_key, column_name
 from riskbeam.tables.numbers import Notation
 from riskbeam.tables.table import Header, Table
 
+LOOKED_AT = 200  # rows, to tell weights from notes
 _NOTATION = Notation(None, "a decimal point, or with semicolons between the cells")
 _NUMBERED = re.compile(r"(\D*)(\d{1,6})(?:[.,]0+)?(\D*)")
 _REAL, _IMAGINARY = re.compile(r"real|^re|re$|^i$"), re.compile(r"imag(inary)?|^im|im$|^q$")
-_POLAR = re.compile("phase|angle|deg|rad|mag|amp|abs")
-_OF_BEAMS = re.compile(r"(beam|ssb|codeword)?(index|idx|id|number|num|no|nr)?|unnamed0")
+_POLAR = re.compile("^(phase|angle|mag|amp|abs)|(phase|angle|magnitude|amplitude)$")
+_OF_BEAMS = re.compile(r"beam|ssb|codeword|(beam|ssb|codeword)?(index|idx|id|number|num|no|nr)")
 
 
 def weights_in_table(path: Path, data: bytes, antennas: int) -> tuple[Numbers, bool]:
     """(beams, columns), and whether their numbers put them in another order than the file's."""
-
-    def is_beam(cells: Sequence[str]) -> bool:
-        numbers, filled = sum(map(is_for_a_number, cells)), sum(map(bool, map(str.strip, cells)))
-        enough = numbers >= antennas or numbers > max(1, filled / 2)
-        return enough and not _is_comment(cells)
-
+    is_beam = partial(_is_beam, antennas=antennas)
     wanted = "a beam's weights; write one beam a row, with each weight as 0.5-0.5j"
-    table, names = _body(parse_table(path, data, Header(bool, wanted, is_beam)), is_beam, antennas)
-    filled = [k for k, column in enumerate(table.columns) if any(map(str.strip, column))]
-    numeric = [
-        k
-        for k in filled
-        if 2 * sum(map(is_for_a_number, table.columns[k][:200])) >= min(len(table), 200)
-    ]
+    table, names = _body(parse_table(path, data, Header(bool, wanted, is_beam)), antennas)
+    filled = [k for k, cells in enumerate(table.columns) if names[k] or any(map(str.strip, cells))]
+    numeric = [k for k in filled if _mostly_numbers(table.columns[k][:LOOKED_AT])] or filled
     order = _beam_order(table, numeric[0], names[numeric[0]], len(numeric) > antennas)
-    numeric = numeric if order is None else numeric[1:]
-    spare = len(filled) - (order is not None) != antennas
-    parts = _named(path, {k: names[k] for k in filled[order is not None :]}, antennas)
-    parts = parts or [numeric if spare else filled[-antennas:]]
+    if order is not None:
+        filled.remove(numeric.pop(0))
+    parts = _named(path, {k: names[k] for k in filled}, antennas)
+    # Where no column is to spare, one of text is a damaged one, and is refused by its cell.
+    parts = parts or [filled if len(filled) <= antennas else numeric]
     values = [read_complex(table, columns, _NOTATION) for columns in parts]
     weights = values[0] + 1j * values[1] if len(values) > 1 else values[0]
     moved = parts[0] != sorted(parts[0]) or (order is not None and (np.diff(order) < 0).any())
     return weights if order is None else weights[order], bool(moved)
 
 
+def _filled(cells: Sequence[str]) -> int:
+    return sum(map(bool, map(str.strip, cells)))
+
+
+def _mostly_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(is_for_a_number, cells)) >= len(cells)
+
+
+def _is_beam(cells: Sequence[str], antennas: int) -> bool:
+    numbers = sum(map(is_for_a_number, cells))
+    return (numbers >= antennas or numbers > max(1, _filled(cells) / 2)) and not _is_comment(cells)
+
+
 def _is_comment(cells: Sequence[str]) -> bool:
     first = next(filter(str.strip, cells), "")
-    failed = is_for_a_number(first) and any(map(is_for_a_number, cells[1:]))
-    return bool(re.match(r"\s*(#|%|sep=|```)", first)) and not failed
+    if not re.match(r"\s*(#|%|sep=|```)", first):
+        return False
+    return not (is_for_a_number(first) and any(map(is_for_a_number, cells[1:])))
 
 
-def _body(
-    table: Table, is_beam: Callable[[Sequence[str]], bool], antennas: int
-) -> tuple[Table, list[str]]:
+def _body(table: Table, antennas: int) -> tuple[Table, list[str]]:
     """The beams' rows, and what stands over each column."""
     rows = list(zip(*table.columns, strict=True))
-    first = next((k for k, row in enumerate(rows) if is_beam(row)), None)
-    if first is None or (_counts(table, rows[first]) and (first := first + 1) == len(rows)):
+    first = next((k for k, row in enumerate(rows) if _is_beam(row, antennas)), len(rows))
+    first += first < len(rows) and _is_header(table, rows[first])
+    if first == len(rows):
         raise InputError(f"{table.path} has no beams under its header")
-    width = sum(map(bool, rows[first]))
-    names = [""] * len(table.headers)
-    if first and sum(map(bool, above := rows[first - 1])) >= min(width, antennas):
-        names = [cell.lstrip("#% ") for cell in above]
-        if any(map(is_for_a_number, above)) and not (_is_comment(above) or _counts(table, above)):
-            first, names = first - 1, [""] * len(names)  # a damaged beam is no title
-    kept = [
-        k
-        for k in range(first, len(rows))
-        if not _is_comment(rows[k]) and not (any(names) and rows[k] == rows[first - 1])
-    ]
-    while (
-        len(kept) > 1
-        and sum(map(bool, last := rows[kept[-1]])) == 1
-        and not any(map(is_for_a_number, last))
-    ):
+    header, width = ("",) * len(rows[0]), min(_filled(rows[first]), antennas)
+    # A row of units or of dashes may stand between.
+    for above in takewhile(lambda row: _filled(row) >= width, rows[:first][::-1]):
+        if any(map(is_for_a_number, above)) and not (
+            _is_comment(above) or _is_header(table, above)
+        ):
+            # A damaged beam is no title.
+            first -= not any(header) and _filled(above) <= _filled(rows[first])
+            break
+        header = above
+        if re.search(r"\d", "".join(above)):
+            break
+    kept = [k for k in range(first, len(rows)) if rows[k] != header and not _is_comment(rows[k])]
+    while _filled(last := rows[kept[-1]]) == 1 and not any(map(is_for_a_number, last)):
         kept.pop()  # a footnote
-    columns: list[Sequence[str]] = [[column[k] for k in kept] for column in table.columns]
-    headers = [name or letter for name, letter in zip(names, table.headers, strict=True)]
+    names = [cell.lstrip("#% ").strip() for cell in header]
     return replace(
-        table, headers=headers, columns=columns, row_numbers=table.row_numbers[kept]
+        table,
+        headers=[name or letter for name, letter in zip(names, table.headers, strict=True)],
+        columns=[[cells[k] for k in kept] for cells in table.columns],
+        row_numbers=table.row_numbers[kept],
     ), names
 
 
-def _counts(table: Table, row: Sequence[str]) -> bool:
+def _is_header(table: Table, row: Sequence[str]) -> bool:
     """Whether its numbers are those of the antennas."""
-    given = [cell for cell in row if is_for_a_number(cell)]
-    numbers = _numbering(given)
-    if (
-        numbers is not None
-        and len(given) == 2 == sum(map(bool, row))
-        and row[0]
-        and (np.diff(numbers) > 0).all()
-    ):
+    numbers = _numbering([cell for cell in row if is_for_a_number(cell)])
+    if numbers is None or len(numbers) < 2 or (len(numbers) == 2 and numbers[0] > numbers[1]):
+        return False
+    if _filled(row) == 2 and row[0]:
         raise InputError(
             f"{table.path}: its first row may be a header or a beam; delete it, or write its "
             "weights as 1+0j"
         )
-    return numbers is not None and (len(given) > 2 or (len(given) == 2 and numbers[0] < numbers[1]))
+    return True
 
 
 def _numbering(cells: Sequence[str]) -> Numbers | None:
     """If they count from 0 or from 1, in any order."""
-    found = [re.fullmatch(r"\s*(\d{1,7})(?:[.,]0+)?\s*", cell) for cell in cells]
-    numbers = [int(each[1]) for each in found if each]
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return None
     counting = ([*range(start, start + len(cells))] for start in (0, 1))
     return np.array(numbers) if sorted(numbers) in counting else None
 
 
 def _beam_order(table: Table, column: int, name: str, spare: bool) -> Numbers | None:
     """If that column numbers the beams."""
-    numbers, named = (
-        _numbering(table.columns[column]),
-        bool(name and _OF_BEAMS.fullmatch(column_key(name))),
-    )
+    numbers, named = _numbering(table.columns[column]), _OF_BEAMS.fullmatch(column_key(name))
     if numbers is None and named:
+        read_complex(table, [column], _NOTATION)  # names a cell that is no number
         raise InputError(
             f"{table.path}: the column {name!r} does not number the beams from 0 or from 1, once "
             "each and without gaps; mend or delete it"
@@ -134,10 +138,10 @@ def _named(path: Path, names: dict[int, str], antennas: int) -> list[list[int]] 
     for column, name in names.items():
         if found := _NUMBERED.fullmatch(column_name(name)):
             families[re.sub(r"[\W_]", "", found[1] + found[3])].append((int(found[2]), column))
-    runs = {name: sorted(each) for name, each in families.items() if len(each) >= min(antennas, 2)}
+    runs = {name: sorted(run) for name, run in families.items() if len(run) >= min(antennas, 2)}
     for name, run in runs.items():
         if len(dict(run)) < len(run):
-            raise InputError(f"{path}: two of its columns {names[run[0][1]]!r} ... have one number")
+            raise InputError(f"{path}: two of its columns name one antenna; keep one")
         if name in ("beam", "codeword"):
             raise InputError(f"{path} has a column for each beam, but needs a row; transpose it")
         if _POLAR.search(name):
@@ -146,12 +150,10 @@ def _named(path: Path, names: dict[int, str], antennas: int) -> list[list[int]] 
                 "weight as 0.5-0.5j, or in the columns re_0, im_0, ..."
             )
     halves = [[name for name in runs if part.search(name)] for part in (_REAL, _IMAGINARY)]
-    chosen = [each[0] for each in halves] if all(halves) else list(runs)
-    if not all(halves) and len(chosen) > 1:
-        chosen = [name for name in chosen if len(runs[name]) == antennas]
-    if not all(halves) and len(chosen) != 1:
-        return None
-    columns = [[column for _, column in runs[name]] for name in chosen]
-    if len({*map(len, columns)}) > 1:
+    if not all(halves):
+        whole = [run for run in runs.values() if len(run) >= antennas]
+        return [[column for _, column in whole[0]]] if len(whole) == 1 else None
+    real, imaginary = (dict(runs[each[0]]) for each in halves)
+    if real.keys() != imaginary.keys():
         raise InputError(f"{path} lacks the real or the imaginary part of some antenna; add it")
-    return columns
+    return [list(real.values()), list(imaginary.values())]

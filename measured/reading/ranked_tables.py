@@ -135,9 +135,7 @@ def refuse_ranks(path: Path, power: Floats, readings: Floats) -> None:
         and (np.diff(ordered) == 1).all()
         and ordered[:, 0].max() in (0, 1)
     ):
-        raise InputError(
-            f"{path}: each row holds a ranking, not powers; save the beams' powers"
-        )
+        raise InputError(f"{path}: each row holds a ranking, not powers; save the beams' powers")
     # A serving beam may stand before its neighbours, and be weaker.
     for some in (power, power[:, 1:])[: 1 + (power.shape[1] > 3)]:
         for sense, word in ((1, "fall"), (-1, "rise")):

@@ -9,7 +9,8 @@ from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing.probing import AROUND, enclosed, surface_above, surface_below
 from riskbeam.scenes.placing.terrain import WIDE
 
-HEADROOM = 2.0  # metres under a roof, where a building has walls and a canopy has none
+HEADROOM = 2.0  # metres; no building's walls are lower
+RUNGS = 20  # heights, that far apart, at which walls are felt for
 STEPS = 2.0 ** np.arange(1, 7.5, 0.5)  # metres from a place, at which its building may end
 UPRIGHT = 0.2  # the z of a wall's normal; a vault or a crown of leaves has no walls
 TALL = 6.0  # a scene that is lower is one storey, whatever its plan
@@ -23,12 +24,14 @@ def in_building(geometry: Geometry, points: Floats, level: Callable[[Floats], Fl
     xy, z = points[rows, :2], points[rows, 2]
     rise = _highest_ground(geometry, xy, level) - level(xy)
     cover = surface_above(geometry, xy, z).z
+    sloping = (rise > 0.1) & np.isfinite(cover)
     # What is over the place is the roof, or a floor that meets the ground somewhere. Any other
     # floor is that of a passage or a bridge.
     floor = (surface_below(geometry, xy).z > cover + HEADROOM) & (z + rise > cover - 0.5)
-    for asked, height in ((floor, cover + 1), (cover - HEADROOM > z, cover - HEADROOM)):
-        some = np.flatnonzero(asked & (rise > 0.1) & np.isfinite(cover))
-        inside[rows[some]] |= enclosed(geometry, np.column_stack([xy, height])[some], UPRIGHT)
+    rungs = [(z + up < cover, z + up) for up in HEADROOM * np.arange(1, RUNGS + 1)]
+    for asked, height in [(floor, cover + 1), *rungs]:
+        some = np.flatnonzero(asked & sloping & ~inside[rows])
+        inside[rows[some]] = enclosed(geometry, np.column_stack([xy, height])[some], UPRIGHT)
     return inside
 
 

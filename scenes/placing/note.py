@@ -11,6 +11,8 @@ def ground_note(ground: Ground, xy: Floats, height: float, materials: list[str])
     """`xy` are points of the user area; `materials` names the geometry's."""
     positions, free = ground.stand(xy, height)
     where = f"Users are {'indoors' if ground.indoor else 'outdoors'}, {height:g} m above"
+    if ground.in_doubt:
+        return "No ground was found."
     if not len(ground.geometry.triangles):
         return f"Users are in free space, {height:g} m above users.floor."
     if ground.indoor and free.any() and (sky := np.isinf(ground.column(xy[free])[1]).mean()) > 0.5:

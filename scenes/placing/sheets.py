@@ -10,6 +10,7 @@ from riskbeam.scenes.placing.probing import UP, facing, surface_below
 
 GENTLE = 0.5  # the z of a normal
 BESIDE, EAVES = 0.3, 2.0  # metres beyond a rim; and how far from it its wall may stand
+DEPTHS = (1, 2, 4, 8, 16)  # metres under a rim, where its wall is felt for: a gable may be open
 
 
 def sheets(geometry: Geometry) -> Indices:
@@ -31,8 +32,14 @@ def roof_feet(geometry: Geometry, on_solid: bool) -> Floats:
     sheet = sheets(geometry)
     triangle, middle, outward, length = _rim(geometry)
     beside = middle + BESIDE * outward
-    under = geometry.cast(middle + EAVES * outward - UP, -outward, 2 * EAVES)
-    walled = np.isfinite(under.distance) & (np.abs(facing(geometry, under)) < GENTLE)
+    wall = np.full(len(middle), -1)
+    for depth in DEPTHS:
+        rows = np.flatnonzero(wall < 0)
+        start = middle[rows] + EAVES * outward[rows] - (0, 0, depth)
+        under = geometry.cast(start, -outward[rows], 2 * EAVES)
+        steep = np.isfinite(under.distance) & (np.abs(facing(geometry, under)) < GENTLE)
+        wall[rows[steep]] = under.triangle[steep]
+    walled = wall >= 0
     next_to = surface_below(geometry, beside[:, :2]).z
     level = surface_below(geometry, beside[:, :2], beside[:, 2] + 1).z > beside[:, 2] - 1
     count = sheet.max() + 2  # the last is for the steep ones
@@ -45,7 +52,7 @@ def roof_feet(geometry: Geometry, on_solid: bool) -> Floats:
         area = np.bincount(sheet % count, geometry.area, count)
         roof &= (dropping > 0.5 * whole) & (area < 0.1 * (geometry.high - geometry.low)[:2].prod())
     foot = np.full(count, np.inf)
-    lowest = geometry.triangles[under.triangle[walled], :, 2].min(axis=1, initial=np.inf)
+    lowest = geometry.triangles[wall[walled], :, 2].min(axis=1, initial=np.inf)
     np.minimum.at(foot, sheet[triangle[walled]], lowest + geometry.origin[2])
     return np.where(roof, foot.round(4), np.nan)[sheet]
 

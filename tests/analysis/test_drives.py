@@ -63,3 +63,17 @@ def test_top_k_accuracy_is_that_of_a_nearest_neighbour_classifier(tmp_path):
 def test_a_beam_that_was_not_heard_loses_no_less_than_one_that_was():
     lost = decibels_lost(np.array([[1, 0.1, 0], [1, 1e-4, 0]]), 20)
     assert lost == pytest.approx(np.array([[0, 10, 20], [0, 40, 40]]))
+
+
+def test_the_baselines_power_loss_is_that_of_lists_as_long_as_the_policys(tmp_path):
+    settings = {"beams": {"loss": "power_db", "shortlist": 3}, "risk": {"target": 0.6}}
+    certificate = certify_sweeps(sweep_csv(sweep_rows(6000)).encode(), tmp_path, **settings)
+    with open_dataset(tmp_path) as dataset:
+        found = accuracy(Losses(dataset, Settings(**settings), None)["test"], certificate)
+        power, model = dataset.test["true_power"], dataset.test["model_power"]
+    votes = (model.argmax(axis=2)[..., None] == np.arange(4)).sum(axis=1)
+    order = np.lexsort((-np.log(model).sum(axis=1), -votes))
+    lost = np.minimum.accumulate(-10 * np.log10(np.take_along_axis(power, order, 1)), axis=1)
+    expected = np.interp(found.mean_size, [1, 2, 3, 4], lost.mean(axis=0))
+    assert found.mean_size > 1.05 and expected < 0.95 * lost[:, 0].mean()
+    assert found.policies["likeliest"].power_loss_db == pytest.approx(expected, rel=0.01)

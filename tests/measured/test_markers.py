@@ -74,3 +74,12 @@ def test_real_readings_are_not_taken_for_markers():
         for values in (db.round(decimals), relative, parked, saturated):
             assert find_markers(values, True, ()) == ([], [])
             assert find_markers(10 ** (values / 10), False, ()) == ([], [])
+
+
+@pytest.mark.parametrize(("code", "highest"), [(127, 119), (127, 124), (255, 247)])
+def test_the_last_code_of_a_scale_of_indices_is_announced(read, code, highest):
+    indices = np.random.default_rng(0).integers(highest - 80, highest + 1, (300, 4))
+    assert read(sweep_csv(np.hstack([ROWS[:, :2], indices])), unit="dB").warnings == []
+    indices[:16, 1] = code
+    found = read(sweep_csv(np.hstack([ROWS[:, :2], indices])), unit="dB")
+    assert f"The value {code} (16 times)" in found.warnings[0] and not found.power[:16, 1].any()

@@ -84,6 +84,10 @@ def test_the_deepmimo_files_give_the_channels_back_and_their_paths_have_the_righ
         )
     parameters = json.loads((run[1].deepmimo / "params.json").read_text())
     assert parameters["txrx_sets"]["txrx_set_1"]["num_points"] == 5
+    objects = json.loads((run[1].deepmimo / "objects.json").read_text())
+    (terrain,) = (each["mesh_key"] for each in objects if each["label"] == "terrain")
+    vertices, faces = (np.load(run[1].deepmimo / f"{k}.npz") for k in ("vertices", "faces"))
+    assert not vertices["vertices"][faces[terrain], 2].any() and len(faces[terrain]) >= 2
 
 
 def test_a_run_that_is_cut_off_goes_on_and_a_changed_file_is_never_replaced(town, undrawn):

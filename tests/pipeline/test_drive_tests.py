@@ -3,6 +3,7 @@ import io
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -188,3 +189,17 @@ def test_look_ups_equal_a_search_of_the_stored_cells(clean):
 def test_a_spoilt_map_is_refused(clean, change, message):
     Path("beam_map.json").write_text(json.dumps(record(clean[0] / "beam_map.json") | change))
     assert message in refused("select", ".", "positions.csv")
+
+
+def test_metres_given_for_degrees_or_the_reverse_get_a_warning(tmp_path):
+    rows = sweep_rows(1500)
+    rows[:, :2] = rows[:, :2] / 1e5 + [48, 11]
+    certify_sweeps(sweep_csv(rows, "lat,lon,beam_0,beam_1,beam_2,beam_3").encode(), tmp_path)
+    beam_map = open_beam_map(tmp_path)
+    with pytest.warns(UserWarning, match="shortlist_local"):
+        beam_map.shortlist([[3, 5]])
+    with pytest.warns(UserWarning, match="look like degrees"):
+        beam_map.select_local(rows[:5, :2])
+    with warnings.catch_warnings(action="error"):
+        assert beam_map.shortlist_local([[0, 0]]) == beam_map.shortlist([beam_map.origin]) >= 0
+        assert beam_map.select([[48.2, 11]]) == -1

@@ -7,7 +7,19 @@ import pytest
 
 from riskbeam import open_dataset
 from riskbeam.scenes.catalog import bundled
-from support import ROOMS, ROOT, SMALL, box, plane, record, refused, site_of, succeeds, write_scene
+from support import (
+    CELL,
+    ROOMS,
+    ROOT,
+    SMALL,
+    box,
+    plane,
+    record,
+    refused,
+    site_of,
+    succeeds,
+    write_scene,
+)
 
 SHARED = ROOT.parent / "shared/scenes"
 
@@ -156,3 +168,37 @@ def test_free_space_gives_the_channel_of_friis():
         distance = np.linalg.norm(dataset.test["true_position"] - [0, 0, 9], axis=1)
         gain = np.abs(dataset.test["true_channel"][:, 0])
     assert gain == pytest.approx(299792458 / 3.5e9 / (4 * np.pi * distance), rel=1e-4)
+
+
+def test_a_city_without_ground_is_refused_until_its_floor_is_named(tmp_path):
+    houses = [("itu_brick", box((-50, y, 0), (50, y + 45, 15))) for y in (-50, 5)]
+    scene = write_scene(tmp_path / "city.xml", houses)
+    for command in (["dataset"], ["channels", "--set", "base_station.position=[0,0,9]"]):
+        assert "Set users.floor" in refused(*command, scene)
+    site = site_of(
+        scene, "users.floor=0 base_station.position=[-40,0,9] users.x=[0,40] users.y=[-20,20]"
+    )
+    positions, free = site.stand(np.array([[9.0, 0], [9, 20]]))
+    assert not site.problems and positions[0, 2] == 1.5 and free.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("position", ["[34.021,-18.286,25]", "[-18.286,34.021,25]"])
+def test_degrees_in_the_place_of_metres_get_a_warning(town, position):
+    origin = "scene.origin=[34.0205,-18.2856]"
+    assert not site_of(town, origin).warnings
+    warning = site_of(town, origin, f"base_station.position={position}").warnings[0]
+    assert "degrees" in warning and "x = -36.9, y = 55.5" in warning
+
+
+def test_users_under_the_open_sky_are_not_said_to_have_a_ceiling(town):
+    site = site_of(town, "scene.indoor=true")
+    assert ["open sky" in each for each in [*site.warnings, site.ground_note]] == [True, True]
+
+
+def test_where_only_free_edges_could_help_their_setting_is_named(town):
+    hidden = "tracing.diffraction=true tracing.max_depth=0 users.x=[10,20] users.y=[40,45]"
+    assert "Set tracing.edge_diffraction" in refused("dataset", town, "--set", hidden)
+
+
+def test_too_fine_a_radio_map_names_its_step(town):
+    assert "raise model.step" in refused("dataset", town, "--set", f"{CELL} model.step=0.002")

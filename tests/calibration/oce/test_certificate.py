@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -215,3 +216,20 @@ def test_bad_input_raises_a_value_error_that_names_the_argument(function, name, 
 def test_other_bad_arguments_are_named_too(call, name):
     with pytest.raises(ValueError, match=name):
         call()
+
+
+def test_one_prediction_for_each_row_gets_a_hint():
+    losses = np.random.default_rng(0).random((50, 4))
+    with pytest.warns(UserWarning, match=r"model_loss\[:, None, :\]"):
+        calibrate(losses, losses)
+    with warnings.catch_warnings(action="error"):
+        calibrate(losses[:, None], losses)
+        calibrate(losses, losses, np.ones(50))
+
+
+def test_the_lowest_target_is_never_above_the_highest_loss_and_is_certified():
+    losses = np.random.default_rng(0).uniform(60, 90, (60, 2))
+    more = {"loss_range": (40, 140), "groups": np.arange(60) // 20, "reserves": [40, 50]}
+    found = calibrate(losses[:, None], losses, target=80, **more)
+    assert found.upper_bound > found.diagnosis.lowest_target == 140
+    assert calibrate(losses[:, None], losses, target=140, **more).certified

@@ -1,3 +1,4 @@
+import hashlib
 from pathlib import Path
 
 import h5py
@@ -5,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from riskbeam import InputError
 from riskbeam.beams.codebooks import codebook, free_space_response
@@ -27,7 +29,44 @@ def plain(z):
     return f"{z.real}{z.imag:+}i"
 
 
+def named(order=range(8)):
+    return pd.DataFrame(BEAMS).astype(str).add_prefix("ant_").iloc[:, list(order)]
+
+
+def with_text_73(path):
+    matlab_73(path)
+    with h5py.File(path, "a") as file:
+        file["note"] = np.frombuffer("my beams".encode("utf-16-le"), np.uint16)[:, None]
+        file["note"].attrs["MATLAB_class"] = np.bytes_("char")
+
+
+def sparse_73(path):
+    matrix = csc_array(BEAMS)
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["W/data"] = np.rec.fromarrays([matrix.data.real, matrix.data.imag], names="real,imag")
+        file["W/ir"], file["W/jc"] = matrix.indices, matrix.indptr
+        file["W"].attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=5)
+
+
+SHUFFLED = (0, 3, 1, 2, 7, 4, 6, 5)
+TITLE = "Codebook of 8 antennas and 5 beams, made in 2026\n\n"
+HALVES = pd.DataFrame(BEAMS.view(float), None, [f"{h}_{k}" for k in range(8) for h in ("re", "im")])
 SAVED = {
+    "text_73.mat": with_text_73,
+    "sparse_73.mat": sparse_73,
+    "sparse.mat": lambda path: savemat(path, {"W": csc_array(BEAMS), "note": "my beams"}),
+    "struct.mat": lambda path: savemat(path, {"book": {"W": BEAMS, "angles": np.arange(5.0)}}),
+    "title.csv": lambda path: path.write_text(TITLE + as_text(plain) + "\nEnd of table\n"),
+    "title.txt": lambda path: path.write_text(TITLE + as_text(plain, " ")),
+    "notes.csv": lambda path: path.write_text(as_text(plain, end=',"wide, and low"\n')),
+    "spaced.csv": lambda path: path.write_text(as_text(lambda z: f"{z.real} + {z.imag}j")),
+    "shuffled.csv": lambda path: named(SHUFFLED).assign(angle=3.5, note="a").to_csv(path),
+    "sorted_rows.csv": lambda path: named().iloc[[3, 0, 4, 1, 2]].to_csv(path, index_label="Beam"),
+    "halves.csv": lambda path: HALVES.to_csv(path, sep=";", decimal=",", index=False),
+    "packed.csv.gz": lambda path: named().to_csv(path),
+    "excel.xlsx": lambda path: named(SHUFFLED).to_excel(path, startrow=2, startcol=1),
+    "bare.xlsx": lambda path: named().to_excel(path, header=False, index=False),
+    "columns.parquet": lambda path: HALVES.to_parquet(path),
     "numpy.npy": lambda path: np.save(path, BEAMS),
     "matlab.mat": lambda path: savemat(path, {"W": BEAMS, "fc": 3.5e9}),
     "matlab_73.mat": matlab_73,
@@ -76,6 +115,45 @@ def test_a_wrong_codebook_is_refused_with_its_cause(beams, message):
     np.save("own.npy", beams)
     with pytest.raises(InputError, match=message):
         from_file("own.npy")
+
+
+@pytest.mark.parametrize(
+    ("row", "cell", "cause"),
+    [
+        *(
+            (0, each, "is no number")
+            for each in ("#NUM!", "#ZAHL!", "#N/A", "####", "nan", "", "x")
+        ),
+        (3, "#DIV/0!", "is no number"),
+        (1, "(0.5)", "may be a spreadsheet's negative number"),
+    ],
+)
+def test_a_damaged_weight_is_refused_by_its_cell_and_shifts_no_beam(row, cell, cause):
+    rows = [list(map(plain, each)) for each in BEAMS]
+    rows[row][0] = cell
+    Path("own.csv").write_text("".join(",".join(each) + "\n" for each in rows))
+    with pytest.raises(InputError, match=f"row {row + 1}, column A: .* {cause}"):
+        from_file("own.csv")
+
+
+@pytest.mark.parametrize(("stem", "cause"), [("beam_", "transpose"), ("phase_", "or a phase")])
+def test_columns_that_are_no_weights_of_antennas_are_refused(stem, cause):
+    pd.DataFrame(np.eye(8)).add_prefix(stem).to_csv("own.csv", index=False)
+    with pytest.raises(InputError, match=cause):
+        from_file("own.csv")
+
+
+def test_beams_that_differ_only_in_phase_or_size_get_a_warning():
+    np.save("own.npy", np.vstack([BEAMS, -2j * BEAMS[1]]))
+    (warning,) = codebook(Settings().changed(beams={"file": "own.npy"})).warnings
+    assert "equal beams: 5 equals 1." in warning
+
+
+@pytest.mark.parametrize(("order", "same"), [(range(8), True), (SHUFFLED, False)])
+def test_only_a_file_that_was_taken_by_position_has_a_new_digest(order, same):
+    named(order).to_csv("own.csv", index=False)
+    digest = codebook(Settings().changed(beams={"file": "own.csv"})).digest
+    assert (digest == hashlib.sha256(Path("own.csv").read_bytes()).hexdigest()) == same
 
 
 @pytest.mark.parametrize("tilt", [0, 10])

@@ -114,3 +114,32 @@ def test_written_settings_read_back_the_same():
     tree = tomllib.loads(as_toml(settings, Settings.model_fields))
     assert tree.pop("format_version") == 1
     assert validated(tree, "") == settings
+
+
+@pytest.mark.parametrize(
+    ("section", "given", "assignment", "left"),
+    [
+        (
+            "tracing",
+            {"diffraction": True, "edge_diffraction": True},
+            "diffraction=false",
+            {"diffraction": False},
+        ),
+        (
+            "tracing",
+            {"diffraction": True, "diffraction_lit_region": False},
+            "diffraction=unset",
+            {},
+        ),
+        ("link", {"bandwidth_hz": 1e8, "power_dbm": 30}, "bandwidth_hz=0", {"bandwidth_hz": 0}),
+        ("users", {"ground": "road"}, "floor=0", {"floor": 0}),
+        (
+            "materials",
+            {"a": {"permittivity": 3, "conductivity": 1}},
+            "a.itu=wood",
+            {"a": {"itu": "wood"}},
+        ),
+    ],
+)
+def test_a_value_that_is_set_replaces_what_cannot_stand_beside_it(section, given, assignment, left):
+    assert overridden({section: given}, [f"{section}.{assignment}"]) == {section: left}

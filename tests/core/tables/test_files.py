@@ -1,11 +1,15 @@
 import csv
 import gzip
 import io
+import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -127,3 +131,42 @@ def test_whole_columns_are_written_as_single_cells_are(cells):
     text = "h,h\n" + "".join(f"{field},0\n" for field in as_fields(cells))
     expected = to_csv(["h", "h"], [[cell, 0] for cell in cells])
     assert list(csv.reader(io.StringIO(text))) == list(csv.reader(io.StringIO(expected)))
+
+
+def workbook_as_xlsxwriter_saves_it(rows, values):
+    """It stores a value for each formula, 0 unless it is given one."""
+    book, left = openpyxl.Workbook(), iter(values)
+    for row in rows:
+        book.active.append(row)
+    book.save(buffer := io.BytesIO())
+    with zipfile.ZipFile(buffer) as source, zipfile.ZipFile("t.xlsx", "w") as target:
+        for name in source.namelist():
+            text = re.sub(
+                rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(left), source.read(name)
+            )
+            target.writestr(name, text)
+    return Path("t.xlsx")
+
+
+def test_formulas_stored_as_zeros_are_refused_only_where_they_are_read():
+    rows = [["x", "y", "note"], [1, "=A2-1", "=A2"], [3, "=A3-1", "=A3"]]
+    with pytest.raises(InputError, match="B2: its formula was never computed"):
+        read_positions(workbook_as_xlsxwriter_saves_it(rows, [0, 0, 0, 0]))
+    found = read_positions(workbook_as_xlsxwriter_saves_it(rows, [0, 0, 2, 0]))
+    assert found.values.tolist() == [[1, 0], [3, 2]]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array([b"\x80" * 16], pa.binary(16)).cast(pa.uuid()) if hasattr(pa, "uuid") else None,
+        pa.array([b"\x80" * 16], pa.binary(16)),
+        pa.array([b"\xff"], pa.large_binary()),
+        pa.array([2**62], pa.duration("s")),
+        pa.array([[2**62]], pa.list_(pa.timestamp("us"))),
+        pa.array([{"a": 1}]),
+    ],
+)
+def test_a_parquet_column_that_is_not_used_does_no_harm(column):
+    pq.write_table(pa.table({"x": [1.5], "y": [2], "other": column or [None]}), "t.parquet")
+    assert read_positions(Path("t.parquet")).values.tolist() == [[1.5, 2]]

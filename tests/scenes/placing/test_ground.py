@@ -188,3 +188,77 @@ def test_users_stand_on_tiles_of_ground_and_on_a_thick_foundation():
     assert stands(ground_of(*tiles, HOUSE, station=(0, 0, 20)), (20, 21)) == [1.5]
     room = ground_of(box((0, 0, -3), (12, 9, 0)), box((0, 0, 3), (12, 9, 3.2)))
     assert (room.indoor, stands(room, (5, 4))) == (True, [1.5])
+
+
+def floorless(low, high):
+    vertices, faces = box(low, high)
+    return vertices, faces[vertices[faces][:, :, 2].max(axis=1) > low[2]]
+
+
+def gabled(low, high, rise):
+    """Walls, under a pitched roof whose eaves stand out."""
+    (x0, y0, _), (x1, y1, z), (vertices, faces) = low, high, floorless(low, high)
+    ridge = [(x, (y0 + y1) / 2, z + rise) for x in (x1 + 0.5, x0 - 0.5)]
+    slopes = [quad((x0 - 0.5, y, z), (x1 + 0.5, y, z), *ridge) for y in (y0 - 0.5, y1 + 0.5)]
+    return [(vertices, faces[vertices[faces][:, :, 2].min(axis=1) < z]), *slopes]
+
+
+@pytest.mark.parametrize("slope", [0.06, 0.15, 0.4])
+@pytest.mark.parametrize("make", [box, floorless, lambda *each: gabled(*each, 4)])
+def test_nobody_stands_under_a_house_whose_level_base_leaves_a_gap(slope, make):
+    house = make((-20, -20, 20 * slope), (20, 20, 20 * slope + 6))
+    ground = ground_of(plane(100, slope), *(house if isinstance(house, list) else [house]))
+    xy = np.random.default_rng(0).uniform(-30, 30, (2000, 2))
+    within = np.abs(xy).max(axis=1)
+    free = ground.stand(xy, 1.5)[1]
+    assert not free[within < 20].any() and free[within > 21].all()
+
+
+def test_on_a_slope_users_still_pass_under_a_bridge_and_a_canopy():
+    ground = ground_of(plane(100, 0.1), box((-60, 0, 6), (60, 9, 7)), sheet(-20, -50, 20, -30, 6))
+    assert stands(ground, (-10, 4), (-10, -41)) == [0.5, 0.5]
+
+
+def blocks(make):
+    """Two rows of houses that share their walls, with a street between."""
+    heights = [(30, 12, 24, 24), (9, 15, 9, 20)]
+    houses = [
+        make((30 * k - 60, 60 * row - 50, 0), (30 * k - 30, 60 * row - 10, z))
+        for row in range(2)
+        for k, z in enumerate(heights[row])
+    ]
+    return [mesh for each in houses for mesh in (each if isinstance(each, list) else [each])]
+
+
+MAKERS = [box, floorless, lambda *each: gabled(*each, 2), lambda *each: gabled(*each, 25)]
+
+
+@pytest.mark.parametrize("make", MAKERS)
+@pytest.mark.parametrize("station", [None, (0, 20, 70)])
+def test_in_a_city_without_ground_the_ground_is_in_doubt(make, station):
+    assert ground_of(*blocks(make), station=station).in_doubt
+    assert not ground_of(plane(100), *blocks(make), station=station).in_doubt
+
+
+@pytest.mark.parametrize("make", MAKERS)
+def test_nobody_stands_on_roofs_beyond_the_terrains_edge(make):
+    ground = ground_of(sheet(-200, -200, 200, -20, 0), *blocks(make))
+    xy = np.random.default_rng(0).uniform(-70, 70, (3000, 2))
+    assert not ground.in_doubt and set(stands(ground, *xy)) == {None, 1.5}
+
+
+def test_steep_hills_and_courtyards_between_deep_foundations_are_ground():
+    hill = relief(lambda x, y: 60 * np.exp(-(x**2 + y**2) / 3000), cells=40)
+    ring = [
+        ((-20, -20), (20, -10)),
+        ((-20, 10), (20, 20)),
+        ((-20, -10), (-10, 10)),
+        ((10, -10), (20, 10)),
+    ]
+    houses = [floorless((*low, 0), (*high, 80)) for low, high in ring]
+    assert stands(ground_of(hill), (0, 0)) == stands(ground_of(hill, *houses), (0, 0)) == [61.5]
+
+
+def test_a_floor_plan_with_a_court_is_no_city():
+    wings = [box((0, 0, 0), (60, 9, 3)), box((0, 9, 0), (9, 50, 3)), box((51, 9, 0), (60, 50, 3))]
+    assert not ground_of(*wings).in_doubt

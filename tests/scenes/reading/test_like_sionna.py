@@ -279,3 +279,18 @@ def test_a_damaged_file_is_read_or_refused_and_a_cut_ply_is_always_refused(tmp_p
         except InputError:
             continue
         assert not (cut and name.endswith("ply"))
+
+
+@pytest.mark.parametrize("corner", ["{v}", "{v}//{n}", "{v}/{n}"])
+@pytest.mark.parametrize("east", [0, 300, 500_000])
+def test_an_obj_shares_the_vertices_that_it_does_in_sionna_wherever_it_lies(tmp_path, corner, east):
+    vertices, faces = box((east, 0, 0), (east + 8.125, 9, 7))
+    lines = [f"v {x} {y} {z}" for x, y, z in vertices] + ["vn 0 0 1", "vt 0 0"] * 6
+    for k, face in enumerate(faces + 1):
+        lines.append("f " + " ".join(corner.format(v=v, n=k // 2 + 1) for v in face))
+    (tmp_path / "box.obj").write_text("\n".join(lines) + "\n")
+    path = write_xml(tmp_path / "s.xml", shape("box.obj", "itu_brick"), materials=["itu_brick"])
+    (theirs,) = (mesh_arrays(each.mi_mesh) for each in rt.load_scene(str(path)).objects.values())
+    model = model_of(path)
+    assert model.meshes[0][1].tolist() == theirs[1].tolist()
+    assert model.meshes[0][0] + model.origin == pytest.approx(theirs[0], abs=1e-6)

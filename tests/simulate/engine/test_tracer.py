@@ -185,3 +185,16 @@ def test_a_band_summed_in_place_equals_one_summed_in_pieces(scene, monkeypatch):
     with mock.patch.object(fast, "sum_paths") as in_pieces:
         whole = tracer(users, [{}, {"itu_brick": (9, 1)}], frequencies=band[:16]).channel
     assert not in_pieces.called and whole.all() and np.array_equal(whole, pieces[..., :16])
+
+
+def test_an_object_that_is_replaced_by_its_clone_moves_as_the_clone_does(scene):
+    tracer = Tracer(scene, **FEW)
+    assert not tracer(USERS[:1], paths=True).paths.doppler.any()
+    old = next(each for each in scene.objects.values() if "brick" in each.radio_material.name)
+    new = old.clone()
+    new.velocity = [1, -6, 0]
+    scene.edit(add=new, remove=old)
+    found = [each(USERS[:1], paths=True).paths.doppler for each in (tracer, Tracer(scene, **FEW))]
+    scene.add(rt.Receiver("user", USERS[0].tolist()))
+    stock = np.sort(rt.PathSolver()(scene, samples_per_src=200_000).doppler.numpy().ravel())
+    assert stock.any() and all(np.sort(each) == pytest.approx(stock, abs=0.05) for each in found)
