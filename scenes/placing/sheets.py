@@ -27,7 +27,7 @@ def roof_feet(geometry: Geometry, on_solid: bool) -> Floats:
     """For each triangle of a roof, the z at which its walls end below; NaN for the others.
 
     A roof is a sheet whose rim rests on walls. The ground ends in mid-air, unless it is the top
-    of a solid; that is wide, or goes on beyond its rim.
+    of a solid; that is wide, or goes on beyond its rim. A steep face, as of a spire, is no ground.
     """
     sheet = sheets(geometry)
     triangle, middle, outward, length = _rim(geometry)
@@ -54,7 +54,8 @@ def roof_feet(geometry: Geometry, on_solid: bool) -> Floats:
     foot = np.full(count, np.inf)
     lowest = geometry.triangles[wall[walled], :, 2].min(axis=1, initial=np.inf)
     np.minimum.at(foot, sheet[triangle[walled]], lowest + geometry.origin[2])
-    return np.where(roof, foot.round(4), np.nan)[sheet]
+    own = geometry.triangles[:, :, 2].min(axis=1) + geometry.origin[2]
+    return np.where(sheet < 0, own, np.where(roof, foot, np.nan)[sheet]).round(4)
 
 
 def _corners(geometry: Geometry) -> tuple[Indices, Indices]:

@@ -15,6 +15,7 @@ from riskbeam.simulate.engine.device import NONE, bits, floats, row, with_intege
 # splits in two only costs a candidate.
 NORMAL_STEP = 1e-5
 OFFSET_STEP = 5e-4  # metres
+GLANCING = 0.1  # the sine of an angle
 SLACK = 0.05  # metres by which a plane's box is wider than its triangles, for rounding
 
 
@@ -51,6 +52,7 @@ class Surfaces:
         self.largest_plane = int(np.bincount(plane, geometry.area, minlength=1).argmax())
         self._plane_normal = geometry.normal[largest]
         self._plane_offset = (self._plane_normal * centre[largest]).sum(axis=1)
+        self._normal = geometry.normal
         self.plane = plane  # of each triangle
         self._faces = floats(with_integers(geometry.normal, plane))
         material = np.repeat(geometry.material[:, None], 3, axis=1)
@@ -69,6 +71,18 @@ class Surfaces:
         x, y = (np.maximum(np.maximum(low[k] - point[k], point[k] - high[k]), 0) for k in range(2))
         above = high[2] > point[2] - SLACK
         return float((rise / np.sqrt(x * x + y * y + rise * rise))[above].max(initial=0)) + 1e-3
+
+    def glanced_ground(self, point: Floats) -> Numbers:
+        """The triangles that are nearly level, but not quite, and seen at a glancing angle."""
+        tilted = self.triangles[self._tilted]
+        toward = tilted[:, 0] - point
+        glancing = np.abs((toward * self._normal[self._tilted]).sum(axis=1))
+        return tilted[glancing < GLANCING * np.linalg.norm(toward, axis=1)]
+
+    @cached_property
+    def _tilted(self) -> Indices:
+        slope = np.hypot(self._normal[:, 0], self._normal[:, 1])
+        return np.flatnonzero((slope > 10 * NORMAL_STEP) & (slope < GLANCING))
 
     @cached_property
     def _boxes(self) -> tuple[Numbers, Numbers]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Numbers
+from riskbeam.arrays import Floats, Numbers, slices
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.scenes.geometry import to_device
 from riskbeam.simulate.engine.device import opaque
@@ -12,6 +12,8 @@ from riskbeam.simulate.engine.surfaces import Surfaces
 
 DISTANT = 2000.0  # metres; beyond, a wall can slip between the even rays, so some aim at it
 MOST_AIMED = 1 << 20
+FEWEST_UNEVEN = 64  # faces; fewer are roofs or ramps
+ON_GROUND = 256  # rays at a face of uneven ground, which hardly any of the even ones meet
 
 
 def fans(surfaces: Surfaces, source: Floats, rays: int) -> Iterator[tuple[DeviceArray, float]]:
@@ -24,6 +26,10 @@ def fans(surfaces: Surfaces, source: Floats, rays: int) -> Iterator[tuple[Device
         return
     directions, spacing = sphere_directions(rays)
     yield directions, spacing
+    if len(uneven := surfaces.glanced_ground(source)) >= FEWEST_UNEVEN:
+        each = int(np.clip(MOST_AIMED // len(uneven), 1, ON_GROUND))
+        for some in slices(len(uneven), MOST_AIMED):
+            yield aimed_directions(uneven[some], source, each), spacing
     if distance + radius > DISTANT:
         distant = triangles[np.linalg.norm(triangles.mean(axis=1) - source, axis=1) > DISTANT]
         # And at their images in the largest plane, which is mostly the ground.
