@@ -1,6 +1,6 @@
 """The figures for tables, drive tests and the monitor.
 
-python benchmarks/measurements.py [select] [alarms] [drives] [scene]
+python benchmarks/measurements.py [select] [alarms] [drives] [skewed] [scene]
 """
 
 import itertools
@@ -179,6 +179,27 @@ def drives(runs: int = 200) -> None:
         )
 
 
+def skewed(runs: int = 1000) -> None:
+    """With a model that has seen no drive, as a traced one. Each drive has its own mean loss."""
+    from riskbeam.calibration.oce.bounds.across_groups import Fold, risk_across_groups
+
+    generator = np.random.default_rng(0)
+
+    def drawn(count: int, spread: float) -> Fold:
+        drive = np.repeat(np.arange(count), 40)
+        losses = generator.exponential(generator.lognormal(-0.7, spread, count)[drive])
+        return Fold(np.minimum(losses, 20), drive, np.ones(len(drive)))
+
+    for spread, count in itertools.product((0.5, 1.5), (12, 30, 100)):
+        true = RISK.risk(drawn(100_000, spread).losses)
+        _, low, high = np.transpose(
+            [risk_across_groups(RISK, [drawn(count, spread)], 0.95, generator) for _ in range(runs)]
+        )
+        held = ((low <= true) & (true <= high)).mean()
+        result = f"holds in {held:.0%}, too low in {(high < true).mean():.0%}"
+        show(f"Interval across {count} drives, log-normal with sigma {spread}", result)
+
+
 def scene(runs: int = 15) -> None:
     """300 rows from a Munich with other materials, under the bundled site's model."""
     with scratch() as folder:
@@ -201,7 +222,7 @@ def scene(runs: int = 15) -> None:
     )
 
 
-PARTS = {each.__name__: each for each in (select, alarms, drives, scene)}
+PARTS = {each.__name__: each for each in (select, alarms, drives, skewed, scene)}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):

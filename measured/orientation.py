@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.arrays import Floats, Indices, Mask, Numbers
 from riskbeam.beams.losses import decibels_below
 from riskbeam.stations import Station
 
@@ -25,42 +25,42 @@ def misfit(
         return None
     loss = decibels_below(power[heard].astype(np.float32), CAP_DB)
     tried = loss[np.arange(len(loss)), _if_turned(best[heard], xy[heard], station, beams)]
-    means, backward = tried.mean(axis=1), np.abs(TURNS) > BACKWARD
-    turn, flip = (int(np.where(others, np.inf, means).argmin()) for others in (backward, ~backward))
-    near = int(np.where(np.abs(TURNS) <= 90, means, np.inf).argmin())
-    turn = turn if means[turn] < means[near] - LEAST_GAIN_DB / 5 else near
-    # Seen from a small area, a mirror image looks like a turn. One that needs no turn is likelier.
-    mirror = int(np.where(np.abs(TURNS) >= 180 - SLIGHT, means, np.inf).argmin())
-    plain = not _clearly_lower(tried[min(turn, flip, key=means.__getitem__)], tried[mirror])
-    flip = mirror if plain else flip
+    means, size = tried.mean(axis=1), np.abs(TURNS)
     before = f"On the test rows, the model's best beam loses {means[0]:.1f} dB on average"
-    bearing = (90 - station.azimuth_deg + 180) % 360 - 180  # the azimuth, if that was a bearing
-    as_bearing = int(np.abs((TURNS - bearing + station.azimuth_deg + 180) % 360 - 180).argmin())
-    compass = (
-        "It counts anticlockwise from +x (east), so a compass bearing may be the cause: a bearing "
-        "of b degrees is an azimuth of 90 - b"
-    )
-    if _clearly_lower(tried[as_bearing], tried[0]) and not _clearly_lower(
-        tried[means.argmin()], tried[as_bearing]
-    ):
-        turn, flip, plain = as_bearing, as_bearing, False
-        compass += f", and {station.azimuth_deg:g} would be {bearing:g}"
-    if _clearly_lower(tried[flip], tried[0]) and (
-        (plain and means[flip] <= means[turn]) or _clearly_lower(tried[flip], tried[turn])
-    ):
+
+    def best_of(among: Mask) -> int:
+        return int(np.where(among, means, np.inf).argmin())
+
+    def beats(one: int, other: int) -> bool:
+        return _clearly_lower(tried[one], tried[other])
+
+    def turned(by: int, more: str) -> str:
+        return (
+            f"The array seems turned. {before}, but {means[by]:.1f} dB if it is turned by about "
+            f"{TURNS[by]:+d} degrees. Check base_station.azimuth_deg. It counts anticlockwise from "
+            "+x (east), so a compass bearing may be the cause: a bearing of b degrees is an "
+            f"azimuth of 90 - b{more}"
+        )
+
+    # From a small area, many turns and mirror images fit alike. The plainest causes come first.
+    lowest, mirror = int(means.argmin()), best_of(size >= 180 - SLIGHT)
+    azimuth = (270 - station.azimuth_deg) % 360 - 180
+    compass = int(np.abs((TURNS - azimuth + station.azimuth_deg + 180) % 360 - 180).argmin())
+    if beats(compass, 0) and not beats(lowest, compass):
+        return turned(compass, f", and {station.azimuth_deg:g} would be {azimuth:g}")
+    wide, turn = best_of(size <= BACKWARD), best_of(size <= 90)
+    turn = wide if means[wide] < means[turn] - LEAST_GAIN_DB / 5 else turn
+    plain = not beats(lowest, mirror)
+    flip = mirror if plain else best_of(size > BACKWARD)
+    if beats(flip, 0) and ((plain and means[flip] <= means[turn]) or beats(flip, turn)):
         also = "" if plain else f" and a turn of {TURNS[flip] % 360 - 180:+d} degrees"
         return (
             f"The array seems mirrored, or faces backward. {before}, but {means[flip]:.1f} dB with "
             f"the beams' order reversed{also}. Number the table's beams as the codebook does: the "
             "built-in one runs from the array's right to its left"
         )
-    if _clearly_lower(tried[turn], tried[0]):
-        return (
-            f"The array seems turned. {before}, but {means[turn]:.1f} dB if it is turned by about "
-            f"{TURNS[turn]:+d} degrees. Check base_station.azimuth_deg. {compass}"
-            + ". Mirrored, with the beams' order reversed, it fits about as well"
-            * plain
-        )
+    if beats(turn, 0):
+        return turned(turn, ". Mirrored, with the beams' order reversed, it fits as well" * plain)
     if means[0] > POOR_DB:
         return (
             f"Model and measurement disagree. {before}, and no turn or mirror image of the array "

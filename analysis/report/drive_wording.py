@@ -4,7 +4,12 @@ from riskbeam.analysis.report.wording import POLICIES, risk_name, unit
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import Accuracy, Summary
 
-FEW_DRIVES = 20  # below which the interval misses clearly more often than it states
+# From `benchmarks/measurements.py skewed`, but for the real drives.
+_TRUE_RATE = (
+    "It holds less often than that, and mostly errs on the hopeful side. Where a few drives are "
+    "far worse than the rest, 95 % intervals held in 73 % of trials with 12 drives, 84 % with 30 "
+    "and 94 % with 100; on 30 real drives, in 77 to 86 %."
+)
 
 
 def accuracy_table(accuracy: Accuracy) -> list[list[str]]:
@@ -33,8 +38,6 @@ def across_drives(certificate: StoredCertificate, summary: Summary) -> list[str]
     return [
         f"An estimate, and no certificate: across all {found.drives:,} drives, each tested with "
         f"models that never saw it, the {risk_name(certificate)} of the policy is "
-        f"{found.risk:.3f}{db}. Resampling the drives gives a {100 * found.level:.10g} % interval "
-        f"of {found.low:.3f} to {found.high:.3f}{db}. It knows nothing of kinds of drive that were "
-        "not among them"
-        + (", which is a real risk with so few." if found.drives < FEW_DRIVES else ".")
+        f"{found.risk:.3f}{db}. Resampling the drives gives a nominal {100 * found.level:.10g} % "
+        f"interval of {found.low:.3f} to {found.high:.3f}{db}. {_TRUE_RATE}"
     ]
