@@ -3,48 +3,38 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from riskbeam.arrays import Floats, Mask
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.scenes.placing.probing import AROUND, enclosed, surface_above, surface_below
+from riskbeam.scenes.placing.furniture import STEP
+from riskbeam.scenes.placing.probing import AROUND, UP, UPRIGHT, enclosed, surface_below
 from riskbeam.scenes.placing.terrain import WIDE
 
-HEADROOM = 2.0  # metres; no building's walls are lower
-RUNGS = 20  # heights, that far apart, at which walls are felt for
-STEPS = 2.0 ** np.arange(1, 7.5, 0.5)  # metres from a place, at which its building may end
-UPRIGHT = 0.2  # the z of a wall's normal; a vault or a crown of leaves has no walls
+RUNG, LOWEST_WALL = 0.5, 4  # metres between the heights at which walls are felt for; rungs
+HIGHEST_GAP = 50.0  # metres between the ground and a building's base
+AROUND_IT = (8, 32, 128)  # metres, at which level ground is no more than a step higher or lower
 TALL = 6.0  # a scene that is lower is one storey, whatever its plan
 
 
 def in_building(geometry: Geometry, points: Floats, level: Callable[[Floats], Floats]) -> Mask:
-    """Under a roof, with walls nearly all round. A level base on a slope leaves a gap downhill,
-    so the walls also count if they begin higher up. `level` gives the ground's z at (n, 2)."""
+    """Under a roof, with walls nearly all round. Where the ground is not level, the walls may begin
+    higher up: the gap under a level base looks like a passage, and nobody is put in either.
+
+    `level` gives the ground's z at (n, 2).
+    """
     inside = enclosed(geometry, points)
     rows = np.flatnonzero(~inside)
-    xy, z = points[rows, :2], points[rows, 2]
-    rise = _highest_ground(geometry, xy, level) - level(xy)
-    cover = surface_above(geometry, xy, z).z
-    sloping = (rise > 0.1) & np.isfinite(cover)
-    # What is over the place is the roof, or a floor that meets the ground somewhere. Any other
-    # floor is that of a passage or a bridge.
-    floor = (surface_below(geometry, xy).z > cover + HEADROOM) & (z + rise > cover - 0.5)
-    rungs = [(z + up < cover, z + up) for up in HEADROOM * np.arange(1, RUNGS + 1)]
-    for asked, height in [(floor, cover + 1), *rungs]:
-        some = np.flatnonzero(asked & sloping & ~inside[rows])
-        inside[rows[some]] = enclosed(geometry, np.column_stack([xy, height])[some], UPRIGHT)
+    xy = points[rows, :2]
+    near = xy[:, None] + np.concatenate([far * AROUND[:, :2] for far in AROUND_IT])
+    rise = level(near.reshape(-1, 2)).reshape(near.shape[:2]) - level(xy)[:, None]
+    rows = rows[(np.abs(rise) > STEP).any(axis=1)]
+    above = np.clip(surface_below(geometry, points[rows, :2]).z - points[rows, 2], 0, HIGHEST_GAP)
+    row, rung = np.nonzero(RUNG * np.arange(HIGHEST_GAP / RUNG) < above[:, None])
+    walled = np.zeros((len(rows), round(HIGHEST_GAP / RUNG)), bool)
+    walled[row, rung] = enclosed(geometry, points[rows[row]] + np.outer(RUNG * rung, UP), UPRIGHT)
+    inside[rows] = sliding_window_view(walled, LOWEST_WALL, axis=1).all(axis=2).any(axis=1)
     return inside
-
-
-def _highest_ground(geometry: Geometry, xy: Floats, level: Callable[[Floats], Floats]) -> Floats:
-    """As far as each of eight ways stays under a roof, and one step more."""
-    start, way = np.repeat(xy, 8, axis=0), np.tile(AROUND[:, :2], (len(xy), 1))
-    highest, going = np.full(len(start), -np.inf), np.arange(len(start))
-    for step in STEPS:
-        at = start[going] + step * way[going]
-        ground = level(at)
-        highest[going] = np.fmax(highest[going], ground)
-        going = going[surface_below(geometry, at).z > ground + HEADROOM]
-    return highest.reshape(-1, 8).max(axis=1)
 
 
 def lacks_ground(geometry: Geometry, mapped: Mask, roof: Mask, open_ground: Mask) -> bool:
@@ -55,5 +45,5 @@ def lacks_ground(geometry: Geometry, mapped: Mask, roof: Mask, open_ground: Mask
         before, after = (np.logical_or.accumulate(k, axis) for k in (mapped, np.flip(mapped, axis)))
         between |= before & np.flip(after, axis) & ~mapped
     size = geometry.high - geometry.low
-    streets = between.sum() > 0.05 * mapped.sum() and size[:2].min() >= WIDE and size[2] > TALL
+    streets = between.sum() > 0.05 * mapped.sum() and size[:2].max() >= WIDE and size[2] > TALL
     return bool(open_ground.sum() < 0.2 * (roof.sum() + streets * between.sum()))

@@ -12,7 +12,7 @@ from riskbeam.scenes.placing import probing
 from riskbeam.scenes.placing.buildings import in_building, lacks_ground
 from riskbeam.scenes.placing.furniture import STEP, in_cupboard, is_furniture
 from riskbeam.scenes.placing.probing import GAP, Surface, surface_above, surface_below
-from riskbeam.scenes.placing.sheets import roof_feet
+from riskbeam.scenes.placing.sheets import Roofs, find_roofs
 from riskbeam.scenes.placing.terrain import Mast, buried_sheets, lid_is_floor, lid_is_ground
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import Settings
@@ -135,7 +135,8 @@ class Ground:
         level, _, cover = lowest._column(xy, walk_all=True)
         mapped, roof = np.isfinite(level), np.zeros(len(xy), bool)
         roof[lowest._roofs(xy, level, mapped)[0]] = True
-        grids = (mapped, roof, mapped & ~roof & np.isinf(cover))
+        # A closed terrain covers all that is lowest, so there only gaps show that it is none.
+        grids = (mapped, roof & (not self.layers), mapped & ~roof & np.isinf(cover))
         return lacks_ground(self.geometry, *(each.reshape(SURVEY, -1) for each in grids))
 
     def _column(self, xy: Floats, walk_all: bool = False) -> _Column:
@@ -211,12 +212,29 @@ class Ground:
             raised[raised] = np.isinf(surface_below(self.sheet, xy[raised]).z)
         if not len(rows := np.flatnonzero(raised)):
             return rows, level[rows]
-        foot = self._feet[surface_below(geometry, xy[rows], level[rows] + 2 * GAP).triangle]
-        return rows[np.isfinite(foot)], foot[np.isfinite(foot)]
+        face = surface_below(geometry, xy[rows], level[rows] + 2 * GAP).triangle
+        roof = np.isfinite(foot := self._all_roofs.foot[face])
+        if self.layers:
+            roof &= ~(self._all_roofs.solid[face] & self._over_the_bottom(xy[rows]))
+        return rows[roof], foot[roof]
 
     @cached_property
-    def _feet(self) -> Floats:
-        return roof_feet(self.geometry, on_solid=bool(self.layers))
+    def _all_roofs(self) -> Roofs:
+        return find_roofs(self.geometry)
+
+    def _over_the_bottom(self, xy: Floats) -> Mask:
+        """Of a closed terrain, which is the lowest surface of most of the scene."""
+        sheet, usual = self._all_roofs.sheet, self._bottom
+        lowest = surface_above(self.geometry, xy)
+        return (sheet[lowest.triangle] == usual[0]) | (np.abs(lowest.z - usual[1]) < STEP)
+
+    @cached_property
+    def _bottom(self) -> tuple[int, float]:
+        """Its sheet, and its z."""
+        z, _, face = surface_above(self.geometry, probing.survey_points(self.geometry, SURVEY))
+        z, sheet = z[np.isfinite(z)], self._all_roofs.sheet[face[np.isfinite(z)]]
+        commonest = np.bincount(sheet + 1).argmax() - 1
+        return int(commonest), float(np.median(z[sheet == commonest]))
 
 
 def find_ground(model: SceneModel, settings: Settings) -> Ground:

@@ -11,6 +11,7 @@ from riskbeam.settings import Region
 
 UP = (0.0, 0.0, 1.0)
 GAP = 0.005  # metres left between a surface and the next ray's origin
+UPRIGHT = 0.2  # the z of a wall's normal; a cliff, a vault or a crown of leaves has more
 WALL = 0.5  # two faces this close are the sides of one wall
 _TURNS = np.radians(10 + 45 * np.arange(8))
 AROUND = np.stack([np.cos(_TURNS), np.sin(_TURNS), np.zeros(8)], axis=1)

@@ -1,15 +1,18 @@
 """Gentle faces that hang together, and which of them are roofs."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from riskbeam.arrays import Floats, Indices
+from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.scenes.geometry import Geometry
-from riskbeam.scenes.placing.probing import UP, facing, surface_below
+from riskbeam.scenes.placing.probing import UP, UPRIGHT, facing, surface_below
 
 GENTLE = 0.5  # the z of a normal
-BESIDE, EAVES = 0.3, 2.0  # metres beyond a rim; and how far from it its wall may stand
+BESIDE, EAVES = 0.3, 3.0  # metres beyond a rim; and how far from it its wall may stand
+LARGE = 2500.0  # square metres
 DEPTHS = (1, 2, 4, 8, 16)  # metres under a rim, where its wall is felt for: a gable may be open
 
 
@@ -23,39 +26,54 @@ def sheets(geometry: Geometry) -> Indices:
     return sheet
 
 
-def roof_feet(geometry: Geometry, on_solid: bool) -> Floats:
-    """For each triangle of a roof, the z at which its walls end below; NaN for the others.
+class Roofs(NamedTuple):
+    """For each triangle."""
 
-    A roof is a sheet whose rim rests on walls. The ground ends in mid-air, unless it is the top
-    of a solid; that is wide, or goes on beyond its rim. A steep face, as of a spire, is no ground.
-    """
-    sheet = sheets(geometry)
-    triangle, middle, outward, length = _rim(geometry)
-    beside = middle + BESIDE * outward
-    wall = np.full(len(middle), -1)
-    for depth in DEPTHS:
-        rows = np.flatnonzero(wall < 0)
-        start = middle[rows] + EAVES * outward[rows] - (0, 0, depth)
-        under = geometry.cast(start, -outward[rows], 2 * EAVES)
-        steep = np.isfinite(under.distance) & (np.abs(facing(geometry, under)) < GENTLE)
-        wall[rows[steep]] = under.triangle[steep]
-    walled = wall >= 0
-    next_to = surface_below(geometry, beside[:, :2]).z
+    sheet: Indices
+    foot: Floats  # the z at which a roof's walls end below; NaN for what is no roof
+    solid: Mask  # it could be the top of a solid ground: it is wide, or goes on beyond its rim
+
+
+def find_roofs(geometry: Geometry) -> Roofs:
+    """A roof is a sheet whose rim rests on walls, or a face too steep to stand on. The ground ends
+    in mid-air, or fills the scene."""
+    sheet, (triangle, middle, outward, length) = sheets(geometry), _rim(geometry)
+    count, size = sheet.max() + 2, (geometry.high - geometry.low)[:2]  # the last for steep faces
+    area = np.bincount(sheet % count, geometry.area * np.abs(geometry.normal[:, 2]), count)
+    large = area > LARGE
+    wall = _walls_under(
+        geometry, middle, outward, np.where(large[sheet[triangle]], UPRIGHT, GENTLE)
+    )
+    beside, walled = middle + BESIDE * outward, wall >= 0
+    drop = surface_below(geometry, beside[:, :2]).z < beside[:, 2] - 1
     level = surface_below(geometry, beside[:, :2], beside[:, 2] + 1).z > beside[:, 2] - 1
-    count = sheet.max() + 2  # the last is for the steep ones
     whole, carried, dropping, loose = (
         np.bincount(sheet[triangle], length * each, count)
-        for each in (1, walled, walled & (next_to < beside[:, 2] - 1), ~walled & ~level)
+        for each in (1, walled, walled & drop, ~walled & ~level)
     )
-    roof = (carried > 0.5 * whole) & (loose <= 0.75 * dropping)
-    if on_solid:
-        area = np.bincount(sheet % count, geometry.area, count)
-        roof &= (dropping > 0.5 * whole) & (area < 0.1 * (geometry.high - geometry.low)[:2].prod())
-    foot = np.full(count, np.inf)
-    lowest = geometry.triangles[wall[walled], :, 2].min(axis=1, initial=np.inf)
-    np.minimum.at(foot, sheet[triangle[walled]], lowest + geometry.origin[2])
-    own = geometry.triangles[:, :, 2].min(axis=1) + geometry.origin[2]
-    return np.where(sheet < 0, own, np.where(roof, foot, np.nan)[sheet]).round(4)
+    # A small one may lack a wall, as where a map was cut. A large one is then a quay or a terrace.
+    roof = (carried > 0.5 * whole) & (loose <= np.where(large, 0.1, 0.75) * dropping)
+    roof &= ~large | (area < 0.8 * size.prod())
+    solid = (dropping <= 0.5 * whole) | (area >= 0.1 * size.prod())
+    lowest, foot = (
+        geometry.triangles[:, :, 2].min(axis=1) + geometry.origin[2],
+        np.full(count, np.inf),
+    )
+    np.minimum.at(foot, sheet[triangle[walled]], lowest[wall[walled]])
+    foot = np.where(sheet < 0, lowest, np.where(roof, foot, np.nan)[sheet]).round(4)
+    return Roofs(sheet, foot, solid[sheet] & (sheet >= 0))
+
+
+def _walls_under(geometry: Geometry, rim: Floats, outward: Floats, slant: Floats) -> Indices:
+    """A triangle under each point of a rim, or -1."""
+    wall = np.full(len(rim), -1)
+    for depth in DEPTHS:
+        rows = np.flatnonzero(wall < 0)
+        start = rim[rows] + EAVES * outward[rows] - (0, 0, depth)
+        under = geometry.cast(start, -outward[rows], 2 * EAVES)
+        steep = np.isfinite(under.distance) & (np.abs(facing(geometry, under)) < slant[rows])
+        wall[rows[steep]] = under.triangle[steep]
+    return wall
 
 
 def _corners(geometry: Geometry) -> tuple[Indices, Indices]:

@@ -15,9 +15,7 @@ from riskbeam.simulate.engine.device import floats, opaque, row
 from riskbeam.simulate.engine.specular.voxels import Segment, Triple, Voxels
 from riskbeam.simulate.engine.surfaces import SLACK, Surfaces
 
-# In spacings of the search's rays, how broad a face must look to be left to them. Ground is seen
-# at a glancing angle and over other ground, so that mostly a strip of it shows.
-BROAD_WALL, BROAD_GROUND = 2, 64
+BROAD = 64  # spacings of the search's rays; of a face that looks narrower, only a strip may show
 GENTLE = 0.5  # the z of a normal
 ENDLESS = 1e6  # metres
 MOST_PAIRS = 1 << 14  # of a face and a box, in one step
@@ -46,9 +44,7 @@ def _reach(surfaces: Surfaces, source: Triple, spacing: float, whole: "_Level") 
     start, spacing = opaque(mi.Point3f, source), opaque(mi.Float, spacing)
     corners = [each - start for each in surfaces.corners(triangle, True)]
     normal = surfaces.face(triangle, True)[0]
-    gentle = dr.abs(normal.z) > GENTLE
-    wanted = _breadth(corners) < spacing * dr.select(gentle, BROAD_GROUND, BROAD_WALL)
-    wanted &= _may_light(start, corners, normal, whole)
+    wanted = (_breadth(corners) < BROAD * spacing) & _may_light(start, corners, normal, whole)
     chosen = dr.compress(wanted)
     reach = np.zeros(len(surfaces.plane), np.float32)
     if not len(chosen):
