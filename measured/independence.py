@@ -19,6 +19,7 @@ NEAR = 0.25  # of the distance between rows at random
 PLACE_SCALES, ERROR_SCALES = 8, 2  # octaves at which rows are compared
 STANDING = (1.5, 6.0)  # metres: how far a device at rest strays, and how far nobody else comes
 KNOWN_ROWS, PEERS = 2000, 8  # among which a row's peers are found, and how many
+MOST_DEVICES = 256  # that are told apart within groups
 _NAME_DRIVES = "Name the column that tells the drives apart: --set measured.group=COLUMN"
 _WHOLE_DRIVES = "name a column that tells whole drives apart"
 
@@ -60,7 +61,10 @@ def dependence(
     if len(rows) < FEWEST_ROWS:
         return []
     some = rows[stretches(len(rows))]
-    sign = _in_order(position[some], level[some], None if power is None else power[some])
+    sign = None
+    if not _is_sorted(position, level, power):  # or its order is not that of time
+        sign = _in_order(position[some], level[some], None if power is None else power[some])
+        sign = sign or (None if drive is None else _going_on(position, drive))
     if sign := sign or _by_place(position[rows]):
         return [f"{what} {sign}, so they are not independent and {TOO_HOPEFUL}. {cure}"]
     return []
@@ -102,14 +106,34 @@ def _reach(position: Floats, drive: Indices) -> Floats:
     return reach
 
 
-def _in_order(position: Floats, level: Floats, power: Floats | None) -> str | None:
-    """The order of a sorted table is not that of time, and tells nothing."""
-    keys = [*position.T, level]
+def _is_sorted(position: Floats, level: Floats, power: Floats | None) -> bool:
+    some = stretches(len(level))
+    keys = [*position[some].T, level[some]]
     if power is not None:
         with np.errstate(divide="ignore"):
-            keys += [power.argmax(axis=1), *(10 * np.log10(power.T) + level).round(6)]
-    if any(map(is_sorted, keys)):
+            keys += [power[some].argmax(1), *(10 * np.log10(power[some].T) + level[some]).round(6)]
+    return any(map(is_sorted, keys))
+
+
+def _going_on(position: Floats, drive: Indices) -> str | None:
+    """Groups such as stretches of time: their rows are of several devices, each of which goes on in
+    the next group. Drives that repeat a route are alike at some lag too, but get no further."""
+    position, drive = position[:STRETCH], drive[:STRETCH]
+    apart = np.median(_steps(np.random.default_rng(0).permutation(position)))
+
+    def across(lag: int) -> float:
+        others = drive[lag:] != drive[:-lag]
+        steps = np.linalg.norm(position[lag:] - position[:-lag], axis=1)[others]
+        return float(np.median(steps)) if len(steps) >= FEWEST_ROWS else np.inf
+
+    if np.median(_steps(position)) < NEAR * apart:
         return None
+    lag = min(range(2, min(MOST_DEVICES, len(drive) // 8) + 1), key=across)
+    moving = across(lag) < NEAR * apart and 2 * across(lag) < across(7 * lag) < np.inf
+    return f"each go on in the next, {lag} rows later" if moving else None
+
+
+def _in_order(position: Floats, level: Floats, power: Floats | None) -> str | None:
     if lag := lag_of_likeness(position, PLACE_SCALES):
         return f"{lag} apart in the table lie at related places, as of devices logged together"
     for error in () if power is None else _errors(position, level, power):
@@ -149,6 +173,8 @@ def _by_place(position: Floats) -> str | None:
     here, around = (tree.query_ball_point(rows, each, return_length=True) for each in STANDING)
     if np.mean((here >= 5) & (here > 0.7 * around) & (around < 0.7 * len(position))) > 0.5:
         return "crowd into spots a metre wide, as when devices stand still"
+    if len(places) < 0.95 * len(position):  # drawn from some set of places, which may be regular
+        return None
     # Of independent places on a line, one in ten lies so near the middle of its two neighbours.
     off_middle = np.linalg.norm(places[peers].mean(axis=1) - some, axis=1)
     if np.mean(off_middle < distance.sum(axis=1) / 18) > 0.15 + 2.5 / np.sqrt(len(distance)):

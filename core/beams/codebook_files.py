@@ -89,7 +89,7 @@ def _from_mat(data: bytes, path: Path, antennas: int) -> Numbers:
             warnings.simplefilter("ignore", DeprecationWarning)
             found = dict(_in_variables(loadmat(io.BytesIO(data))))
     matrices = {name: each for name, each in found.items() if each.size > 1}
-    for fits in (lambda shape: shape[1:] == (antennas,), lambda shape: min(shape) > 1):
+    for fits in (lambda shape: min(shape) > 1, lambda shape: shape[1:] == (antennas,)):
         matrices = {name: each for name, each in matrices.items() if fits(each.shape)} or matrices
     if len(matrices) != 1:
         raise InputError(

@@ -14,15 +14,15 @@ from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError
 from riskbeam.tables.complex_numbers import is_for_a_number, read_complex
 from riskbeam.tables.files import parse_table
-from riskbeam.tables.headers import column_key, column_name
+from riskbeam.tables.headers import DECIBELS, DEGREES, column_key, column_name, column_unit, folded
 from riskbeam.tables.numbers import Notation
-from riskbeam.tables.table import Header, Table
+from riskbeam.tables.table import TOTALS, Header, Table
 
 LOOKED_AT = 200  # rows, to tell weights from notes
 _NOTATION = Notation(None, "a decimal point, or with semicolons between the cells")
 _NUMBERED = re.compile(r"(\D*)(\d{1,6})(?:[.,]0+)?(\D*)")
 _REAL, _IMAGINARY = re.compile(r"real|^re|re$|^i$"), re.compile(r"imag(inary)?|^im|im$|^q$")
-_POLAR = re.compile("^(phase|angle|mag|amp|abs)|(phase|angle|magnitude|amplitude)$")
+_POLAR = re.compile("^(phase|phi|angle|mag|amp|abs)|(phase|angle|magnitude|amplitude)$")
 _OF_BEAMS = re.compile(r"beam|ssb|codeword|(beam|ssb|codeword)?(index|idx|id|number|num|no|nr)")
 
 
@@ -33,9 +33,18 @@ def weights_in_table(path: Path, data: bytes, antennas: int) -> tuple[Numbers, b
     table, names = _body(parse_table(path, data, Header(bool, wanted, is_beam)), antennas)
     filled = [k for k, cells in enumerate(table.columns) if names[k] or any(map(str.strip, cells))]
     numeric = [k for k in filled if _mostly_numbers(table.columns[k][:LOOKED_AT])] or filled
-    order = _beam_order(table, numeric[0], names[numeric[0]], len(numeric) > antennas)
+    index = next((k for k in filled if _OF_BEAMS.fullmatch(column_key(names[k]))), numeric[0])
+    # Weights may count up by chance, but hardly for long.
+    likely = len(numeric) > antennas or (len(table) > 3 and antennas > 2)
+    order = _beam_order(table, index, names[index], likely)
     if order is not None:
-        filled.remove(numeric.pop(0))
+        counting = [k for k in numeric[:1] if not names[k] and any(names)]  # pandas' own index
+        filled, numeric = (
+            [k for k in each if k not in (index, *counting)] for each in (filled, numeric)
+        )
+    for k in set(filled) - set(numeric):
+        if len(table) > 1 and folded(table.columns[k][-1]).strip(":") in TOTALS:
+            raise table.error(len(table) - 1, k, "is no beam; delete the row")
     parts = _named(path, {k: names[k] for k in filled}, antennas)
     # Where no column is to spare, one of text is a damaged one, and is refused by its cell.
     parts = parts or [filled if len(filled) <= antennas else numeric]
@@ -55,38 +64,49 @@ def _mostly_numbers(cells: Sequence[str]) -> bool:
 
 def _is_beam(cells: Sequence[str], antennas: int) -> bool:
     numbers = sum(map(is_for_a_number, cells))
-    return (numbers >= antennas or numbers > max(1, _filled(cells) / 2)) and not _is_comment(cells)
+    enough = numbers >= antennas or numbers > max(1, _filled(cells) / 2)
+    return enough and not _is_comment(cells, antennas)
 
 
-def _is_comment(cells: Sequence[str]) -> bool:
-    first = next(filter(str.strip, cells), "")
-    if not re.match(r"\s*(#|%|sep=|```)", first):
+def _is_comment(cells: Sequence[str], antennas: int) -> bool:
+    """No cell that failed, such as `#NUM!`, nor a beam's name, such as `#2`."""
+    first = next(filter(str.strip, cells), "").strip()
+    if not re.match(r"#|%|sep=|```", first):
         return False
-    return not (is_for_a_number(first) and any(map(is_for_a_number, cells[1:])))
+    numbers = sum(map(is_for_a_number, cells[1:]))
+    return not (numbers and (is_for_a_number(first) or (len(first) > 1 and numbers >= antennas)))
+
+
+def _has_words(cells: Sequence[str]) -> bool:
+    return any(re.search(r"[^\W\d]|^\W+$", cell) and not is_for_a_number(cell) for cell in cells)
 
 
 def _body(table: Table, antennas: int) -> tuple[Table, list[str]]:
-    """The beams' rows, and what stands over each column."""
+    """The beams' rows, and what stands over each column. A damaged beam is kept, to be refused."""
     rows = list(zip(*table.columns, strict=True))
-    first = next((k for k, row in enumerate(rows) if _is_beam(row, antennas)), len(rows))
-    first += first < len(rows) and _is_header(table, rows[first])
-    if first == len(rows):
-        raise InputError(f"{table.path} has no beams under its header")
+    starts = (k for k, row in enumerate(rows) if _is_beam(row, antennas) or not _has_words(row))
+    first = next((k for k in starts if not _is_comment(rows[k], antennas)), len(rows) - 1)
     header, width = ("",) * len(rows[0]), min(_filled(rows[first]), antennas)
     # A row of units or of dashes may stand between.
     for above in takewhile(lambda row: _filled(row) >= width, rows[:first][::-1]):
-        if any(map(is_for_a_number, above)) and not (
-            _is_comment(above) or _is_header(table, above)
-        ):
-            # A damaged beam is no title.
-            first -= not any(header) and _filled(above) <= _filled(rows[first])
+        if any(map(is_for_a_number, above)):
+            fits = _filled(above) <= _filled(rows[first]) and not _is_comment(above, antennas)
+            first -= fits and not any(header)
             break
         header = above
         if re.search(r"\d", "".join(above)):
             break
-    kept = [k for k in range(first, len(rows)) if rows[k] != header and not _is_comment(rows[k])]
-    while _filled(last := rows[kept[-1]]) == 1 and not any(map(is_for_a_number, last)):
+    if _filled(header) < max(2, antennas) and _is_header(table, rows[first]):
+        header, first = rows[first], first + 1
+    kept = [
+        k
+        for k in range(first, len(rows))
+        if rows[k] != header and not _is_comment(rows[k], antennas)
+    ]
+    while kept and _filled(last := rows[kept[-1]]) == 1 and _has_words(last):
         kept.pop()  # a footnote
+    if not kept:
+        raise InputError(f"{table.path} has no beams under its header")
     names = [cell.lstrip("#% ").strip() for cell in header]
     return replace(
         table,
@@ -99,8 +119,10 @@ def _body(table: Table, antennas: int) -> tuple[Table, list[str]]:
 def _is_header(table: Table, row: Sequence[str]) -> bool:
     """Whether its numbers are those of the antennas."""
     numbers = _numbering([cell for cell in row if is_for_a_number(cell)])
-    if numbers is None or len(numbers) < 2 or (len(numbers) == 2 and numbers[0] > numbers[1]):
+    if numbers is None or not len(numbers) or (len(numbers) == 2 and numbers[0] > numbers[1]):
         return False
+    if len(numbers) == 1:
+        return not (row[0] or numbers[0]) and len(row) == 2  # as pandas writes one column
     if _filled(row) == 2 and row[0]:
         raise InputError(
             f"{table.path}: its first row may be a header or a beam; delete it, or write its "
@@ -119,7 +141,7 @@ def _numbering(cells: Sequence[str]) -> Numbers | None:
     return np.array(numbers) if sorted(numbers) in counting else None
 
 
-def _beam_order(table: Table, column: int, name: str, spare: bool) -> Numbers | None:
+def _beam_order(table: Table, column: int, name: str, likely: bool) -> Numbers | None:
     """If that column numbers the beams."""
     numbers, named = _numbering(table.columns[column]), _OF_BEAMS.fullmatch(column_key(name))
     if numbers is None and named:
@@ -128,7 +150,7 @@ def _beam_order(table: Table, column: int, name: str, spare: bool) -> Numbers | 
             f"{table.path}: the column {name!r} does not number the beams from 0 or from 1, once "
             "each and without gaps; mend or delete it"
         )
-    return numbers.argsort() if numbers is not None and (named or spare or len(table) > 3) else None
+    return numbers.argsort() if numbers is not None and (named or likely) else None
 
 
 def _named(path: Path, names: dict[int, str], antennas: int) -> list[list[int]] | None:
@@ -142,9 +164,9 @@ def _named(path: Path, names: dict[int, str], antennas: int) -> list[list[int]] 
     for name, run in runs.items():
         if len(dict(run)) < len(run):
             raise InputError(f"{path}: two of its columns name one antenna; keep one")
-        if name in ("beam", "codeword"):
+        if name in ("beam", "codeword", "ssb"):
             raise InputError(f"{path} has a column for each beam, but needs a row; transpose it")
-        if _POLAR.search(name):
+        if _POLAR.search(name) or column_unit(names[run[0][1]]) in (*DEGREES, *DECIBELS):
             raise InputError(
                 f"{path}: the column {names[run[0][1]]!r} holds a magnitude or a phase; write each "
                 "weight as 0.5-0.5j, or in the columns re_0, im_0, ..."

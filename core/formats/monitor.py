@@ -17,7 +17,7 @@ from riskbeam.store.folder import ResultFolder, figure_files, put_in_place
 FORMAT = Format("riskbeam-monitor", 1)
 MONITOR, FIGURE = "monitor.json", "monitor"
 FILES = (MONITOR, *figure_files(FIGURE))
-NO_ROWS = np.zeros((0, 4))
+NO_ROWS = np.zeros((0, 5))
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class MonitorState(NamedTuple):
     sizes: Indices  # the rows that counted in each sample
     losses: Singles  # of each of those rows
     weights: Singles  # with which each counts in the risk
-    latest: Floats = NO_ROWS  # (rows, 4) x, y, best power in dB, and a number for the drive
+    latest: Floats = NO_ROWS  # (rows, 5) x, y, the best power in dB, the drive, a checksum
 
 
 def write_watch(folder: ResultFolder, watch: Watch, state: MonitorState) -> Watch:

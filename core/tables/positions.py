@@ -20,7 +20,7 @@ from riskbeam.tables.headers import (
     unit_words,
 )
 from riskbeam.tables.numbers import Notation, read_numbers
-from riskbeam.tables.table import Header, Table
+from riskbeam.tables.table import TOTALS, Header, Table
 
 MOST_DEGREES, MOST_METRES = (90, 360), 1e8  # of latitude and longitude; of x, y and z
 DECIMAL_OPTION = "--decimal comma or --decimal point"
@@ -132,8 +132,7 @@ def in_standard_units(table: Table, axes: Axes, values: Floats) -> Floats:
 
 def _refuse_total(table: Table, column: int, values: Floats) -> None:
     """A spreadsheet's last row may sum up the others."""
-    words = {"total", "totals", "grand total", "sum", "mean", "average"}
-    if len(values) > 2 and any(folded(each[-1]).strip(":") in words for each in table.columns):
+    if len(values) > 2 and any(folded(each[-1]).strip(":") in TOTALS for each in table.columns):
         others = values[:-1]
         if np.isclose(values[-1], [others.sum(), others.mean()], 1e-3, 0.01).any():
             raise table.error(len(values) - 1, column, "sums up the rows above; delete the row")

@@ -19,6 +19,7 @@ from riskbeam.tables.headers import UNITS, column_key, column_unit, folded
 
 MOST_BYTES = 1_000_000_000
 MOST_TITLE_LINES = 100
+TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}  # that name a last row
 _WITH_UNIT = re.compile(r"(.{0,40}\d)\s*([^\W\d_]{1,11}|°)\s*")
 
 
@@ -32,6 +33,12 @@ class Uncomputed(str):
     """A formula whose value its workbook does not hold."""
 
     place: str  # such as B2
+
+    def error(self, path: Path) -> InputError:
+        return InputError(
+            f"{path}, cell {self.place}: its formula was never computed; open the workbook in a "
+            "spreadsheet and save it"
+        )
 
 
 class Header(NamedTuple):
@@ -77,16 +84,12 @@ class Table:
         return found[0] if found else None
 
     def require_computed(self, column: int) -> None:
-        for row, cell in enumerate(self.columns[column]):
-            if isinstance(cell, Uncomputed):
-                raise self.error(row, column, "")
+        for cell in (cell for cell in self.columns[column] if isinstance(cell, Uncomputed)):
+            raise cell.error(self.path)
 
     def error(self, row: int, column: int, cause: str) -> InputError:
         if isinstance(cell := self.columns[column][row], Uncomputed):
-            return InputError(
-                f"{self.path}, cell {cell.place}: its formula was never computed; open the "
-                "workbook in a spreadsheet and save it"
-            )
+            return cell.error(self.path)
         return InputError(
             f"{self.path}, row {self.row_numbers[row]}, column {self.headers[column]}: "
             f"{cell[:40]!r} {cause}"

@@ -5,6 +5,7 @@ import numpy as np
 from riskbeam.arrays import Floats, Mask
 from riskbeam.formats.certificate import TOO_HOPEFUL
 from riskbeam.measured.independence import copies, dependence
+from riskbeam.measured.monitor.new_sweeps import sweep_keys
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.measured.serial_tests import FEWEST_ROWS, STRETCH, is_sorted_in_runs
 
@@ -18,13 +19,13 @@ def judged(
     unit = np.arange(len(new)) if sweeps.drive is None else sweeps.drive
     unit = np.unique(unit[new], return_inverse=True)[1]
     added = [position[new], sweeps.level[new], unit + latest[:, 3].max(initial=-1) + 1]
-    rows = np.vstack([latest, np.column_stack(added)])
+    checksum = sweep_keys(np.zeros((new.sum(), 2)), sweeps.readings[new], sweeps.beam_numbers) >> 11
+    rows = np.vstack([latest, np.column_stack([*added, checksum.astype(float)])])
     if len(rows) < FEWEST_ROWS:
         return [], rows
     drive = None if sweeps.drive is None else np.unique(rows[:, 3], return_inverse=True)[1]
     found = dependence(rows[:, :2], drive, rows[:, 2]) or _sorting(rows, sweeps)
-    if new.sum() >= FEWEST_ROWS:
-        found += copies(position[new], sweeps.power[new], None if drive is None else unit)
+    found += copies(rows[:, :2], rows[:, 4:], drive)
     return [each.replace(TOO_HOPEFUL, _FALSE_ALARM) for each in found], rows[-STRETCH:]
 
 

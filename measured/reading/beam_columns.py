@@ -15,7 +15,7 @@ from riskbeam.measured.reading.column_words import (
     letters,
     without_terms,
 )
-from riskbeam.measured.reading.ranked_tables import RankedColumns, find_ranks
+from riskbeam.measured.reading.ranked_tables import RankedColumns, find_ranks, hold_indices
 from riskbeam.tables.headers import column_name, folded
 from riskbeam.tables.table import Table
 
@@ -84,10 +84,10 @@ def find_beams(
     chosen = _chosen(table, patterns, taken)
     names = {k: name for k in free if (name := _name(table.headers[k]))}
     if (ranks := find_ranks(table, free, chosen)) and not _beside_beams(ranks, names, chosen):
-        for k in ranks.alone:
+        if ranks.doubt:
             raise InputError(
-                f"{table.path}: the column {table.headers[k]!r} has no beam's index beside it, as "
-                "the other ranks have; add one, or choose the powers with measured.beams"
+                f"{table.path} lists beams by rank, but {ranks.doubt}; keep one index and one "
+                "power for each rank, of one cell, or choose the powers with measured.beams"
             )
         return ranks
     if len(chosen) > 1:
@@ -100,6 +100,7 @@ def find_beams(
     _refuse_strays(table, family or "beam#", members, others)
     if not members:
         raise InputError(f"{table.path} needs the power of two beams or more; {_CURE}")
+    _refuse_indices(table, members, names)
     if (signed := _signed(members)) is not None:
         raise _not_a_number(table, signed)
     columns: dict[int, int] = {}
@@ -118,14 +119,26 @@ def find_beams(
 
 
 def _beside_beams(ranks: RankedColumns, names: dict[int, _Name], chosen: list[int]) -> bool:
-    """Whether the ranks only sum up a full sweep, which has more columns."""
-    others = (
-        name for k, name in names.items() if k not in ranks.beams and (k in chosen or not chosen)
-    )
-    counts = Counter(
-        name.family for name in others if re.fullmatch(_WORDS, name.family.replace("#", ""))
-    )
-    return max(counts.values(), default=0) > len(ranks.powers) + bool(ranks.alone)
+    """Whether the ranks only sum up a full sweep."""
+    others = [k for k in chosen or names if k in names and k not in ranks.beams]
+    counts = Counter(names[k].family for k in others if _may_be_power(names[k].family))
+    apart = sum(names[k].family == "beam#" for k in others if k not in ranks.powers)
+    return apart > 1 or max(counts.values(), default=0) > len(ranks.powers) + 1
+
+
+def _may_be_power(family: str) -> bool:
+    return bool(re.fullmatch(_WORDS, family.replace("#", "")))
+
+
+def _refuse_indices(table: Table, members: dict[int, _Name], names: dict[int, _Name]) -> None:
+    """Columns such as `beam_1` may name the beams whose powers stand in others."""
+    numbers = {name.number for name in members.values()}
+    others = Counter(n.family for k, n in names.items() if k not in members and n.number in numbers)
+    if len(numbers) in others.values() and len(table) >= 30 and hold_indices(table, list(members)):
+        raise InputError(
+            f"{table.path}: {table.headers[min(members)]!r} and its like seem to hold the beams' "
+            "numbers by rank; choose their powers with --set 'measured.beams=PATTERN*'"
+        )
 
 
 def _as_chosen(table: Table, chosen: list[int]) -> BeamColumns:
@@ -147,7 +160,7 @@ def _family(table: Table, names: dict[int, _Name]) -> str | None:
     several = [family for family, headers in runs.items() if len(headers) > 1]
     if "beam#" in several:
         return "beam#"
-    known = [family for family in several if re.fullmatch(_WORDS, family.replace("#", ""))]
+    known = [family for family in several if _may_be_power(family)]
     known = [family for family in known if re.search(POWER, family)] or known
     if len(known) > 1:
         one, other = (runs[family][0] for family in known[:2])

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from riskbeam.arrays import Floats, Mask
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing.furniture import STEP
-from riskbeam.scenes.placing.probing import AROUND, UP, UPRIGHT, enclosed, surface_below
+from riskbeam.scenes.placing.probing import AROUND, UP, enclosed, surface_below
 from riskbeam.scenes.placing.terrain import WIDE
 
 RUNG, LOWEST_WALL = 0.5, 4  # metres between the heights at which walls are felt for; rungs
@@ -32,7 +32,7 @@ def in_building(geometry: Geometry, points: Floats, level: Callable[[Floats], Fl
     above = np.clip(surface_below(geometry, points[rows, :2]).z - points[rows, 2], 0, HIGHEST_GAP)
     row, rung = np.nonzero(RUNG * np.arange(HIGHEST_GAP / RUNG) < above[:, None])
     walled = np.zeros((len(rows), round(HIGHEST_GAP / RUNG)), bool)
-    walled[row, rung] = enclosed(geometry, points[rows[row]] + np.outer(RUNG * rung, UP), UPRIGHT)
+    walled[row, rung] = enclosed(geometry, points[rows[row]] + np.outer(RUNG * rung, UP), upright=4)
     inside[rows] = sliding_window_view(walled, LOWEST_WALL, axis=1).all(axis=2).any(axis=1)
     return inside
 

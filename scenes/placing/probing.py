@@ -52,19 +52,20 @@ def all_round(points: Floats) -> tuple[Floats, Floats]:
     return np.repeat(points, 8, axis=0), np.tile(AROUND, (len(points), 1))
 
 
-def enclosed(geometry: Geometry, points: Floats, slant: float = 1.0) -> Mask:
+def enclosed(geometry: Geometry, points: Floats, upright: int = 0) -> Mask:
     """Nearly every way out ends at a wall that is still under a roof. A door may be open.
 
-    `slant` is the most that the z of a wall's normal may be.
+    `upright` of the eight must be real walls, not a roof or the ground.
     """
     origins, directions = all_round(points)
     hits = geometry.cast(origins, directions)
     distance = hits.distance
-    walled = np.isfinite(distance) & (np.abs(facing(geometry, hits)) <= slant + 1e-9)
+    walled = np.isfinite(distance)
     for share in (0.5, 0.97):
         at = origins[walled] + share * distance[walled, None] * directions[walled]
         walled[walled] = np.isfinite(geometry.cast(at, UP).distance)
-    return walled.reshape(-1, 8).sum(axis=1) >= 7
+    real = walled & (np.abs(facing(geometry, hits)) < UPRIGHT)
+    return (walled.reshape(-1, 8).sum(axis=1) >= 7) & (real.reshape(-1, 8).sum(axis=1) >= upright)
 
 
 def between_faces(geometry: Geometry, points: Floats, width: float) -> Mask:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dependence import ORDERS, PLACES, SQUARE, devices, heard, independent, warned, warnings_on
+from riskbeam.measured.independence import dependence
 
 
 @pytest.mark.parametrize("order", ORDERS)
@@ -45,3 +46,11 @@ def test_no_shuffle_hides_tracks_or_parked_devices(speed, jitter, sign):
     position = generator.permutation(places.view(float).reshape(-1, 2))
     position += generator.normal(0, jitter, position.shape)
     assert sign in warnings_on((position, heard(position, SQUARE, generator)))[0]
+
+
+@pytest.mark.parametrize(("rows_each", "warned"), [(8, True), (24, True), (None, False)])
+def test_stretches_of_time_are_no_drives_but_devices_are(rows_each, warned):
+    count = 8 if rows_each else 40
+    position, db = devices(count, 1200, "in turn", np.random.default_rng(1))
+    group = np.arange(1200) // rows_each if rows_each else np.arange(1200) % count
+    assert bool(dependence(position, group, db.max(axis=1))) == warned

@@ -64,11 +64,42 @@ def test_ranks_beside_a_full_sweep_are_passed_over(read):
     [
         np.sort(ROWS[:, 2:])[:, ::-1],
         np.sort(ROWS[:, 2:]),
-        np.hstack([ROWS[:, 2:3], np.sort(ROWS[:, 3:])[:, ::-1]]),
+        np.hstack([ROWS[:, 2:3], np.sort(ROWS[:, 2:] - 3)[:, ::-1]]),
         np.argsort(ROWS[:, 2:]) + 1,
     ],
     ids=["falling", "rising", "serving first", "places in a ranking"],
 )
 def test_ranks_without_indices_are_never_beams(read, values):
     with pytest.raises(InputError, match="rank"):
-        read(sweep_csv(np.hstack([ROWS[:, :2], values])), unit="dB", beams="beam_*")
+        header = "x,y," + ",".join(f"beam_{k}" for k in range(values.shape[1]))
+        read(sweep_csv(np.hstack([ROWS[:, :2], values]), header), unit="dB", beams="beam_*")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "expected"),
+    [
+        ("Detected SSB Index 1,Detected SSB Index 2,RSRP 1,RSRP 2", "5,6,-70,-80", [5, 6]),
+        ("sector_1,sector_2,rsrp_1,rsrp_2", "5,6,-80,-70", [5, 6]),
+        ("rx_beam_1,tx_beam_1,rsrp_1,rx_beam_2,tx_beam_2,rsrp_2", "0,5,-70,1,6,-80", [5, 6]),
+        ("Number,SSB Index,RSRP,N1 SSB Index,N1 RSRP", "9,5,-70,6,-80", [5, 6]),
+        ("beam_0,beam_1,serving_pci,serving_rsrp,n1_pci,n1_rsrp", "-70,-80,7,-70,9,-90", [0, 1]),
+        ("ssb0_rsrp,ssb1_rsrp,ssb0_pci,ssb1_pci", "-70,-80,101,101", [0, 1]),
+        ("PCI,SSB,RSRP,N1 PCI,N1 SSB,N1 RSRP", "100,5,-70,205,2,-65", "one station"),
+        ("Serving SSB,Serving RSRP,N1 PCI,N1 SSB,N1 RSRP", "5,-70,205,2,-65", "other cells"),
+        ("serving_beam,serving_dbm,ssb_1,rsrp_1,ssb_2,rsrp_2", "5,-60,6,-70,4,-80", "further"),
+        ("csi_index_1,csi_rsrp_1,ssb_index_1,ssb_rsrp_1", "5,-60,6,-70", "another signal"),
+    ],
+)
+def test_each_power_gets_its_own_index_or_the_table_is_refused(read, header, row, expected):
+    text = f"x,y,{header}\n1,1,{row}\n"
+    if isinstance(expected, list):
+        assert read(text).beam_numbers == expected
+    else:
+        with pytest.raises(InputError, match=expected):
+            read(text)
+
+
+def test_indices_named_as_beams_are_not_taken_for_powers(read):
+    with pytest.raises(InputError, match="numbers by rank"):
+        read(table("beam_{}", "rxlev_{}"), unit="dB")
+    assert read(table("beam_{}", "rxlev_{}"), beams="rxlev*").power == pytest.approx(EXPECTED)

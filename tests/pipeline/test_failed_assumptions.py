@@ -60,10 +60,11 @@ TURNED = np.vstack([GOOD[:300], GOOD[300:, [0, 1, 5, 4, 3, 2]]])
         (in_turn(400), "8 apart"),
         (in_turn(400, 1), "neighbours"),
         (GOOD[GOOD[:, 2:].max(axis=1).argsort()], "sorted by power"),
+        (GOOD[np.arange(400) - 5 * (np.arange(400) % 25 == 12)], "repeat"),
         (GOOD, None),
         (TURNED, None),
     ],
-    ids=["devices", "one drive", "sorted", "independent", "a true alarm"],
+    ids=["devices", "one drive", "sorted", "copies", "independent", "a true alarm"],
 )
 def test_the_monitor_judges_alike_however_often_it_looks(certified, monkeypatch, way, rows, sign):
     shutil.copytree(certified, "map")

@@ -9,6 +9,7 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 from riskbeam import InputError
+from riskbeam.beams.codebook_files import read_codebook
 from riskbeam.beams.codebooks import codebook, free_space_response
 from riskbeam.beams.losses import Loss
 from riskbeam.settings import Settings
@@ -141,6 +142,32 @@ def test_columns_that_are_no_weights_of_antennas_are_refused(stem, cause):
     pd.DataFrame(np.eye(8)).add_prefix(stem).to_csv("own.csv", index=False)
     with pytest.raises(InputError, match=cause):
         from_file("own.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("a0,a1|0,1|1,0", [[0, 1], [1, 0]]),
+        ("a0,a1,beam|1,-1,1|1,1,0", [[1, 1], [1, -1]]),
+        (",beam,a0,a1|0,1,1,-1|1,0,1,1", [[1, 1], [1, -1]]),
+        ("name,a0,a1|left,1,1|#2 spare,1,-1", [[1, 1], [1, -1]]),
+        ("# shape 2, 2|1 1|1 -1", [[1, 1], [1, -1]]),
+        ("1,1|2,1|3,1|4,1", [[1, 1], [2, 1], [3, 1], [4, 1]]),
+        ("a0,a1|1,|1,1", "row 2, column a1"),
+        ("1,1|1,-1|1 0", "row 3"),
+        ("1/2,1/2|0.5,-0.5", "row 1"),
+        ("a,1,1|b,1,-1|Total,2,0", "row 3.*no beam"),
+        ("a0 (deg),a1 (deg)|0,90", "or a phase"),
+    ],
+)
+def test_no_beam_is_lost_or_made_up_among_real_weights(text, expected):
+    Path("own.csv").write_text(text.replace("|", "\n") + "\n")
+    if isinstance(expected, str):
+        with pytest.raises(InputError, match=expected):
+            read_codebook(Path("own.csv"), 2, 1)
+    else:
+        unit = expected / np.linalg.norm(expected, axis=1, keepdims=True)
+        assert read_codebook(Path("own.csv"), 2, 1)[0] == pytest.approx(unit)
 
 
 def test_beams_that_differ_only_in_phase_or_size_get_a_warning():

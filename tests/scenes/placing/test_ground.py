@@ -262,3 +262,20 @@ def test_steep_hills_and_courtyards_between_deep_foundations_are_ground():
 def test_a_floor_plan_with_a_court_is_no_city():
     wings = [box((0, 0, 0), (60, 9, 3)), box((0, 9, 0), (9, 50, 3)), box((51, 9, 0), (60, 50, 3))]
     assert not ground_of(*wings).in_doubt
+
+
+def test_nobody_stands_under_the_far_wing_of_a_house_on_a_slope():
+    wings = box((-20, -10, 6), (30, 0, 9)), box((-20, 0, 6), (-10, 60, 9))
+    assert stands(ground_of(plane(100, 0.2), *wings), (-15, 50), (-25, 50)) == [None, -3.5]
+
+
+def test_roofs_beside_a_closed_terrain_are_no_part_of_it():
+    beside = box((110, -50, 0), (200, 50, 15)), floorless((90, 60, 0), (115, 80, 15))
+    ground = ground_of(SOLID, HOUSE, *beside)
+    assert not ground.in_doubt and stands(ground, (10, 1), (150, 1), (110, 70)) == [1.5, None, None]
+
+
+def test_a_quay_between_two_basins_is_ground():
+    walls = [quad((-200, y, -5), (200, y, -5), (200, y, 0), (-200, y, 0)) for y in (-50, 50)]
+    water = sheet(-200, -150, 200, -50, -5), sheet(-200, 50, 200, 150, -5)
+    assert stands(ground_of(sheet(-200, -50, 200, 50, 0), *walls, *water), (0, 1)) == [1.5]
