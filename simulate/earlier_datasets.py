@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 MOST_USERS = 20_000  # of each split
 LUCK = 2e-4  # the share of users at whose wall or shadow another processor rounds otherwise
-_AFFECTED = {"san_francisco"}
+_AFFECTED = {"san_francisco"}  # of the bundled sites; the others give the arrays that they gave
 
 
 def rechecked(folder: ResultFolder, name: str, difference: Callable[[], str | None]) -> str | None:
@@ -83,15 +83,15 @@ def other_paths(
     channel: Numbers, count: Numbers, stored: Numbers, its_count: Numbers
 ) -> str | None:
     """How some stored channels differ from today's."""
-    from riskbeam.simulate.agreement import error_db
+    from riskbeam.simulate.agreement import LARGE_DB, error_db
 
     if not np.isfinite(stored).all():
         return "stored channels that are no numbers"
     errors = error_db(channel, stored)
-    if np.median(errors) > -40 or (errors > -30).mean() > 0.1 or (errors > -20).mean() > 0.01:
+    if np.median(errors) > -40 or (errors > LARGE_DB).mean() > 0.1 or (errors > -20).mean() > 0.01:
         return f"its channels are off by up to {errors.max():.0f} dB"
     lacking, spare = (
-        (each & (errors > -20)).sum() for each in (count > its_count, count < its_count)
+        (each & (errors > LARGE_DB)).sum() for each in (count > its_count, count < its_count)
     )
     if max(lacking, spare) > max(LUCK * len(errors), 3 * min(lacking, spare)):
         return f"{lacking + spare:,} of {len(errors):,} users have other paths than they should"

@@ -33,7 +33,8 @@ def in_building(geometry: Geometry, points: Floats, level: Callable[[Floats], Fl
     row, rung = np.nonzero(RUNG * np.arange(HIGHEST_GAP / RUNG) < above[:, None])
     walled = np.zeros((len(rows), round(HIGHEST_GAP / RUNG)), bool)
     walled[row, rung] = enclosed(geometry, points[rows[row]] + np.outer(RUNG * rung, UP), upright=4)
-    inside[rows] = sliding_window_view(walled, LOWEST_WALL, axis=1).all(axis=2).any(axis=1)
+    runs = sliding_window_view(walled, LOWEST_WALL, axis=1).sum(axis=2)
+    inside[rows] = runs.max(axis=1, initial=0) == LOWEST_WALL
     return inside
 
 
