@@ -21,6 +21,7 @@ from riskbeam.measured.orientation import misfit
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment
+from riskbeam.scenes.checks import ground_problems
 from riskbeam.scenes.site import Site, load_site
 from riskbeam.settings import Settings
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
@@ -90,6 +91,7 @@ def _site(experiment: Experiment, xy: Floats, test: Indices, drive_test: DriveTe
             area = experiment.settings.changed(users={"x": x, "y": y})
             experiment = experiment.with_settings(area)
     site = load_site(experiment)
+    experiment.refuse_any(ground_problems(site.ground))
     outside = np.flatnonzero(np.isnan(site.stand(xy)[0][:, 2]))
     if len(outside):
         cure = "scene.origin, as [latitude, longitude]" if drive_test.degrees else "their x and y"

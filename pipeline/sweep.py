@@ -19,6 +19,7 @@ from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment, open_experiment
 from riskbeam.settings.toml_files import parse_value
+from riskbeam.simulate.earlier_datasets import why_outdated
 from riskbeam.simulate.jobs.chunks import Cluster
 from riskbeam.store.datasets import why_make_dataset
 from riskbeam.store.folder import ResultFolder, figure_files, results_folder
@@ -67,7 +68,7 @@ def _with_dataset(experiment: Experiment, folders: list[ResultFolder]) -> Result
     recipe = experiment.recipe()
     for folder in folders:
         try:
-            if why_make_dataset(folder, recipe) is None:
+            if not (why_make_dataset(folder, recipe) or why_outdated(folder, experiment)):
                 return folder
         except InputError:
             continue  # another's file is of no use here, and is left alone

@@ -17,8 +17,8 @@ Range = tuple[float, float]
 ANY_LOSS = (-math.inf, math.inf)
 _ONE_ROW_EACH = (
     "model_loss has the shape of true_loss, {}, and is read as (samples, actions), the same for "
-    "every row. If it holds one prediction for each row, pass model_loss[:, None, :], as losses: "
-    "turn scores, for which higher is better, round. If it is meant so, give model_weight"
+    "every row. If it holds one prediction for each row, pass model_loss[:, None, :], as losses "
+    "and not as scores: lower is better. If it is meant so, give model_weight"
 )
 
 
