@@ -129,7 +129,8 @@ def _going_on(position: Floats, drive: Indices) -> str | None:
     if np.median(_steps(position)) < NEAR * apart:
         return None
     lag = min(range(2, min(MOST_DEVICES, len(drive) // 8) + 1), key=across)
-    moving = across(lag) < NEAR * apart and 2 * across(lag) < across(7 * lag) < np.inf
+    step = across(lag)
+    moving = step < NEAR * apart and 2 * step < across(7 * lag) < np.inf
     return f"each go on in the next, {lag} rows later" if moving else None
 
 

@@ -54,13 +54,13 @@ def verdict(certificate: StoredCertificate, of_map: bool = False) -> str:
     bound, target = rounded_up(found.upper_bound) + db, f"{found.target:g}{db}"
     risk, confidence = risk_name(found), _confidence(found)
     if found.failed_assumption:
-        low = "" if says_nothing(found.upper_bound, certificate) else f" Its bound, {bound},"
-        return (
+        failed = (
             f"Not certified: the assumption of {found.failed_assumption} fails, as the warning "
             f"says. The {risk} of {subject} may be above the target {target}."
-            + f"{low} would hold only if that assumption did."
-            * bool(low)
         )
+        if says_nothing(found.upper_bound, certificate):
+            return failed
+        return f"{failed} Its bound, {bound}, would hold only if that assumption did."
     if says_nothing(found.upper_bound, certificate):
         return (
             f"{'Certified, but' if found.certified else 'Not certified:'} the lowest bound on the "

@@ -41,6 +41,12 @@ class Uncomputed(str):
         )
 
 
+def require_computed(path: Path, cells: Sequence[str]) -> None:
+    for cell in cells:
+        if isinstance(cell, Uncomputed):
+            raise cell.error(path)
+
+
 class Header(NamedTuple):
     """How to know the header among the first rows."""
 
@@ -82,10 +88,6 @@ class Table:
             names = " and ".join(repr(self.headers[k]) for k in found)
             raise InputError(f"{self.path}: the columns {names} mean the same; rename all but one")
         return found[0] if found else None
-
-    def require_computed(self, column: int) -> None:
-        for cell in (cell for cell in self.columns[column] if isinstance(cell, Uncomputed)):
-            raise cell.error(self.path)
 
     def error(self, row: int, column: int, cause: str) -> InputError:
         if isinstance(cell := self.columns[column][row], Uncomputed):

@@ -21,6 +21,7 @@ from riskbeam.tables.table import (
     Uncomputed,
     from_bare_rows,
     from_rows,
+    require_computed,
 )
 
 MOST_XML_BYTES = 300_000_000
@@ -74,8 +75,7 @@ def _parse(path: Path, data: bytes, header: Header) -> Table:
     if header.bare:
         return from_bare_rows(path, every)
     names_row, *body = every[len(top) - 1 :]
-    for cell in (cell for cell in names_row if isinstance(cell, Uncomputed)):
-        raise cell.error(path)
+    require_computed(path, names_row)
     names_row += [""] * (max(map(len, body), default=0) - len(names_row))
     return from_rows(path, names_row, body, len(top) + 1)
 

@@ -9,7 +9,7 @@ import numpy as np
 from riskbeam.arrays import Indices
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.tables.headers import folded
-from riskbeam.tables.table import Table
+from riskbeam.tables.table import Table, require_computed
 
 _NUMBER = re.compile(r"[+-]?\d{1,25}(?:[.,]\d{0,25})?(?:e[+-]?\d{1,3})?", re.ASCII)
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")  # left by a terminal
@@ -44,7 +44,7 @@ def drive_column(table: Table, header: str) -> int:
 
 
 def read_drives(table: Table, column: int) -> Indices:
-    table.require_computed(column)
+    require_computed(table.path, table.columns[column])
     drive, names = numbered(table.columns[column])
     if "" in names:
         row = int(np.argmax(drive == names.index("")))

@@ -26,17 +26,20 @@ def lay_out(
     `column` has. Sweeps are in the order of their first rows."""
     refuse_several_stations(table)
     beam, numbers = _beams(table, column)
-    placed(table, column, 0, len(numbers))  # one beam makes no sweeps
+    require_two_beams(table, len(numbers))
     sweep = _sweeps(table, column, beam, position, np.zeros_like(beam) if drive is None else drive)
     rows = placed(table, column, int(sweep.max()) + 1, len(numbers))
     rows[sweep, beam] = np.arange(len(beam))
     return rows, numbers
 
 
-def placed(table: Table, column: int, sweeps: int, beams: int) -> Indices:
-    """Room for the place of each reading, all -1. `column` numbers the beams."""
+def require_two_beams(table: Table, beams: int) -> None:
     if beams < 2:
         raise InputError(f"{table.path} needs the power of two beams or more")
+
+
+def placed(table: Table, column: int, sweeps: int, beams: int) -> Indices:
+    """Room for the place of each reading, all -1. `column` numbers the beams."""
     if sweeps * beams > MOST_READINGS:
         raise InputError(
             f"{table.path}: {sweeps:,} sweeps of {beams:,} beams pass the limit of "

@@ -12,7 +12,7 @@ from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.errors import InputError
 from riskbeam.measured.reading.column_words import INDEX, POWER, QUALITY, bare
 from riskbeam.measured.reading.labels import beam_number, numbered, plain_label
-from riskbeam.measured.reading.long_tables import placed, refuse_several_stations
+from riskbeam.measured.reading.long_tables import placed, refuse_several_stations, require_two_beams
 from riskbeam.measured.reading.markers import is_typical
 from riskbeam.tables.numbers import BLANKS
 from riskbeam.tables.table import Table
@@ -58,16 +58,14 @@ def find_ranks(table: Table, free: list[int], chosen: list[int]) -> RankedColumn
     own = [k for k in roles["cell"] if not _slot(names[k])]
     stations = [each[0] for k in pairs if (each := cells.get(k) or own)] * (pairs is beams)
     left = [k for k in roles["beam"] if k not in indices and _is_further_rank(table, k, indices)]
+    partly_named = stations[:1] if len(stations) < len(pairs) else []
     signals = {"csi" in names[k] for k in pairs}
     unclear = [
         *((k, "has no beam's index beside it") for k in powers if k not in pairs),
         *((k, "has several indices beside it") for k, each in pairs.items() if len(each) > 1),
         *((k, "is of another signal than the first") for k in powers[-1:] if len(signals) > 1),
         *((k, "names further beams, with no such power beside it") for k in left),
-        *(
-            (k, "may name other cells than the first rank's")
-            for k in stations[: len(stations) < len(pairs)]
-        ),
+        *((k, "may name other cells than the first rank's") for k in partly_named),
     ]
     doubts = (f"the column {table.headers[k]!r} {cause}" for k, cause in unclear)
     return RankedColumns(indices, list(pairs), stations, next(doubts, None))
@@ -159,6 +157,7 @@ def lay_out_ranks(
     _refuse(table, ranks.beams, listed & again, "comes twice in its row; keep one power for it")
     at = np.flatnonzero(listed)
     numbers, beam = np.unique(index.ravel()[at], return_inverse=True)
+    require_two_beams(table, len(numbers))
     rows = placed(table, ranks.beams[0], len(table), len(numbers))
     rows[at // index.shape[1], beam] = at
     return rows, numbers.tolist()
@@ -188,9 +187,8 @@ def refuse_ranks(path: Path, power: Floats, readings: Floats) -> None:
     ):
         raise InputError(f"{path}: each row holds a ranking, not powers; save the beams' powers")
     # A serving beam may stand before its neighbours, and be weaker.
-    for some in (power, power[:, 1:])[
-        : 1 + (power.all(axis=1).mean() > 0.5 and power.shape[1] > 4)
-    ]:
+    may_lead = power.all(axis=1).mean() > 0.5 and power.shape[1] > 4
+    for some in [power, power[:, 1:]] if may_lead else [power]:
         for sense, word in ((1, "fall"), (-1, "rise")):
             steps = sense * np.diff(some)
             astray = (steps > 0).any(axis=1)

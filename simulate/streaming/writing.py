@@ -31,7 +31,8 @@ def why_trace(folder: ResultFolder, recipe: Recipe, places: Places, job: Channel
             stored[POSITIONS] = "others"
         elif not stored[POSITIONS].startswith(AS_READ):
             stored[POSITIONS] = recipe[POSITIONS]
-        if (reason := why_stale([stored], recipe)) or "edition" in file.attrs:
+        edition = json.loads(file.attrs.get("edition", "null"))
+        if (reason := why_stale([stored], recipe)) or edition == EDITION:
             return reason
         return rechecked(folder, CHANNELS, lambda: _lost_paths(file, job))
 
@@ -64,10 +65,9 @@ def write_channels(
     whole = recipe | settings.flat("users") | {"scene.origin": settings.scene.origin}
     cure = "take fewer positions or subcarriers"
     file = PartialFile(folder, whole, FORMAT, {"/": arrays}, step, cure)
-    attributes = {"recipe": recipe, "ground": job.site.ground_note_at(places.landmarks[:, :2])}
-    warnings = trace_into(
-        file, job, attributes | {"edition": EDITION}, cluster, reporter, places.read
-    )
+    ground = job.site.ground_note_at(places.landmarks[:, :2])
+    attributes = {"recipe": recipe, "ground": ground, "edition": EDITION}
+    warnings = trace_into(file, job, attributes, cluster, reporter, places.read)
     folder.put(CHANNELS, file.path)
     file.forget()
     return warnings

@@ -11,6 +11,7 @@ from riskbeam.simulate.engine.device import opaque
 from riskbeam.simulate.engine.surfaces import Surfaces
 
 DISTANT = 2000.0  # metres; beyond, a wall can slip between the even rays, so some aim at it
+ON_DISTANT = 16  # rays at each of its triangles
 MOST_AIMED = 1 << 20
 FEWEST_UNEVEN = 64  # faces; fewer are roofs or ramps
 ON_GROUND = 256  # rays at a face of uneven ground, which hardly any of the even ones meet
@@ -27,18 +28,23 @@ def fans(surfaces: Surfaces, source: Floats, rays: int) -> Iterator[tuple[Device
     directions, spacing = sphere_directions(rays)
     yield directions, spacing
     if len(uneven := surfaces.glanced_ground(source)) >= FEWEST_UNEVEN:
-        each = int(np.clip(MOST_AIMED // len(uneven), 1, ON_GROUND))
-        for some in slices(len(uneven), MOST_AIMED):
-            yield aimed_directions(uneven[some], source, each), spacing
+        yield from _aimed_fans(uneven, source, ON_GROUND, spacing)
     if distance + radius > DISTANT:
         distant = triangles[np.linalg.norm(triangles.mean(axis=1) - source, axis=1) > DISTANT]
         # And at their images in the largest plane, which is mostly the ground.
         corners = distant.reshape(-1, 3).astype(float)
         images = surfaces.mirror(corners, np.full(len(corners), surfaces.largest_plane))
         distant = np.concatenate([corners, images]).reshape(-1, 3, 3)
-        for start in range(0, len(distant), MOST_AIMED):
-            each = int(np.clip(MOST_AIMED // len(distant), 1, 16))
-            yield aimed_directions(distant[start : start + MOST_AIMED], source, each), spacing
+        yield from _aimed_fans(distant, source, ON_DISTANT, spacing)
+
+
+def _aimed_fans(
+    triangles: Numbers, source: Floats, most: int, spacing: float
+) -> Iterator[tuple[DeviceArray, float]]:
+    """Up to `most` rays at each triangle."""
+    for some in slices(len(triangles), MOST_AIMED):
+        each = int(np.clip(MOST_AIMED // len(triangles), 1, most))
+        yield aimed_directions(triangles[some], source, each), spacing
 
 
 def sphere_directions(rays: int) -> tuple[DeviceArray, float]:
