@@ -9,6 +9,7 @@ import sys
 
 import streaming
 
+import maps
 import mathematics
 import measurements
 import tracing
@@ -19,6 +20,7 @@ PARTS = (
     *mathematics.PARTS,
     *whole_runs.PARTS,
     *streaming.PARTS,
+    maps.scene_from_a_map,
     measurements.select,
 )
 

@@ -54,7 +54,14 @@ def certified_map(
         lists[others] = ranking_at(others, np.array([found.reserve])).lists(rule)
     beams, origin = np.append(losses.beam_numbers, NO_BEAM), losses.dataset.attribute("origin")
     claim = (found.certified, found.upper_bound, found.target)
-    beam_map = BeamMap(pixels, beams[lists], losses.codebook, origin and tuple(origin), *claim)
+    beam_map = BeamMap(
+        pixels,
+        beams[lists],
+        losses.codebook,
+        origin and tuple(origin),
+        *claim,
+        _projection=losses.dataset.attribute("projection"),
+    )
     certificate = MapCertificate(
         **vars(found), cell=pixels.size, cells=len(pixels.keys), rows_outside=int((~inside).sum())
     )

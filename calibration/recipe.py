@@ -50,9 +50,10 @@ class Inputs:
     def reading(self) -> Reading | None:
         """None where the defaults and the map's codebook say it all."""
         measured = self.settings.measured.model_dump(mode="json", exclude_defaults=True)
-        numbers, origin = self.dataset.attribute("beam_numbers"), self.settings.scene.origin
+        numbers, frame = self.dataset.attribute("beam_numbers"), self.settings.scene.frame
         if not (numbers or self.codebook):
             numbers = range(self.dataset.calibration.shape("true_power")[1])
-        if not (measured or numbers or origin):
+        if not (measured or numbers or frame):
             return None
-        return Reading(measured, tuple(numbers) if numbers else None, origin)
+        placed = (frame.origin, frame.projection) if frame else (None, None)
+        return Reading(measured, tuple(numbers) if numbers else None, *placed)

@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 terminal = Terminal()
 
-SCENE_HELP = "A bundled experiment's name, a TOML file or a Mitsuba XML file."
+SCENE_HELP = "A bundled experiment's name, a TOML file, a Mitsuba XML file or a map."
 Scene = Annotated[
     str | None, typer.Argument(help=f"{SCENE_HELP} Default: munich.", metavar="[SCENE]")
 ]

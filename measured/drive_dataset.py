@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers
-from riskbeam.beams.degrees import to_metres
 from riskbeam.beams.nearest_rows import NearestRows
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_writing import store
+from riskbeam.geodesy import EQUIRECTANGULAR, Frame
 from riskbeam.measured.independence import doubts
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.settings import Settings
@@ -49,8 +49,8 @@ def write_drive_dataset(path: Path, drive_test: DriveTest, settings: Settings) -
 def warnings_for(drive_test: DriveTest, settings: Settings) -> list[str]:
     """About the table alone."""
     position = drive_test.position
-    if drive_test.degrees and settings.scene.origin:
-        position = to_metres(position, settings.scene.origin)
+    if drive_test.degrees and settings.scene.frame:
+        position = settings.scene.frame.to_metres(position)
     elif drive_test.degrees:
         training = split_rows(drive_test, settings.measured.split, settings.seed)["training"]
         position = _local_positions(drive_test, training)[0]
@@ -89,4 +89,5 @@ def _local_positions(
         return drive_test.position, None
     known = drive_test.position[training]
     latitude, longitude = known[np.argsort(known[:, 0])[len(known) // 2]].tolist()
-    return to_metres(drive_test.position, (latitude, longitude)), (latitude, longitude)
+    frame = Frame((latitude, longitude), EQUIRECTANGULAR)  # with no scene, it only numbers pixels
+    return frame.to_metres(drive_test.position), frame.origin

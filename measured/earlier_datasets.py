@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from riskbeam.beams.degrees import to_metres
 from riskbeam.formats.dataset import Dataset
 from riskbeam.measured.drive_dataset import split_rows
 from riskbeam.measured.reading.drive_test import TABLE, DriveTest
@@ -18,10 +17,10 @@ def table_as_read(dataset: Dataset, drive_test: DriveTest) -> Recipe:
 
 
 def _holds_rows(dataset: Dataset, drive_test: DriveTest) -> bool:
-    origin, numbers = dataset.attribute("origin"), dataset.attribute("beam_numbers")
-    if bool(origin) != drive_test.degrees or numbers != drive_test.beam_numbers:
+    frame, numbers = dataset._frame, dataset.attribute("beam_numbers")
+    if bool(frame) != drive_test.degrees or numbers != drive_test.beam_numbers:
         return False
-    xy = to_metres(drive_test.position, origin) if origin else drive_test.position
+    xy = frame.to_metres(drive_test.position) if frame else drive_test.position
     shares = [share for share in dataset.settings["measured"]["split"] if share]
     for title, rows in split_rows(drive_test, shares, dataset.settings["seed"]).items():
         split, drive = dataset[title], drive_test.drive

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Mask
-from riskbeam.beams.degrees import to_metres
 from riskbeam.beams.nearest_rows import NearestRows
 from riskbeam.beams.radio_map import Lattice, RadioMapModel
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import RADIO_MAP, DatasetKind
 from riskbeam.formats.dataset_writing import codebook_tables, store
+from riskbeam.geodesy import EQUIRECTANGULAR, Frame
 from riskbeam.measured.drive_dataset import (
     MOST_MODEL_BYTES,
     measured_split,
@@ -36,11 +36,18 @@ CHECKED_ROWS = 2000
 
 
 def write_scene_dataset(
-    path: Path, drive_test: DriveTest, experiment: Experiment, recipe: Recipe, reporter: Reporter
+    path: Path,
+    drive_test: DriveTest,
+    experiment: Experiment,
+    frame: Frame | None,
+    recipe: Recipe,
+    reporter: Reporter,
 ) -> None:
-    """The model, its training rows and the map's area never depend on a calibration row."""
-    origin = experiment.settings.scene.origin if drive_test.degrees else None
-    xy = to_metres(drive_test.position, origin) if origin else drive_test.position
+    """The model, its training rows and the map's area never depend on a calibration row.
+
+    `frame` is for a table in degrees.
+    """
+    xy = frame.to_metres(drive_test.position) if frame else drive_test.position
     rows = split_rows(drive_test, experiment.settings.measured.split[1:], experiment.settings.seed)
     site = _site(experiment, xy, rows["test"], drive_test)
     settings, book = site.settings, experiment.codebook
@@ -73,10 +80,12 @@ def write_scene_dataset(
         "settings": settings.as_stored(),
         "recipes": [recipe],
         "source": drive_test.path.name,
-        "origin": origin,
+        "origin": frame and frame.origin,
         "beam_numbers": drive_test.beam_numbers,
         "warnings": [*warnings_for(drive_test, settings), *site.warnings, *filter(None, found)],
     }
+    if frame and frame.projection != EQUIRECTANGULAR:
+        attributes["projection"] = frame.projection
     # The codebook's rows are the beams' numbers only if those count from 0.
     tables = site.plan().tables | codebook_tables(None if drive_test.beam_numbers[0] else book)
     store(path, splits | shared, attributes, tables)

@@ -9,7 +9,6 @@ import numpy as np
 
 from riskbeam.analysis.figures.channel_maps import MAPS, draw_maps, maps_of
 from riskbeam.arrays import Floats
-from riskbeam.beams.degrees import look_like_degrees, mistaken_for_metres, to_metres
 from riskbeam.errors import InputError
 from riskbeam.formats.channel_file import CHANNELS, open_channels
 from riskbeam.pipeline.arguments import PathLike
@@ -47,6 +46,8 @@ def trace_and_draw(
         folder.require_free(CHANNELS, *figures, *exported)
         site = load_site(experiment, users=False)
         experiment.refuse_any(site.problems)
+        for line in site.provenance_note:
+            reporter.say(line)
         warned = list(site.warnings)
         reporter.warn(*warned)
         if site.proposed:
@@ -137,18 +138,18 @@ def _listed(
         return points, points, lambda row, cause: InputError(f"positions[{row}] {cause}")
     found = read_positions(request.positions, with_z=True, decimal=request.decimal)
     reporter.warn(*found.warnings)
-    values = found.values
+    values, frame = found.values, settings.scene.frame
     if not len(values):
         raise InputError(f"{request.positions} has a header, but no positions; add some")
     if found.axes.degrees:
-        if not settings.scene.origin:
+        if not frame:
             raise InputError(
                 f"{request.positions} gives latitude and longitude; set scene.origin = [lat, lon] "
                 "to say where the scene's x = y = 0 lies"
             )
-        values = np.column_stack([to_metres(values, settings.scene.origin), values[:, 2:]])
-    elif (origin := settings.scene.origin) and look_like_degrees(values, origin):
-        slip = mistaken_for_metres(str(request.positions), values, origin)
+        values = np.column_stack([frame.to_metres(values), values[:, 2:]])
+    elif frame and frame.look_like_degrees(values):
+        slip = frame.mistaken_for_metres(str(request.positions), values)
         reporter.warn(f"{slip}; or name the columns latitude and longitude")
     column = found.axes.columns[0]
     return found.values, values, lambda row, cause: found.table.error(row, column, cause)

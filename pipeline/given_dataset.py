@@ -53,14 +53,17 @@ def _settings(
     dataset: Dataset, scene: PathLike | None, overrides: list[str], reporter: Reporter
 ) -> Settings:
     chosen: Json = {}
-    origin = None
+    placing = None
     if scene:
         given = open_experiment(scene).settings
-        stated, origin = given.model_dump(exclude_unset=True), given.scene.origin
+        stated, placing = (
+            given.model_dump(exclude_unset=True),
+            given.scene.frame and given.scene.placing,
+        )
         chosen = {name: value for name, value in stated.items() if name not in TRACED}
     tree = overridden(dataset.settings | chosen, overrides)
-    if origin:
-        tree["scene"] = tree.get("scene", {}) | {"origin": origin}
+    if placing:
+        tree["scene"] = tree.get("scene", {}) | placing
     settings, typed = validated(tree, dataset.path), overridden({}, overrides)
     if dataset.truth == "measured":
         own = validated(dataset.settings, dataset.path).measured

@@ -15,6 +15,7 @@ from riskbeam.calibration.settings import require_known
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import TOO_HOPEFUL
 from riskbeam.formats.dataset import Dataset, open_dataset
+from riskbeam.geodesy import LOCAL
 from riskbeam.measured.drive_dataset import warnings_for, write_drive_dataset
 from riskbeam.measured.earlier_datasets import table_as_read
 from riskbeam.measured.reading.drive_test import DriveTest, read_drive_test
@@ -65,7 +66,11 @@ def run_measured(
         if experiment and (reason or needs_a_look(folder, experiment)):
             from riskbeam.measured.scene_dataset import write_scene_dataset  # loads Sionna
 
-            write_scene_dataset(made, drive_test, experiment, recipe, reporter)
+            frame = chosen.scene.frame if drive_test.degrees else None
+            if not reason:  # a dataset that stands keeps its frame
+                with open_dataset(folder.path) as dataset:
+                    frame = dataset._frame
+            write_scene_dataset(made, drive_test, experiment, frame, recipe, reporter)
             if not reason and (reason := why_model_outdated(folder, made)):
                 reporter.say(f"Making the dataset: {reason}")
         elif reason:
@@ -143,7 +148,7 @@ def _site_of(scene: str, overrides: list[str]) -> Experiment:
 def _site_recipe(drive_test: DriveTest, experiment: Experiment, reporter: Reporter) -> Recipe:
     settings, book = experiment.settings, experiment.codebook
     _require_same_beams(drive_test, book, experiment.place)
-    if drive_test.degrees and not settings.scene.origin:
+    if drive_test.degrees and not settings.scene.frame:
         raise InputError(
             f"{drive_test.path} has latitudes and longitudes, but {experiment.place} does not say "
             "where on Earth its x = y = 0 lies; set scene.origin = [latitude, longitude]"
@@ -151,6 +156,8 @@ def _site_recipe(drive_test: DriveTest, experiment: Experiment, reporter: Report
     recipe = experiment.recipe() | drive_test.recipe(settings) | experiment.steering
     recipe |= {CODEBOOK: book.digest} if book.digest else {}
     recipe["scene.origin"] = list(settings.scene.origin or ()) if drive_test.degrees else None
+    if drive_test.degrees and settings.scene.projection != LOCAL:
+        recipe["scene.projection"] = settings.scene.projection
     del recipe["samples.calibration"], recipe["samples.test"]
     everybody = settings.measured.least_power is None and drive_test.power.any(axis=1).all()
     if settings.link.power_dbm is not None and everybody:

@@ -52,7 +52,8 @@ def run(
 ) -> Results:
     """As `riskbeam run`: traces, calibrates and draws, each only where the result is stale.
 
-    scene: a bundled experiment's name (munich by default), a TOML file or a Mitsuba XML file.
+    scene: a bundled experiment's name (munich by default), a TOML file, a Mitsuba XML file, or a
+        map: OpenStreetMap, GeoJSON, a GeoPackage or a Shapefile.
     settings: values by dotted key, such as {"risk.alpha": 0.1}. None restores a default.
     figures: False stops at the certificate, as `riskbeam calibrate` does.
     verbose: prints what the command line prints.

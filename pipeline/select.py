@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from riskbeam.arrays import Floats
-from riskbeam.beams.degrees import to_metres
 from riskbeam.beams.lookup import NO_BEAM, BeamMap
 from riskbeam.progress import Reporter
 from riskbeam.tables.csv_tables import as_fields, to_csv
@@ -31,7 +30,7 @@ class _Answers:
     """The cells that are added to each row."""
 
     def __init__(self, beam_map: BeamMap) -> None:
-        self._pixels, self.origin = beam_map._pixels, beam_map.origin
+        self._pixels, self.frame = beam_map._pixels, beam_map._frame
         self.headers = ["beams" if beam_map.most > 1 else "beam", "flag"]
         distinct, of_pixel = np.unique(beam_map._lists, axis=0, return_inverse=True)
         texts = [" ".join(str(k) for k in each if k != NO_BEAM) for each in distinct.tolist()]
@@ -40,7 +39,7 @@ class _Answers:
 
     def endings(self, positions: Floats) -> tuple[list[bytes], int]:
         """For each row's line, and the number of rows outside."""
-        pixel = self._pixels.index(to_metres(positions, self.origin) if self.origin else positions)
+        pixel = self._pixels.index(self.frame.to_metres(positions) if self.frame else positions)
         return self._endings[pixel].tolist(), int(np.count_nonzero(pixel < 0))
 
 
@@ -52,7 +51,7 @@ def select_for_table(
     quick = decimal != "comma" and len(data) >= QUICK_FROM_BYTES
     pieces = _select_plain(answers, with_commas(data)) if quick else None
     if pieces is None:
-        found = read_positions(path, degrees=bool(beam_map.origin), decimal=decimal, data=data)
+        found = read_positions(path, degrees=bool(answers.frame), decimal=decimal, data=data)
         reporter.warn(*found.warnings)
         pieces = _select_any(answers, found)
     if outside := sum(piece.outside for piece in pieces):
@@ -76,7 +75,7 @@ def _select_any(answers: _Answers, found: Positions) -> list[_Piece]:
 
 def _select_plain(answers: _Answers, data: bytes) -> list[_Piece] | None:
     """Many times quicker, for a table as programs write it: its lines can pass unchanged."""
-    headers, degrees = plain_header(data) or [], bool(answers.origin)
+    headers, degrees = plain_header(data) or [], bool(answers.frame)
     keys, names = list(map(column_key, headers)), ["latitude", "longitude"] if degrees else "xy"
     if [keys.count(name) for name in (*names, *answers.headers)] != [1, 1, 0, 0]:
         return None

@@ -89,7 +89,7 @@ def _with_former_engine(experiment: Experiment) -> Experiment | None:
 def as_traced(experiment: Experiment, dataset: Dataset) -> Inputs:
     """With the site as it was proposed and traced."""
     settings, stored = experiment.settings, {name: dataset.settings[name] for name in TRACED}
-    stored["scene"] = stored["scene"] | {"origin": settings.scene.origin}  # it traces nothing
+    stored["scene"] = stored["scene"] | settings.scene.placing  # it traces nothing
     traced = validated(settings.model_dump() | stored, dataset.path)
     return Inputs(dataset, traced, experiment.codebook)
 

@@ -1,25 +1,32 @@
-"""What SCENE means: a bundled experiment, a TOML file or a bare XML file."""
+"""What SCENE means: a bundled experiment, a TOML file, or a bare XML file or map."""
 
 import copy
 import importlib.util
 import os
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from riskbeam.beams.codebooks import Codebook, codebook
-from riskbeam.beams.degrees import look_like_degrees, mistaken_for_metres
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.formats.dataset_layout import DatasetKind
+from riskbeam.geodesy import LOCAL
+from riskbeam.scenes.building.kinds import FLAT, map_suffix, scene_name
 from riskbeam.scenes.reading.files import find_file
 from riskbeam.scenes.reading.xml_scene import SceneFile, read_scene
-from riskbeam.settings import TRACED, Settings
+from riskbeam.settings import TRACED, SceneSettings, Settings
+from riskbeam.settings.site import FOR_MAPS
 from riskbeam.settings.toml_files import Tree, overridden, read_tree, validated
 from riskbeam.store.staleness import CODEBOOK, FILE, Recipe
+
+if TYPE_CHECKING:
+    from riskbeam.scenes.building.map_scene import MapScene
 
 FOLDER = Path(__file__).parent / "experiments"
 
@@ -30,17 +37,36 @@ class Experiment:
     place: str  # how errors name it
     settings: Settings
     folder: Path  # that `scene.file` is relative to
-    bare: bool  # only an XML file was given
+    bare: bool  # only a scene or a map was given
 
     @cached_property
-    def scene_file(self) -> SceneFile:
-        name, shipped = self.settings.scene.file, shipped_scenes()
-        if path := shipped.get(name) or find_file(self.folder, name):
-            return read_scene(path)
-        cure = f"paths count from {self.folder}" if "." in name else nearest_hint(name, shipped)
+    def path(self) -> Path | None:
+        """Of `scene.file`, if there is such a file."""
+        name = self.settings.scene.file
+        return None if name == FLAT else shipped_scenes().get(name) or find_file(self.folder, name)
+
+    @cached_property
+    def is_map(self) -> bool:
+        return self.settings.scene.file == FLAT or bool(self.path and map_suffix(self.path))
+
+    @cached_property
+    def source(self) -> "SceneFile | MapScene":
+        name = self.settings.scene.file
+        if self.is_map:
+            from riskbeam.scenes.building.map_scene import open_map  # slow to import
+
+            return open_map(self.path, self.settings)
+        if self.path:
+            return read_scene(self.path)
+        known = [*shipped_scenes(), FLAT]
+        cure = f"paths count from {self.folder}" if "." in name else nearest_hint(name, known)
         raise InputError(
             f"{self.place}: scene.file {name!r} is neither a file nor a scene of Sionna RT; {cure}"
         )
+
+    @property
+    def scene_file(self) -> SceneFile:
+        return self.source if isinstance(self.source, SceneFile) else self.source.scene_file
 
     @cached_property
     def codebook(self) -> Codebook:
@@ -64,21 +90,25 @@ class Experiment:
     @property
     def slips(self) -> list[str]:
         """Warnings that need no look at the scene."""
-        origin, area = self.settings.scene.origin, self.settings.area
+        frame, area = self.settings.scene.frame, self.settings.area
         places = {f"{k.name}.position": np.array([k.position]) for k in self.settings.stations}
         places |= {"users.x and users.y": np.transpose(area)} if area else {}
         return [
-            mistaken_for_metres(name, given, origin)
+            frame.mistaken_for_metres(name, given)
             for name, given in places.items()
-            if origin and look_like_degrees(given, origin)
+            if frame and frame.look_like_degrees(given)
         ]
 
     def site_recipe(self, settings: Settings | None = None) -> Recipe:
         """All that shapes the channels. The scene counts by its content, not by where it lies."""
         chosen = (settings or self.settings).shaping(*TRACED)
         del chosen["scene.file"], chosen["tracing.chunk"]
-        chosen.pop("scene.origin", None)
-        return chosen | {FILE + name: digest for name, digest in self.scene_file.digests.items()}
+        chosen.pop("scene.terrain", None)
+        if not (self.is_map and self.source.digests.keys() - {FLAT}):  # then they move nothing
+            chosen = {
+                k: v for k, v in chosen.items() if k not in ("scene.origin", "scene.projection")
+            }
+        return chosen | {FILE + name: digest for name, digest in self.source.digests.items()}
 
     def recipe(self, settings: Settings | None = None) -> Recipe:
         """All that shapes the dataset. With a radio map, it holds the powers of one codebook."""
@@ -114,23 +144,56 @@ def shipped_scenes() -> dict[str, Path]:
 def open_experiment(scene: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Experiment:
     scene = os.fspath(scene)
     path, names = Path(scene).expanduser(), bundled()
-    bare = path.suffix.lower() == ".xml"
+    bare = path.suffix.lower() != ".toml" and scene not in names
     if scene in names:
-        tree: Tree = tomllib.loads((FOLDER / f"{scene}.toml").read_text("utf-8"))
-    elif path.is_file() and path.suffix.lower() in (".toml", ".xml"):
-        tree = {"scene": {"file": path.name}} if bare else read_tree(path)
-    elif scene in shipped_scenes():
-        tree, bare = {"scene": {"file": scene}}, True
-    elif path.suffix.lower() in (".toml", ".xml"):
-        raise InputError(f"{scene} does not exist; check the path")
-    else:
+        path = FOLDER / f"{scene}.toml"
+        tree: Tree = tomllib.loads(path.read_text("utf-8"))
+    elif scene == FLAT or scene in shipped_scenes():
+        tree = {"scene": {"file": scene}}
+    elif not (map_suffix(path) or path.suffix.lower() in (".toml", ".xml")):
         raise InputError(
-            f"{scene!r} is no bundled experiment, .toml file or .xml file; "
+            f"{scene!r} is no bundled experiment, .toml file, .xml file or map; "
             f"{nearest_hint(scene, names)} `riskbeam scene` lists the experiments"
         )
+    elif not path.is_file():
+        raise InputError(f"{scene} does not exist; check the path")
+    else:
+        tree = {"scene": {"file": path.name}} if bare else read_tree(path)
     place = f"{scene} (or --set)" if overrides else scene
-    if isinstance(beams := tree.get("beams"), dict) and isinstance(beams.get("file"), str):
-        beams["file"] = str(find_file(path.parent, beams["file"]) or path.parent / beams["file"])
+    for section, key in (("beams", "file"), ("scene", "terrain")):
+        if isinstance(table := tree.get(section), dict) and isinstance(table.get(key), str):
+            table[key] = str(find_file(path.parent, table[key]) or path.parent / table[key])
     settings = validated(overridden(tree, overrides), place)
     folder = Path() if "file" in overridden({}, overrides).get("scene", {}) else path.parent
-    return Experiment(path.stem, place, settings, folder, bare)
+    experiment = Experiment(scene_name(path) if bare else path.stem, place, settings, folder, bare)
+    experiment.refuse_any(list(_misfits(experiment)))
+    return _located(experiment)
+
+
+def _misfits(experiment: Experiment) -> Iterator[str]:
+    """Settings that this kind of scene could only ignore."""
+    scene, usual = experiment.settings.scene, SceneSettings()
+    if experiment.is_map and scene.up == "y":
+        yield 'scene.up = "y" would turn a map on its side; leave it out'
+    for key in FOR_MAPS if experiment.path and not experiment.is_map else ():
+        if getattr(scene, key) != getattr(usual, key):
+            yield f"scene.{key} is for a map, and would do nothing to {scene.file}; leave it out"
+
+
+def _located(experiment: Experiment) -> Experiment:
+    """With the origin of its map, where it was given none."""
+    scene, frame = experiment.settings.scene, None
+    if not scene.origin and experiment.is_map:
+        frame = experiment.source.frame
+    elif not scene.frame and scene.file not in shipped_scenes():
+        with suppress(InputError):  # whatever needs the scene will say so
+            frame = experiment.source.frame
+    if frame and frame.origin:
+        projection = frame.projection if scene.projection == LOCAL else scene.projection
+        changed = {
+            "scene": scene.model_copy(update={"origin": frame.origin, "projection": projection})
+        }
+        return experiment.with_settings(experiment.settings.model_copy(update=changed))
+    if scene.projection != LOCAL and not scene.frame:
+        experiment.refuse_any([f'scene.projection "{scene.projection}" needs scene.origin; set it'])
+    return experiment

@@ -8,6 +8,7 @@ from riskbeam.errors import nearest_hint
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import Geometry
 from riskbeam.scenes.placing.ground import Ground
+from riskbeam.scenes.placing.mapped import MappedGround
 from riskbeam.scenes.placing.probing import UP, region_points, surface_below
 from riskbeam.scenes.placing.proposal import walled_places
 from riskbeam.scenes.reading.materials import Material
@@ -60,7 +61,8 @@ def ground_problems(ground: Ground) -> list[str]:
 def station_problems(ground: Ground, station: Station) -> list[str]:
     position, name = station.position, f"{station.name}.position {station.place}"
     point = np.array([position])
-    beneath = ground if ground.floor is None and not ground.named else Ground(ground.geometry)
+    own = isinstance(ground, MappedGround) or (ground.floor is None and not ground.named)
+    beneath = ground if own else Ground(ground.geometry)
     level = beneath.column(point[:, :2])[0][0]
     if position[2] <= level and (ground.layers or ground.sheet) and not ground.named:
         return [
@@ -85,7 +87,12 @@ def area_problems(ground: Ground, area: Region, height: float) -> Iterator[str]:
     if not np.isfinite(ground.column(points)[0]).any():
         yield (
             f"{area_name(area)} is off the map: it has no ground. The scene spans "
-            f"{ground.geometry.span}; move the users there, or set users.floor if it has no ground"
+            f"{ground.geometry.span}; move the users there, or "
+            + (
+                "widen its ground with scene.radius"
+                if isinstance(ground, MappedGround)
+                else "set users.floor if it has no ground"
+            )
         )
     elif ground.stand(points, height)[1].mean() < LEAST_ROOM:
         yield f"{area_name(area)} has no room for users {height:g} m tall: " + (

@@ -26,7 +26,7 @@ def load_scene(
 ) -> "rt.Scene":
     """As `sionna.rt.load_scene`, with the repairs that the commands make.
 
-    scene: a Mitsuba XML file, a TOML file or a bundled experiment's name.
+    scene: a Mitsuba XML file, a map, a TOML file or a bundled experiment's name.
     settings: as for `run`; those under `scene` and `materials` count.
     origin: the point of the file that becomes (0, 0, 0). Give `Tracer` the same.
     """

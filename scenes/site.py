@@ -13,8 +13,10 @@ from riskbeam.errors import InputError
 from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.progress import Reporter
 from riskbeam.scenes import checks
+from riskbeam.scenes.building.kinds import FLAT
 from riskbeam.scenes.catalog import Experiment, shipped_scenes
-from riskbeam.scenes.placing.ground import Ground, find_ground
+from riskbeam.scenes.placing.finding import find_ground
+from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.placing.note import ground_note
 from riskbeam.scenes.placing.probing import grid_points, region_points, survey_points
 from riskbeam.scenes.placing.proposal import propose
@@ -29,6 +31,8 @@ from riskbeam.store.folder import ResultFolder
 _COMMENTS = {
     "scene.file": "relative to this file",
     "scene.frequency_hz": 'or, for instance, "28 GHz"',
+    "scene.origin": "latitude and longitude of x = y = 0",
+    "scene.building_height": "on a map, of a building that states none",
     "base_station.position": "it faces the users unless azimuth_deg is set",
     "base_station.antennas": "in a row, half a wavelength apart",
     "users.x": "estimated positions are uniform here",
@@ -72,6 +76,16 @@ class Site:
     def ground_note_at(self, xy: Floats) -> str:
         names = [each.name for each in self.model.materials]
         return ground_note(self.ground, xy, self.settings.users.height, names)
+
+    @property
+    def provenance(self) -> dict[str, str]:
+        """Of a scene from a map: what it was made of, and whose data those are."""
+        stated = {"map": self.model.about, "credit": self.model.credit}
+        return {name: text for name, text in stated.items() if text}
+
+    @property
+    def provenance_note(self) -> list[str]:
+        return [f"{name.title()}: {text}" for name, text in self.provenance.items()]
 
     def stand(self, xy: Floats) -> tuple[Floats, Mask]:
         """From (..., 2): (n, 3) positions, NaN off the map, and whether a user may be there."""
@@ -175,10 +189,12 @@ def save_proposal(
     except InputError:
         reporter.say(f"{folder.path / name} is yours and stays as it is; this run does not read it")
         return
-    if settings.scene.file not in shipped_scenes():
-        path = os.path.relpath(experiment.scene_file.path.parent.resolve(), folder.path.resolve())
-        file = Path(path, experiment.scene_file.path.name).as_posix()
-        settings = settings.changed(scene={"file": readable(file)})
+    if settings.scene.file not in (FLAT, *shipped_scenes()):
+        settings = settings.changed(scene={"file": _seen_from(folder, experiment.source.path)})
+    if settings.scene.terrain:
+        settings = settings.changed(
+            scene={"terrain": _seen_from(folder, Path(settings.scene.terrain))}
+        )
     heading = (
         "# A site and a user area proposed from the scene's geometry. Lengths in metres, z up.\n"
         "# Edit what you know better, and give this file as SCENE.\n"
@@ -186,3 +202,8 @@ def save_proposal(
     sections = [*TRACED, "beams", "risk", "analysis", "beam_map"]
     saved = folder.write(name, heading + as_toml(settings, sections, _COMMENTS))
     reporter.say(f"To change the proposal, edit {saved} and give it as SCENE")
+
+
+def _seen_from(folder: ResultFolder, file: Path) -> str:
+    path = os.path.relpath(file.parent.resolve(), folder.path.resolve())
+    return readable(Path(path, file.name).as_posix())

@@ -1,6 +1,9 @@
 """A scene described in words, drawn as a plan, and drawn from the air."""
 
+import textwrap
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskbeam.arrays import Floats
@@ -16,6 +19,7 @@ def facts(site: Site) -> list[str]:
     geometry = site.ground.geometry
     spans = zip("xyz", geometry.low, geometry.high, strict=True)
     return [
+        *site.provenance_note,
         "Extent: " + ", ".join(f"{axis} {low:.1f} to {high:.1f} m" for axis, low, high in spans),
         f"Triangles: {len(geometry.triangles):,}",
         site.ground_note,
@@ -31,13 +35,14 @@ def material_table(site: Site) -> list[list[str]]:
     return rows
 
 
-def plan_figure(plan: SitePlan, gain: Floats | None) -> Figure:
+def plan_figure(plan: SitePlan, gain: Floats | None, credit: str) -> Figure:
     figure, axes = new_figure(6, 5.2)
     if gain is not None and np.isfinite(gain).any():
         weakest, strongest = np.nanpercentile(gain, [3, 100])
         image = show_grid(axes, gain, plan.corners, vmin=weakest, vmax=strongest)
         figure.colorbar(image, label="path gain (dB); white: no path", shrink=0.8)
     plan.draw(axes)
+    _give_credit(axes, credit)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=2)
     return figure
@@ -76,6 +81,7 @@ def aerial_figure(site: Site, low: Floats, high: Floats) -> Figure:
     figure, axes = new_figure(6, 4.3)
     show_grid(axes, colour.reshape(height, width, 3), np.array([-half, half]))
     axes.set_axis_off()
+    _give_credit(axes, site.model.credit)
     if site.stations and site.area:
         offset = np.array([each.position for each in site.stations]) - centre
         axes.plot(
@@ -84,3 +90,8 @@ def aerial_figure(site: Site, low: Floats, high: Floats) -> Figure:
         axes.plot([], [], "s", color=(0.2, 0.45, 0.75), ms=8, label="user area")
         figure.legend(loc="outside lower center", ncols=2)
     return figure
+
+
+def _give_credit(axes: Axes, credit: str) -> None:
+    if credit:
+        axes.set_title(textwrap.fill(credit, 90), loc="right", fontsize=6, parse_math=False)

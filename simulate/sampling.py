@@ -74,7 +74,7 @@ class Sampler(Job):
 
     def attributes(self) -> Json:
         """What a dataset with this model must state."""
-        return {"ground": self.site.ground_note, "edition": EDITION}
+        return {"ground": self.site.ground_note, "edition": EDITION, **self.site.provenance}
 
     def tables(self) -> Tables:
         materials = self.site.model.materials

@@ -40,7 +40,7 @@ def make_dataset(
     require_pixels_fit(site.area, settings.beam_map.cell)
     if site.proposed:
         save_proposal(folder, experiment, site.settings, reporter)
-    reporter.say(site.ground_note)
+    reporter.say("\n".join([*site.provenance_note, site.ground_note]))
     sampler = kind(site, book)
     experiment.refuse_any(coverage_problems(site.settings, covered_share(sampler)))
     reporter.warn(*site.warnings)

@@ -12,6 +12,7 @@ from unittest import mock
 
 import numpy as np
 
+from maps import ORIGIN, write_map
 from riskbeam import open_dataset
 from riskbeam.beams.losses import Beamformer, Loss
 from riskbeam.cli.commands import run_app
@@ -27,6 +28,7 @@ CELL = (  # turns the town into a cell, part of which lies behind its buildings
     "beams.shortlist=4 risk.target=1.5 risk.reserves=5 risk.bound=planned "
     "samples.calibration=1500 samples.test=1500"
 )
+AT_ORIGIN = "scene.origin=[{},{}] base_station.position=[0,0,2000]".format(*ORIGIN)
 SITE = """
 [scene]
 file = "town.xml"
@@ -175,6 +177,14 @@ def site_of(scene, *overrides):
     from riskbeam.scenes.site import load_site
 
     return load_site(open_experiment(str(scene), overrides))
+
+
+def site_on(features, name="map.geojson", *overrides, **options):
+    """Of a map with these footprints, with a station high above it and no users."""
+    from riskbeam.scenes.site import load_site
+
+    experiment = open_experiment(write_map(name, features, **options), [AT_ORIGIN, *overrides])
+    return load_site(experiment, users=False)
 
 
 def sampler_of(scene, *overrides):

@@ -64,6 +64,8 @@ def _scene_facts(
         points = len(dataset.radio_map or ())
         facts = (facts if measured else {}) | {
             "Scene": f"{settings.scene.file} at {settings.scene.frequency_hz / 1e9:g} GHz",
+            "Map": dataset.attribute("map", ""),
+            "Map data": dataset.attribute("credit", ""),
             "Base station": "; ".join(
                 f"{s.columns} x {s.rows} antennas at {s.place} m" for s in stations
             ),

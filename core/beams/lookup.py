@@ -1,4 +1,5 @@
-"""A table from position to beams: the policy to deploy. It needs NumPy alone."""
+"""A table from position to beams: the policy to deploy. It needs NumPy alone, and
+pyproj for degrees in the projection of a scene."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from riskbeam.arrays import Complexes, Floats, Indices, Numbers
 from riskbeam.beams.codebooks import Codebook
-from riskbeam.beams.degrees import look_like_degrees, to_metres
 from riskbeam.errors import InputError
+from riskbeam.geodesy import Frame
 
 NO_BEAM = -1
 GRID_FROM, MOST_SQUARES = 1000, 1 << 18  # positions in one call; squares of the rectangle
@@ -74,6 +75,12 @@ class BeamMap:
     upper_bound: float
     target: float
     failed_assumption: str | None = None
+    _projection: str | None = field(default=None, repr=False)
+
+    @property
+    def _frame(self) -> Frame | None:
+        """Of a map that takes latitudes and longitudes."""
+        return Frame.of(self.origin, self._projection)
 
     @property
     def codebook(self) -> Complexes | None:
@@ -120,14 +127,14 @@ class BeamMap:
         at = np.atleast_2d(np.asarray(positions, float))
         if at.ndim != 2 or at.shape[1] not in (2, 3):
             raise InputError(f"positions has shape {at.shape}, but should be (n, 2) or (n, 3)")
-        index = self._pixels.index(to_metres(at, self.origin) if self.origin and not local else at)
+        index = self._pixels.index(self._frame.to_metres(at) if self._frame and not local else at)
         if self.origin and len(at) and (slip := self._slip(at, index, local)):
             warnings.warn(slip, stacklevel=3)
         return self._padded[index]
 
     def _slip(self, given: Floats, index: Indices, local: bool) -> str | None:
-        assert self.origin
-        if local and look_like_degrees(given, self.origin):
+        assert self.origin and self._frame
+        if local and self._frame.look_like_degrees(given):
             return "these positions look like degrees, but are read as metres; call shortlist"
         if local or index.max() >= 0 or (np.abs(given[:, :2] - self.origin) < 1).all(axis=1).any():
             return None

@@ -12,15 +12,16 @@ from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.lookup import NO_BEAM, BeamMap, PixelGrid
 from riskbeam.errors import InputError
 from riskbeam.formats.records import Format, Json, parse_json
+from riskbeam.geodesy import known_projection
 from riskbeam.store.folder import BEAM_MAP
 from riskbeam.tables.text import read_bytes
 
-FORMAT = Format("riskbeam-beam-map", 2)
+FORMAT = Format("riskbeam-beam-map", 3)
 MOST_WEIGHTS = 1 << 17  # of a codebook that is written out in full, where it has factors
 
 
 def beam_map_json(beam_map: BeamMap) -> Json:
-    """In version 1 wherever that can hold it, so that older readers keep working."""
+    """In the oldest version that can hold it, so that older readers keep working."""
     pixels, book, lists = beam_map._pixels, beam_map._codebook, beam_map._lists
     column, row = pixels.columns_and_rows.T.tolist()
     newer: Json = {}
@@ -31,9 +32,11 @@ def beam_map_json(beam_map: BeamMap) -> Json:
         beams = {"beam": lists[:, 0].tolist()}
     if book and len(book.factors) > 1 and len(book) * book.antennas > MOST_WEIGHTS:
         newer["codebook_factors"], book = [_pairs(each) for each in book.factors], None
+    if beam_map._projection:
+        newer["projection"] = beam_map._projection
     return {
         "format": FORMAT.name,
-        "format_version": 2 if newer else 1,
+        "format_version": 3 if beam_map._projection else 2 if newer else 1,
         "certified": beam_map.certified,
         "upper_bound": beam_map.upper_bound,
         "target": beam_map.target,
@@ -108,6 +111,7 @@ def _from_json(stored: Json) -> BeamMap:
         float(stored["upper_bound"]),
         float(stored["target"]),
         stored.get("failed_assumption"),
+        known_projection(stored["projection"]) if stored["format_version"] > 2 else None,
     )
 
 

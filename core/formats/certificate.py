@@ -87,6 +87,7 @@ class Reading:
     measured: Json  # those settings that are off their defaults
     beam_numbers: tuple[int, ...] | None  # of a dataset of powers that has no codebook
     scene_origin: tuple[float, float] | None
+    scene_projection: str | None = optional(None)
 
 
 @dataclass(frozen=True, kw_only=True)

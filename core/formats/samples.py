@@ -22,6 +22,7 @@ from riskbeam.formats.dataset_layout import (
     complex_parts,
 )
 from riskbeam.formats.records import Json
+from riskbeam.geodesy import Frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,6 +126,11 @@ class Samples:
 
     def attribute(self, name: str, default: Any = None) -> Any:
         return self._attributes.get(name, default)
+
+    @property
+    def _frame(self) -> Frame | None:
+        """Of a drive test that came in degrees."""
+        return Frame.of(self.attribute("origin"), self.attribute("projection"))
 
     @property
     def settings(self) -> Json:

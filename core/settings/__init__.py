@@ -4,5 +4,5 @@ from riskbeam.settings.experiment import TRACED, AnalysisSettings, RiskSettings,
 from riskbeam.settings.link import BeamSettings, LinkSettings
 from riskbeam.settings.measured import MeasuredSettings
 from riskbeam.settings.regions import Rectangle, Region, Sector
-from riskbeam.settings.site import LocationErrorSettings, MaterialSettings
+from riskbeam.settings.site import LocationErrorSettings, MaterialSettings, SceneSettings
 from riskbeam.settings.tracing import TracingSettings

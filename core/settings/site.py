@@ -1,9 +1,10 @@
 """The settings of a place: its scene, station and users. Lengths in metres, z up."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from riskbeam.geodesy import LOCAL, Frame
 from riskbeam.settings.value_kinds import (
     Coordinate,
     Distances,
@@ -15,6 +16,7 @@ from riskbeam.settings.value_kinds import (
     Offsets,
     OneOrMore,
     Probabilities,
+    Projection,
     Section,
     Span,
     Whole,
@@ -22,6 +24,16 @@ from riskbeam.settings.value_kinds import (
 )
 
 SECTOR_DEG = 120.0
+FARTHEST_BUILDING = 30_000  # metres from the origin of a map
+FOR_MAPS = (
+    "radius",
+    "terrain",
+    "layer",
+    "height_field",
+    "height_unit",
+    "building_height",
+    "storey_height",
+)
 Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
 
 
@@ -30,7 +42,24 @@ class SceneSettings(Section):
     frequency_hz: Hertz = 3.5e9
     up: Annotated[Literal["z", "y"] | None, Word] = None
     indoor: bool | None = None
-    origin: tuple[Latitude, Longitude] | None = None  # of x = y = 0, with y to the north
+    origin: tuple[Latitude, Longitude] | None = None  # of x = y = 0
+    projection: Projection = LOCAL
+    radius: Number | None = Field(default=None, ge=1, le=FARTHEST_BUILDING)
+    terrain: str | None = None
+    layer: str | None = None
+    height_field: str | None = None
+    height_unit: Annotated[Literal["m", "ft"] | None, Word] = None
+    building_height: Number = Field(default=12.0, ge=1, le=1000)
+    storey_height: Number = Field(default=3.5, ge=1, le=20)
+
+    @property
+    def frame(self) -> Frame | None:
+        return Frame.of(self.origin, self.projection)
+
+    @property
+    def placing(self) -> dict[str, Any]:
+        """The settings that say where on Earth it lies."""
+        return {"origin": self.origin, "projection": self.projection}
 
 
 class MaterialSettings(Section):

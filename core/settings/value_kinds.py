@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from riskbeam.geodesy import known_projection
+
 _HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 
@@ -106,6 +108,7 @@ Probabilities = Annotated[
 Word = BeforeValidator(_word)
 Hertz = Annotated[float, BeforeValidator(_hertz)]
 Bandwidth = Annotated[float, BeforeValidator(_bandwidth)]
+Projection = Annotated[str, BeforeValidator(known_projection)]
 Ratio = Annotated[Number, BeforeValidator(_linear)]
 Offsets = Annotated[tuple[tuple[Length, Length], ...], BeforeValidator(_two_offsets)]
 ThreeShares = Annotated[tuple[Fraction, Fraction, Fraction], AfterValidator(_sums_to_one)]

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from riskbeam.arrays import Floats, Mask, Numbers, Singles
-from riskbeam.beams.degrees import to_metres
 from riskbeam.beams.lookup import NO_BEAM, BeamMap
 from riskbeam.beams.losses import Loss
 from riskbeam.calibration.oce.policies.shortlists import list_losses
@@ -23,6 +22,7 @@ from riskbeam.formats.certificate import (
 )
 from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.formats.records import Json
+from riskbeam.geodesy import Frame
 from riskbeam.measured.monitor.new_sweeps import Keys, repeated, sweep_keys
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.measured.reading.ranked_tables import refuse_ranks
@@ -53,7 +53,7 @@ class Deployed:
     measured: Json  # the settings with which its drive test was read
     beam_numbers: list[int] | None  # None where only the map's own beams are known
     own_rows: Keys
-    scene_origin: tuple[float, float] | None  # with it, either kind of position serves
+    scene_frame: Frame | None  # with it, either kind of position serves
 
     @property
     def limit(self) -> float:
@@ -63,11 +63,11 @@ class Deployed:
     @property
     def degrees(self) -> bool | None:
         """Whether sweeps must have latitudes and longitudes; None if x and y would do as well."""
-        return None if self.scene_origin else bool(self.beam_map.origin)
+        return None if self.scene_frame else bool(self.beam_map._frame)
 
     def outcome(self, sweeps: DriveTest, reporter: Reporter) -> Outcome:
-        origin = sweeps.degrees and (self.beam_map.origin or self.scene_origin)
-        position = to_metres(sweeps.position, origin) if origin else sweeps.position
+        frame = sweeps.degrees and (self.beam_map._frame or self.scene_frame)
+        position = frame.to_metres(sweeps.position) if frame else sweeps.position
         lists = self.beam_map.shortlist_local(position)
         numbers, power = self._with_every_beam(sweeps, reporter)
         # A few rows from one place may well have their beams in the order of their strength.
@@ -154,7 +154,7 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
         Settings().measured.model_dump(mode="json") | reading.measured,
         [*(reading.beam_numbers or range(len(book or ())))] or None,
         np.concatenate(rows),
-        reading.scene_origin,
+        Frame.of(reading.scene_origin, reading.scene_projection),
     )
 
 

@@ -10,20 +10,24 @@ from riskbeam.progress import Reporter
 from riskbeam.settings import MeasuredSettings
 from riskbeam.settings.toml_files import overridden, validated
 
-_ORIGIN = "scene.origin"
 _OF_THE_LOSSES = ("least_power", "not_heard", "heard", "group")  # the rest is a file's spelling
 
 
 def with_settings(
     watch: Watch, overrides: list[str], deployed: Deployed, reporter: Reporter
 ) -> tuple[Watch, MeasuredSettings]:
-    given = deployed.measured | {_ORIGIN: list(deployed.scene_origin or ())}
+    frame = deployed.scene_frame
+    placed = {
+        "scene.origin": list(frame.origin or ()) if frame else [],
+        "scene.projection": frame.projection if frame else "",
+    }
+    given = deployed.measured | placed
     news = {key: value for key, value in given.items() if watch.given.get(key, value) != value}
-    moved = news.pop(_ORIGIN, None) is not None and watch.given[_ORIGIN]
+    moved = [key for key in placed if news.pop(key, None) is not None and watch.given[key]]
     options = _options(watch.measured | news, overrides, deployed)
     measured = options.model_dump(mode="json")
     changed = [f"measured.{key}" for key in _OF_THE_LOSSES if measured[key] != watch.measured[key]]
-    changed += [_ORIGIN] * bool(moved)
+    changed += moved
     if changed and (watch.rows or watch.rows_outside or watch.rows_unserved):
         reporter.warn(
             f"the change of {', '.join(changed)} holds for new rows only; to judge the earlier "

@@ -14,8 +14,6 @@ from riskbeam.scenes.placing.furniture import STEP, in_cupboard, is_furniture
 from riskbeam.scenes.placing.probing import GAP, Surface, surface_above, surface_below
 from riskbeam.scenes.placing.sheets import Roofs, find_roofs
 from riskbeam.scenes.placing.terrain import Mast, buried_sheets, lid_is_floor, lid_is_ground
-from riskbeam.scenes.reading.model import SceneModel
-from riskbeam.settings import Settings
 
 SLAB = 2.0  # a solid this thick is still the ground itself
 TALLEST = 3.0  # users above this are held up or fly, so they pass over what is lower
@@ -24,7 +22,7 @@ MOST_LAYERS = 4
 SURVEY = 64  # points along each side of the scene
 
 
-class _Column(NamedTuple):
+class Strata(NamedTuple):
     level: Floats  # of the ground; NaN off the map
     clutter: Floats  # the top of low furniture, or else the level
     cover: Floats  # the first surface above both, or inf
@@ -67,7 +65,7 @@ class Ground:
         return self._roofed if self.declared_indoor is None else self.declared_indoor
 
     @cached_property
-    def _survey(self) -> _Column:
+    def _survey(self) -> Strata:
         return self._column(probing.survey_points(self.geometry, 32), walk_all=True)
 
     @property
@@ -139,13 +137,13 @@ class Ground:
         grids = (mapped, roof & (not self.layers), mapped & ~roof & np.isinf(cover))
         return lacks_ground(self.geometry, *(each.reshape(SURVEY, -1) for each in grids))
 
-    def _column(self, xy: Floats, walk_all: bool = False) -> _Column:
+    def _column(self, xy: Floats, walk_all: bool = False) -> Strata:
         geometry = self.geometry
         if self.floor is not None:
             on_map = ((xy >= geometry.low[:2]) & (xy <= geometry.high[:2])).all(axis=1)
             level = np.where(on_map | self.boundless, self.floor, np.nan)
             cover = surface_above(geometry, xy, np.full(len(xy), self.floor + STEP / 10)).z
-            return _Column(level, level, np.where(on_map, cover, np.inf))
+            return Strata(level, level, np.where(on_map, cover, np.inf))
         level, facing = self._base(xy)
         clutter, cover = level.copy(), np.full(len(xy), np.inf)
         rising = np.flatnonzero(np.isfinite(level))
@@ -165,7 +163,7 @@ class Ground:
             clutter[rising], facing[rising] = z[steps], faces[steps]
             if not len(rising):
                 break
-        return _Column(np.where(np.isfinite(level), level, np.nan), clutter, cover)
+        return Strata(np.where(np.isfinite(level), level, np.nan), clutter, cover)
 
     def _base(self, xy: Floats) -> tuple[Floats, Floats]:
         """The z and the facing of the surface from which pavements and floors count."""
@@ -235,24 +233,3 @@ class Ground:
         z, sheet = z[np.isfinite(z)], self._all_roofs.sheet[face[np.isfinite(z)]]
         commonest = np.bincount(sheet + 1).argmax() - 1
         return int(commonest), float(np.median(z[sheet == commonest]))
-
-
-def find_ground(model: SceneModel, settings: Settings) -> Ground:
-    geometry, floor, indoor = model.geometry(), settings.users.floor, settings.scene.indoor
-    if model.ground:
-        vertices, faces = model.ground
-        sheet = Geometry(vertices[faces], np.zeros(len(faces), int), model.origin)
-        return Ground(geometry, None, indoor, sheet, named=True)
-    if floor is None:
-        mast = next((each.position for each in settings.stations), None)
-        return Ground.guessed(geometry, indoor, mast)
-    bounded = Ground(geometry, floor, indoor)
-    lowest = surface_above(geometry, probing.survey_points(geometry, 32))
-    has_ground = np.isfinite(lowest.z).mean() >= 0.5
-    if has_ground and settings.region:
-        level, _ = bounded.column(probing.region_points(settings.region, 32).reshape(-1, 2))
-        has_ground = np.isfinite(level).mean() >= 0.02
-    if not has_ground:
-        return replace(bounded, boundless=True, declared_indoor=bool(indoor))
-    # However densely a city is built, the floor is that of its streets.
-    return replace(bounded, declared_indoor=bool(indoor)) if bounded.groundless else bounded

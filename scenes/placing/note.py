@@ -4,6 +4,7 @@ import numpy as np
 
 from riskbeam.arrays import Floats
 from riskbeam.scenes.placing.ground import Ground
+from riskbeam.scenes.placing.mapped import MappedGround
 from riskbeam.scenes.placing.probing import GAP, surface_below
 
 
@@ -19,7 +20,7 @@ def ground_note(ground: Ground, xy: Floats, height: float, materials: list[str])
         where = f"Users may be indoors, but {sky:.0%} are under the open sky, {height:g} m above"
     level = positions[free, 2] - height
     details = []
-    if len(level) and ground.floor is None:
+    if len(level) and ground.floor is None and not isinstance(ground, MappedGround):
         under = surface_below(ground.geometry, xy[free], level + GAP)
         found = ground.geometry.material[under.triangle[under.z > level - GAP]]
         details += [materials[np.bincount(found).argmax()]] if len(found) else []
@@ -27,6 +28,9 @@ def ground_note(ground: Ground, xy: Floats, height: float, materials: list[str])
         low, high = (f"{z:.1f}".replace("-0.0", "0.0") for z in (level.min(), level.max()))
         details.append(f"z = {low} m" if low == high else f"z = {low} to {high} m")
     stated = f" ({', '.join(details)})" if details else ""
+    if isinstance(ground, MappedGround):
+        taken = f" {1 - free.mean():.0%} of the area is built on or off the map." * (not free.all())
+        return f"{where} the map's ground{stated}.{taken}"
     taken = ""
     if not free.all():
         taken = f" {1 - free.mean():.0%} of the area is built on, furnished or off the map."

@@ -18,8 +18,9 @@ from riskbeam.scenes.reading.materials import Material, material_warnings, resol
 from riskbeam.scenes.reading.meshes import read_mesh
 from riskbeam.scenes.reading.polygons import Faces
 from riskbeam.scenes.reading.shapes import Shape, quiet_mitsuba, read_shapes
-from riskbeam.scenes.reading.xml_scene import SceneFile
+from riskbeam.scenes.reading.xml_scene import GROUND, SceneFile
 from riskbeam.settings import Settings
+from riskbeam.settings.toml_files import toml_value
 from riskbeam.stations import Station
 
 MOST_TRIANGLES = 50_000_000
@@ -37,8 +38,10 @@ class SceneModel:
     materials: list[Material]  # by name
     meshes: list[Mesh]  # one for each material, counted from `origin`
     origin: Floats = field(default_factory=lambda: np.zeros(3))
-    ground: Mesh | None = None  # what `users.ground` names
+    ground: Mesh | None = None  # what `users.ground` names, or a map's
     warnings: list[str] = field(default_factory=list)
+    about: str = ""  # of a scene from a map, with whose data those are
+    credit: str = ""
 
     def geometry(self) -> Geometry:
         triangles = [vertices[faces] for vertices, faces in self.meshes]
@@ -81,11 +84,21 @@ def load_model(scene: SceneFile, settings: Settings, place: str) -> SceneModel:
         by_material.setdefault(part.shape.material, []).append(part)
     keys = sorted(by_material, key=lambda key: resolved[key].name)
     materials = [resolved[key] for key in keys]
-    named = _named(parts, settings.users.ground or (), resolved, place)
+    about, credit = (scene.stated.get(key, "") for key in ("about", "credit"))
+    usual = (GROUND,) if about and settings.users.floor is None else ()
+    named = _named(parts, settings.users.ground or usual, resolved, place)
     meshes = [_joined(by_material[key], origin) for key in keys]
     warnings += material_warnings([(found[key], resolved[key]) for key in keys])
     ground = _joined(named, origin) if named else None
-    return SceneModel(frequency, materials, meshes, origin, ground, warnings)
+    if (made := scene.frame) and made != settings.scene.frame:
+        warnings.append(
+            f"{scene.path.name} was made with scene.origin = {toml_value(made.origin)} and "
+            f'scene.projection = "{made.projection}". Others misplace whatever is given in '
+            "degrees; leave them out"
+        )
+    return SceneModel(
+        frequency, materials, meshes, origin, ground, scene.warnings + warnings, about, credit
+    )
 
 
 def _placed(

@@ -6,20 +6,24 @@ It needs no Mitsuba, so that a run with nothing to trace can tell so at once.
 import hashlib
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from riskbeam.errors import InputError, first_few
+from riskbeam.geodesy import LOCAL, Frame
 from riskbeam.progress import size
 from riskbeam.scenes.reading.files import MeshFile, find_file, readable
 from riskbeam.scenes.reading.xml_tree import LINE, MOST_BYTES, MOST_NESTING, parse_tree
+from riskbeam.settings.toml_files import validated
 from riskbeam.tables.text import read_bytes
 
 MOST_MESH_BYTES = 4_000_000_000
 MOST_INCLUDES = 10_000
 MESH_FILES = ("ply", "obj", "serialized")
 EMITS = "riskbeam_emits"  # a property of each shape whose emitter was taken out
+STATED = "riskbeam_"  # starts the name of a <default> in which a map's scene tells of itself
+GROUND = "ground"  # the material of such a scene's ground
 REPEAT = "#repeat"  # ends an id, before a number that makes it unique
 _FOR_RENDERING = frozenset(
     "sensor integrator emitter texture medium volume phase film sampler subsurface rgb srgb "  # noqa: SIM905
@@ -33,6 +37,19 @@ class SceneFile:
     documents: list[tuple[Path, Element]]  # the scene, then its includes, which name a number
     meshes: dict[str, MeshFile]  # by the `filename` that the documents now give
     digests: dict[str, str]  # of every file read, by its name in the scene
+    stated: dict[str, str]  # of a scene from a map: about, credit, origin and projection
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def frame(self) -> Frame | None:
+        """In which it was made from a map."""
+        if "origin" not in self.stated:
+            return None
+        given = {
+            "origin": self.stated["origin"].split(","),
+            "projection": self.stated.get("projection", LOCAL),
+        }
+        return validated({"scene": given}, self.path).scene.frame
 
 
 def read_scene(path: Path) -> SceneFile:
@@ -45,7 +62,8 @@ def read_scene(path: Path) -> SceneFile:
     read = {each: MeshFile(each, read_bytes(each)) for each in distinct}
     meshes = {number: read[each] for number, each in numbered.items()}
     digests = files.digests | {name: read[each].digest for name, each in named.items()}
-    return SceneFile(path, files.documents, meshes, digests)
+    stated = {k[len(STATED) :]: v for k, v in files.parameters.items() if k.startswith(STATED)}
+    return SceneFile(path, files.documents, meshes, digests, stated)
 
 
 class _Files:
@@ -53,7 +71,7 @@ class _Files:
         self.documents: list[tuple[Path, Element]] = []
         self.digests: dict[str, str] = {}
         self._path, self._folders = path, [path.parent]
-        self._parameters: dict[str, str] = {}
+        self.parameters: dict[str, str] = {}
         self._ids: set[str] = set()
         self._referred = {""}
         self._filenames: list[tuple[Element, Path, str]] = []  # with its file and shapegroup
@@ -98,7 +116,7 @@ class _Files:
             if "$" in value:
                 given[key] = re.sub(r"(\\?)\$([^$\\]{0,99})", self._fill, value)
         if tag == "default":
-            self._parameters.setdefault(given.get("name", ""), given.get("value", ""))
+            self.parameters.setdefault(given.get("name", ""), given.get("value", ""))
             return False
         if tag == "path":
             folder = given.get("value", "").replace("\\", "/")
@@ -146,7 +164,7 @@ class _Files:
         """The longest parameter that fits, as in Mitsuba."""
         escaped, text = found.groups()
         for end in range(0 if escaped else len(text), 0, -1):
-            if (value := self._parameters.get(text[:end])) is not None:
+            if (value := self.parameters.get(text[:end])) is not None:
                 self._filled += len(value)
                 if self._filled > MOST_BYTES:
                     raise InputError(

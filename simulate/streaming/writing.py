@@ -62,11 +62,11 @@ def write_channels(
     row = sum(each.row_bytes for each in arrays.values())
     most = MOST_ROWS // (4 if settings.tracing.diffraction else 1)
     step = chunk_length(settings.tracing, row, most, "take fewer antennas or subcarriers")
-    whole = recipe | settings.flat("users") | {"scene.origin": settings.scene.origin}
+    whole = recipe | settings.flat("users") | {"scene": settings.scene.placing}
     cure = "take fewer positions or subcarriers"
     file = PartialFile(folder, whole, FORMAT, {"/": arrays}, step, cure)
     ground = job.site.ground_note_at(places.landmarks[:, :2])
-    attributes = {"recipe": recipe, "ground": ground, "edition": EDITION}
+    attributes = {"recipe": recipe, "ground": ground, "edition": EDITION, **job.site.provenance}
     warnings = trace_into(file, job, attributes, cluster, reporter, places.read)
     folder.put(CHANNELS, file.path)
     file.forget()

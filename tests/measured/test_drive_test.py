@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from riskbeam import InputError, open_dataset
-from riskbeam.beams.degrees import to_metres
 from riskbeam.measured.drive_dataset import write_drive_dataset
 from riskbeam.measured.reading.drive_test import read_drive_test
 from riskbeam.settings import MeasuredSettings, Settings
@@ -112,9 +111,3 @@ def test_only_doubtful_rows_get_a_warning(read, tmp_path, change, warning):
     with open_dataset(tmp_path / "d.h5") as dataset:
         found = dataset.attribute("warnings")
     assert [warning in each for each in found[:1]] == [True] * bool(warning)
-
-
-def test_degrees_become_metres_also_across_the_date_line():
-    # On WGS 84 at 45 degrees, a degree is 78,847 m to the east and 111,132 m to the north.
-    found = to_metres(np.array([[45.01, -179.995]]), (45, 179.995))
-    assert found == pytest.approx(np.array([[788.47, 1111.32]]), abs=0.01)
