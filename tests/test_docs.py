@@ -13,6 +13,7 @@ import typer
 import riskbeam
 import riskbeam.calibration
 import riskbeam.simulate
+from maps import city, write_map
 from riskbeam.cli.commands import app
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import Settings
@@ -62,14 +63,25 @@ def test_the_page_on_streaming_runs(monkeypatch):
     assert Path("results/street/deepmimo/street_canyon/params.json").exists()
 
 
+def test_the_walk_from_a_map_to_a_certificate_works(monkeypatch):
+    monkeypatch.setattr("riskbeam.pipeline.scene.figure_bytes", lambda *_: {})
+    write_map("campus.osm", city(40), origin=(36.0, -78.94))
+    look, (_, *run), *_ = commands("docs/scenes.md")
+    succeeds(*look)
+    succeeds("calibrate", *run, "--set", SMALL)
+    assert Path("results/campus/scene/campus.xml").exists()
+    Path("own.toml").write_text(re.sub("terrain.*", "", blocks("docs/scenes.md", "toml")[0]))
+    assert "40 buildings" in succeeds("scene", "own.toml").out
+
+
 def test_the_walk_from_an_export_to_a_certificate_works(town):
     town.with_name("town.xml").rename("export.xml")
-    look, run, named = commands("docs/scenes.md")
+    *_, look, run, named = commands("docs/scenes.md")
     assert "above users.ground" in succeeds(*named).out
     succeeds(*look)
     succeeds(*run, "--set", SMALL)
     assert record("results/export/certificate.json")["n"] == 600
-    Path("own.toml").write_text(*blocks("docs/scenes.md", "toml"))
+    Path("own.toml").write_text(blocks("docs/scenes.md", "toml")[-1])
     assert "glass" in succeeds("scene", "own.toml").out
 
 

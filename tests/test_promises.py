@@ -1,12 +1,14 @@
 """What users wrote or stored with a release keeps working. Only ever add to this file."""
 
 import inspect
+import json
 import pkgutil
 import re
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pyproj
 import pytest
 import typer
 
@@ -17,7 +19,7 @@ from riskbeam.formats.certificate import read_certificate
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import Settings
 from riskbeam.settings.first_keys import FIRST_KEYS
-from support import ROOT, blocks, commands, record, succeeds, sweep_csv
+from support import ROOT, blocks, commands, record, site_of, succeeds, sweep_csv
 
 VERSIONS = sorted(ROOT.glob("tests/stored/v*"))
 PARAMETERS = {  # those after * go by name only
@@ -149,6 +151,31 @@ def test_stored_shortlists_and_their_radio_map_open_whole():
         assert (
             dataset.fingerprint == read_certificate(stored / "certificate.json").dataset_fingerprint
         )
+
+
+def test_a_stored_beam_map_keeps_its_frame():
+    """55c6b61 named no projection. Its formula is 4 m from today's at this distance."""
+    stored = record(ROOT / "tests/stored/55c6b61/with_scene/beam_map.json")
+    cells = {"column": [0], "row": [0], "beam": [2]}
+    far = stored | {"low": [4999, 4999], "high": [5001, 5001], "cell": 2, "cells": cells}
+    Path("beam_map.json").write_text(json.dumps(far))
+    place = [48 + 5000 / 111190.3, 11 + 5000 / 74625.4]  # the metres in a degree at 48 north
+    assert open_beam_map(".", allow_uncertified=True).select([place]) == 2
+
+
+def test_a_stored_beam_map_in_a_projection_and_a_saved_scene_open_whole():
+    stored = ROOT / "tests/stored/map_v3"
+    table = record(stored / "beam_map.json")
+    cells = np.transpose([table["cells"][k] for k in ("column", "row")])
+    grid = pyproj.Proj(32631)
+    xy = table["low"] + (cells + 0.01) * table["cell"] + grid(*table["origin"][::-1])
+    degrees = np.transpose(grid(*xy.T, inverse=True))[:, ::-1]
+    beams = open_beam_map(stored, allow_uncertified=True).select(degrees)
+    assert beams.tolist() == table["cells"]["beam"]
+    assert read_certificate(stored / "certificate.json").reading.scene_projection == "utm"
+    site = site_of(stored / "scene/market_town.xml")
+    assert site.settings.scene.placing == {"origin": (54.4, 4.2), "projection": "utm"}
+    assert "imaginary" in site.model.credit and site.ground.top(np.array([[65, 0.0]])) == 42
 
 
 SECOND = ROOT / "tests/stored/55c6b61"

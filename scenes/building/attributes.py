@@ -15,8 +15,9 @@ _STOREYS = (
 )
 _ANOTHER = (  # of something else, or said about it
     r"min|base|ground|grnd|terr|sol$|floor|stor|eave|trauf|sea|abs|asl|msl|nap$|nhn|elev|"
-    r"source|src|date|unit|acc|err|conf|method|type|class|var$|^max_?height$"
+    r"source|src|date|unit|acc|err|conf|method|type|class|var$|^maxheight$"
 )
+_STATISTIC = "max|mean|avg|median"  # beside which a min_height is the lowest point of the roof
 _ALIASES = {
     "building_p": "building:part",
     "min_floor": "building:min_level",
@@ -44,6 +45,10 @@ def tag_columns(names: Sequence[str], height_field: str | None, path: Path) -> d
     found = {keys[plain(name)]: name for name in names if plain(name) in keys}
     for name in (name for name in names if re.fullmatch(_STOREYS, plain(name))):
         found.setdefault("building:levels", name)
+    if "building" not in found:  # outside OpenStreetMap, these mean other things
+        found.pop("roof:height", None)
+        if any(re.search(_HEIGHT, k) and re.search(_STATISTIC, k) for k in map(plain, names)):
+            found.pop("min_height", None)
     if height_field:
         alike = [name for name in names if plain(name) == plain(height_field)]
         if height_field not in names and len(alike) != 1:
@@ -55,8 +60,6 @@ def tag_columns(names: Sequence[str], height_field: str | None, path: Path) -> d
         return found | {"height": height_field if height_field in names else alike[0]}
     if found.keys() & {"height", "building:height"}:
         return found
-    if "building" not in found:  # only in OpenStreetMap is it the roof's own height
-        found.pop("roof:height", None)
     likely = [
         name
         for name in names

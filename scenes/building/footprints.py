@@ -103,6 +103,8 @@ def _polygons(shapes: Shapes) -> tuple[Shapes, Indices]:
     return parts[kept], rows[of[kept]]
 
 
-def areal(shape: "shapely.Geometry") -> "shapely.MultiPolygon":
+def areal(shape: "shapely.Geometry") -> "shapely.Polygon | shapely.MultiPolygon":
     """Valid, and without the lines and points that an overlay leaves."""
+    if isinstance(shape, shapely.Polygon | shapely.MultiPolygon) and shape.is_valid:
+        return shape
     return shapely.MultiPolygon(polygons(np.array([shape]))[0].tolist())

@@ -27,7 +27,17 @@ from riskbeam.tables.text import decode, read_bytes
 MOST_TEXT_BYTES = 50_000_000  # of GeoJSON that may be in any encoding
 _STARTS = {".gpkg": rb"SQLite format 3", ".shp": rb"'\n"}
 _OF_BUILDINGS = r"build|bldg|footprint|geba|batiment|edifici|pand|^multipolygons$"
-_OSM_BUILDINGS = {"yes", "no", "house", "apartments", "residential", "commercial", "roof"}
+_OSM_BUILDINGS = {
+    "yes",
+    "no",
+    "house",
+    "apartments",
+    "residential",
+    "commercial",
+    "school",
+    "university",
+}
+_PACKED = {"other_tags", "all_tags", "tags"}  # attributes that hold many tags each
 _CREDITS = "copyright|attribution|credits?|licen[sc]e|rights"
 _ASSIGN = "assign the right one, as with `ogr2ogr -a_srs EPSG:CODE buildings.gpkg {}`"
 
@@ -85,7 +95,7 @@ def _read(path: Path, source: str, window: Window | None, scene: SceneSettings) 
     stated, ids, wkb, values = pyogrio.raw.read(
         source,
         layer=layer,
-        columns=[*{*columns.values(), *{"other_tags"}.intersection(names)}],
+        columns=[*{*columns.values(), *_PACKED.intersection(names)}],
         bbox=_box(window, crs) if window else None,
         force_2d=True,
         return_fids=True,
@@ -93,7 +103,10 @@ def _read(path: Path, source: str, window: Window | None, scene: SceneSettings) 
     )
     if len(wkb) > footprints.MOST_FOOTPRINTS:
         raise footprints.too_many(path, window)
-    texts = {name: _texts(each) for name, each in zip(stated["fields"], values, strict=True)}
+    texts = {
+        name: [*map(_text, each.tolist())]
+        for name, each in zip(stated["fields"], values, strict=True)
+    }
     tags, shapes = _tags(texts, columns, len(wkb)), _shapes(wkb)
     area, built = shapely.get_dimensions(shapes) == 2, np.array([*map(stands, tags)], bool)
     kept, found = np.flatnonzero(area & built), _doubts(path, names, columns, crs, scene)
@@ -158,25 +171,27 @@ def _shapes(wkb: Numbers) -> Shapes:
     return shapely.from_wkb(wkb, on_invalid="fix")
 
 
-def _texts(values: Numbers) -> list[str]:
-    return [
-        "" if each is None or each != each else f"{each:.10g}" if type(each) is float else str(each)
-        for each in (each if np.ndim(each) == 0 else None for each in values.tolist())
-    ]
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:.10g}"
+    return json.dumps(value) if isinstance(value, dict) else "" if value is None else str(value)
 
 
 def _tags(texts: dict[str, list[str]], columns: dict[str, str], count: int) -> list[Tags]:
     """Every feature is a building, unless the layer comes from OpenStreetMap and says which are."""
-    tags = [
-        dict(re.findall('"(.*?)"=>"(.*?)"', each)) for each in texts.get("other_tags", [""] * count)
-    ]
+    tags: list[Tags] = [{} for _ in range(count)]
+    for name in sorted(_PACKED & texts.keys()):
+        for found, text in zip(tags, texts[name], strict=True):
+            found |= re.findall(r'"([\w:]+)"\s*(?:=>|:)\s*"((?:[^"\\]|\\.)*)"', text)
     for key, name in columns.items():
         unit = " ft" if in_feet(name) else " m" if in_metres(name) else ""
         for found, text in zip(tags, texts[name], strict=True):
             if text := text.strip():
                 found[key] = text + unit * text[-1].isdigit()
-    if not any(each.get("building") in _OSM_BUILDINGS for each in tags):
-        tags = [each | {"building": "yes"} for each in tags]
+    tagged = any(each.get("building") in _OSM_BUILDINGS for each in tags)
+    for each in tags:
+        if not tagged or not each.keys().isdisjoint(("height", "building:levels")):
+            each.setdefault("building", "yes")
     return tags
 
 
@@ -184,7 +199,7 @@ def _doubts(
     path: Path, names: list[str], columns: dict[str, str], crs: pyproj.CRS, scene: SceneSettings
 ) -> list[str]:
     height = columns.get("height") or columns.get("building:height")
-    if not height and names and "other_tags" not in names and "building:levels" not in columns:
+    if not height and names and _PACKED.isdisjoint(names) and "building:levels" not in columns:
         return [
             f"No attribute of {path.name} ({first_few(names)}) is known as a height. If one is, "
             "name it in scene.height_field"

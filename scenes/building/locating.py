@@ -15,6 +15,7 @@ from riskbeam.scenes.building.footprints import Footprints, Shapes, beside, too_
 from riskbeam.settings.site import FARTHEST_BUILDING
 
 PEOPLED = (-60.0, 84.0)  # the latitudes between which nearly all buildings stand
+WIDEST = 5000.0  # metres across one footprint
 SQUARE = 0.01  # the cosine of a corner that counts as a right angle
 
 
@@ -129,8 +130,13 @@ def _squarer_if_swapped(shapes: Shapes) -> bool:
 def in_metres(found: Footprints, frame: Frame, radius: float | None) -> Shapes:
     """Refuses a map that is too wide, unless a radius takes a part of it."""
     shapes = shapely.transform(found.shapes, lambda degrees: frame.to_metres(degrees[:, ::-1]))
-    farthest = np.abs(shapely.total_bounds(shapes)).max()
-    if not radius and farthest > FARTHEST_BUILDING:
+    bounds = shapely.bounds(shapes)
+    if (widest := np.nanmax(bounds[:, 2:] - bounds[:, :2])) > WIDEST:
+        raise InputError(
+            f"{found.path} has a polygon {widest / 1e3:,.1f} km across, which is no building. Give a "
+            "layer of buildings alone, or mend that one in a GIS"
+        )
+    if not radius and np.nanmax(np.abs(bounds)) > FARTHEST_BUILDING:
         degrees = corners(found.shapes)
         usual = degrees[np.argsort(degrees[:, 0])[len(degrees) // 2]]
         cause = f"has buildings past the limit of {FARTHEST_BUILDING / 1e3:g} km from its origin"

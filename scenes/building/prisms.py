@@ -111,10 +111,12 @@ def _remainder(outline: "shapely.Polygon", parts: Shapes) -> "shapely.Geometry":
 
 def heights_in_words(buildings: Collection[Building], usual: float, storey: float) -> str:
     sources, parts = Counter(each.source for each in buildings), sum(b.is_part for b in buildings)
+    raised = sum(each.low > 0 for each in buildings)
     stated = sum(bool(each.material) for each in buildings)
     return (
         f"{counted(len(buildings) - parts, 'building')}"
         + f" and {counted(parts, 'building part')}" * bool(parts)
+        + f", of which {raised:,} begin above the ground" * bool(raised)
         + f". Heights: {sources['known']:,} known, {sources['derived']:,} derived (a storey is "
         f"{storey:g} m), {sources['assumed']:,} assumed ({usual:g} m). Materials: {stated:,} from "
         f"tags, {len(buildings) - stated:,} taken as {USUAL_MATERIAL}."

@@ -26,7 +26,18 @@ KEYS = (
     "building:min_height", "building:levels", "building:min_level", "roof:levels", "roof:height",
     "building:levels:underground", "location", "parking", *_OF_MATERIALS,
 )  # fmt: skip
-_ABSENT = {"", "no", "none", "false", "demolished", "destroyed", "razed", "proposed", "planned"}
+_ABSENT = {
+    "",
+    "0",
+    "no",
+    "none",
+    "false",
+    "demolished",
+    "destroyed",
+    "razed",
+    "proposed",
+    "planned",
+}
 _NUMBER = r"(\d+(?:[.,]\d*)?|\.\d+)"
 _FEET, _INCHES = "(?:'|\u2019|\u2032|ft\\.?|feet|foot)", "(?:\"|''|\u201d|\u2033|in)"
 Source = Literal["known", "derived", "assumed"]

@@ -60,16 +60,37 @@ def test_what_is_gone_or_underground_is_left_out(name):
         ({"Höhe": "20,5"}, "", 20.5),
         ({"height_ft": 50}, "", 15.24),
         ({"HEIGHTROOF": 50}, "scene.height_unit=ft", 15.24),
+        ({"roof_height": 20}, "", 20),
         ({"NUM_FLOORS": 4}, "", 14),
         ({"building:levels": 2}, "", 7),  # a Shapefile cuts the name short
         ({"height": 9, "z_rel": 30}, "scene.height_field=Z_REL", 30),
     ],
 )
 def test_the_attribute_of_a_height_is_found_or_named(tags, settings, top):
-    with pytest.warns() if "building:levels" in tags else np.errstate():
+    with pytest.warns() if max(map(len, tags)) > 10 else np.errstate():
         path = write_map("Town.shp", row(tags), "EPSG:25832", encoding="utf-8")
     site = opened(path, settings)
     assert tops(site, 1) == pytest.approx([top], abs=0.003) and not site.warnings
+
+
+def test_the_lowest_point_of_a_roof_is_not_taken_for_a_base():
+    site = site_on(row({"MIN_HEIGHT": 8, "MAX_HEIGHT": 11}))
+    assert tops(site, 1) == 11 and not site.stand(np.array([[5, 5.0]]))[1]
+
+
+@pytest.mark.parametrize(
+    "packed", [{"building": "yes", "height": "7"}, '"building"=>"yes","height"=>"7"']
+)
+def test_tags_are_found_inside_one_attribute_and_a_park_is_no_building(packed):
+    collection = json.loads(write_map("map.geojson", row({}, {})).read_text())
+    collection["features"][0]["properties"] = {"tags": packed}
+    Path("map.geojson").write_text(json.dumps(collection))
+    site = opened("map.geojson")
+    assert tops(site, 2).tolist() == [7, 0] and "1 not tagged" in site.warnings[0]
+
+
+def test_a_layer_of_districts_is_refused():
+    assert "no building" in refused("scene", write_map("a.gpkg", [(box(0, 0, 9e3, 7e3), {})]))
 
 
 def test_doubtful_heights_get_a_warning_or_an_error():
