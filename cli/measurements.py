@@ -34,7 +34,7 @@ def select(
 
     beam_map = read_beam_map(folder, allow_uncertified)[0]
     terminal.warn(*caveats(beam_map))
-    pieces = select_for_table(beam_map, positions, decimal, terminal)
+    pieces = select_for_table(beam_map, folder, positions, decimal, terminal)
     try:
         sys.stdout.buffer.writelines(pieces)
         sys.stdout.flush()

@@ -47,6 +47,18 @@ class Frame:
         transformer, unit, zero = _projected(self)
         return transformed(transformer, (xy[:, :2] + zero) / unit, "INVERSE")[:, ::-1]
 
+    def stretched(self) -> str | None:
+        """In words, if its metres at the origin are far from true ones."""
+        if not self.origin or not self.projection.startswith("EPSG:"):
+            return None
+        steps = self.to_metres(Frame(self.origin).to_degrees(np.eye(2)))
+        if np.abs((lengths := np.linalg.norm(steps, axis=1)) - 1).max() < 0.01:
+            return None
+        return (
+            f'scene.projection "{self.projection}" makes a true metre {lengths.max():.3g} m long '
+            "at this place"
+        )
+
     def look_like_degrees(self, xy: Numbers) -> bool:
         """Whether (n, 2 or 3) places in metres all repeat the origin's numbers, in either order."""
         origin = self.origin or (0, 0)

@@ -11,6 +11,7 @@ from riskbeam.analysis.figures.channel_maps import MAPS, draw_maps, maps_of
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.formats.channel_file import CHANNELS, open_channels
+from riskbeam.geodesy import EQUIRECTANGULAR, LOCAL, Frame
 from riskbeam.pipeline.arguments import PathLike
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment
@@ -20,7 +21,7 @@ from riskbeam.settings import Settings
 from riskbeam.simulate.coverage import more_paths
 from riskbeam.simulate.jobs.chunks import Cluster
 from riskbeam.simulate.streaming import deepmimo
-from riskbeam.simulate.streaming.places import Places, RowError, as_listed, on_a_grid
+from riskbeam.simulate.streaming.places import ROUNDING, Places, RowError, as_listed, on_a_grid
 from riskbeam.simulate.streaming.request import ChannelRequest, ChannelResults
 from riskbeam.simulate.streaming.rows import ChannelJob
 from riskbeam.simulate.streaming.writing import POSITIONS, why_trace, write_channels
@@ -108,7 +109,7 @@ def _places(
         blocks = on_a_grid(site.ground, site.settings.region, spacing, height)
         digest = digest_of_numbers(spacing, height)
     else:
-        read, given, error = _listed(request, site.settings, reporter)
+        read, given, error = _listed(folder, request, site.settings, reporter)
         blocks, on_the_ground = as_listed(site.ground, given, height, error), given.shape[1] == 2
         experiment.refuse_any(ground_problems(site.ground) * on_the_ground)
         digest = digest_of_numbers(read, height if on_the_ground else None)
@@ -130,7 +131,7 @@ def _places(
 
 
 def _listed(
-    request: ChannelRequest, settings: Settings, reporter: Reporter
+    folder: ResultFolder, request: ChannelRequest, settings: Settings, reporter: Reporter
 ) -> tuple[Floats, Floats, RowError]:
     """As they were read, and in metres."""
     if not isinstance(request.positions, Path):
@@ -147,12 +148,23 @@ def _listed(
                 f"{request.positions} gives latitude and longitude; set scene.origin = [lat, lon] "
                 "to say where the scene's x = y = 0 lies"
             )
-        values = np.column_stack([frame.to_metres(values), values[:, 2:]])
+        values = np.column_stack([_in_metres(folder, frame, values), values[:, 2:]])
     elif frame and frame.look_like_degrees(values):
         slip = frame.mistaken_for_metres(str(request.positions), values)
         reporter.warn(f"{slip}; or name the columns latitude and longitude")
     column = found.axes.columns[0]
     return found.values, values, lambda row, cause: found.table.error(row, column, cause)
+
+
+def _in_metres(folder: ResultFolder, frame: Frame, degrees: Floats) -> Floats:
+    """Channels that an earlier release traced at these degrees keep its frame."""
+    if frame.projection == LOCAL and folder.wrote(CHANNELS):
+        earlier = Frame(frame.origin, EQUIRECTANGULAR).to_metres(degrees)
+        with open_channels(folder.path) as file:
+            stored = file["position"]
+            if len(stored) == len(earlier) and np.allclose(stored[:, :2], earlier, 0, ROUNDING[0]):
+                return earlier
+    return frame.to_metres(degrees)
 
 
 def _recipe(

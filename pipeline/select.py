@@ -1,6 +1,7 @@
 """A user's table of positions, with the beam, or the beams to measure, for each row."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,11 @@ import numpy as np
 
 from riskbeam.arrays import Floats
 from riskbeam.beams.lookup import NO_BEAM, BeamMap
+from riskbeam.errors import InputError
+from riskbeam.formats.certificate import read_certificate
+from riskbeam.geodesy import Frame
 from riskbeam.progress import Reporter
+from riskbeam.store.folder import CERTIFICATE
 from riskbeam.tables.csv_tables import as_fields, to_csv
 from riskbeam.tables.files import table_bytes
 from riskbeam.tables.headers import column_key, column_unit
@@ -44,20 +49,37 @@ class _Answers:
 
 
 def select_for_table(
-    beam_map: BeamMap, path: Path, decimal: str | None, reporter: Reporter
+    beam_map: BeamMap, folder: Path, path: Path, decimal: str | None, reporter: Reporter
 ) -> list[bytes]:
     """CSV in UTF-8, in pieces."""
     data, answers = table_bytes(path), _Answers(beam_map)
     quick = decimal != "comma" and len(data) >= QUICK_FROM_BYTES
     pieces = _select_plain(answers, with_commas(data)) if quick else None
     if pieces is None:
-        found = read_positions(path, degrees=bool(answers.frame), decimal=decimal, data=data)
+        of_scene = None if answers.frame else _frame_of_scene(folder, beam_map)
+        degrees = None if of_scene else bool(answers.frame)
+        found = read_positions(path, degrees=degrees, decimal=decimal, data=data)
+        if of_scene and found.axes.degrees:
+            answers.frame = of_scene
         reporter.warn(*found.warnings)
         pieces = _select_any(answers, found)
     if outside := sum(piece.outside for piece in pieces):
         rows = sum(piece.rows for piece in pieces)
         reporter.warn(f"{outside:,} of {rows:,} positions are outside the certified area")
     return [piece.text for piece in pieces]
+
+
+def _frame_of_scene(folder: Path, beam_map: BeamMap) -> Frame | None:
+    """A map of a traced scene is in metres. Its certificate says where on Earth those lie."""
+    with suppress(InputError):
+        stored = read_certificate((folder if folder.is_dir() else folder.parent) / CERTIFICATE)
+        if (
+            stored.reading
+            and stored.beam_map
+            and stored.beam_map.upper_bound == beam_map.upper_bound
+        ):
+            return stored.reading.frame
+    return None
 
 
 def _select_any(answers: _Answers, found: Positions) -> list[_Piece]:

@@ -93,7 +93,8 @@ class Experiment:
         frame, area = self.settings.scene.frame, self.settings.area
         places = {f"{k.name}.position": np.array([k.position]) for k in self.settings.stations}
         places |= {"users.x and users.y": np.transpose(area)} if area else {}
-        return [
+        stretched = frame and frame.stretched()
+        return [f"{stretched}; check that the scene was made with it"] * bool(stretched) + [
             frame.mistaken_for_metres(name, given)
             for name, given in places.items()
             if frame and frame.look_like_degrees(given)

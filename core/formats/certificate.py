@@ -7,6 +7,7 @@ from typing import Literal
 
 from riskbeam.diagnosis import Diagnosis
 from riskbeam.formats.records import Format, Json, as_json, optional, read_typed
+from riskbeam.geodesy import Frame
 
 FORMAT = Format("riskbeam-certificate", 1)
 Truth = Literal["simulated", "measured", "supplied"]
@@ -88,6 +89,10 @@ class Reading:
     beam_numbers: tuple[int, ...] | None  # of a dataset of powers that has no codebook
     scene_origin: tuple[float, float] | None
     scene_projection: str | None = optional(None)
+
+    @property
+    def frame(self) -> Frame | None:
+        return Frame.of(self.scene_origin, self.scene_projection)
 
 
 @dataclass(frozen=True, kw_only=True)

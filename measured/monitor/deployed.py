@@ -154,7 +154,7 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
         Settings().measured.model_dump(mode="json") | reading.measured,
         [*(reading.beam_numbers or range(len(book or ())))] or None,
         np.concatenate(rows),
-        Frame.of(reading.scene_origin, reading.scene_projection),
+        reading.frame,
     )
 
 

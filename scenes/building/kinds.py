@@ -24,6 +24,8 @@ _OTHERS = {
 }
 _BY_CONTENT = {
     rb'"type"\s*:\s*"CityJSON|"CityObjects"\s*:': ("CityJSON", _CITY),
+    rb'"geometryType"\s*:\s*"esri': ("Esri JSON", _BY_OGR),
+    rb'^\W*"type"\s*:\s*"Feature".*\}\s*\n[\s\x1e]*\{': ("GeoJSON in lines", _BY_OGR),
     rb"<kml[\s>]": ("KML", _BY_OGR),
     rb"<(\w+:)?CityModel[\s>]": ("CityGML", _BY_OGR),
     rb'"osm3s"\s*:[^$]*"elements"\s*:': ("Overpass JSON", "ask for [out:xml], and save it as .osm"),
@@ -41,16 +43,34 @@ def head(path: Path) -> bytes:
 
 def map_suffix(path: Path) -> str | None:
     """None for a file that is no map. Refuses a map of a kind that is not read."""
-    name, start = path.name.lower(), head(path) if path.is_file() else b""
+    name = path.name.lower()
+    told = name.endswith((*OSM, ".toml", ".xml", ".gpkg", ".shp"))
+    start = head(path) if path.is_file() and not told else b""
     others = [each for suffixes, each in _OTHERS.items() if name.endswith(suffixes)]
-    if not name.endswith((*OSM, ".toml", ".gpkg", ".shp")):
-        others += [each for pattern, each in _BY_CONTENT.items() if re.search(pattern, start)]
+    others += [each for pattern, each in _BY_CONTENT.items() if re.search(pattern, start)]
     if others and path.exists():
         kind, cure = others[0]
         raise InputError(f"{path} is {kind}, which is not read; {cure.format(path.name)}")
     if suffix := next((each for each in (*OSM, *LAYERS) if name.endswith(each)), None):
         return suffix
     return ".osm" if re.match(rb"[^<]{0,9}(<\?[^>]*>\s*)?<osm[\s>]", start) else None
+
+
+def incomplete(path: Path) -> list[str]:
+    """A warning, where a server has noted in its answer that it sent only a part."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 4096, 0))
+        ends = (head(path) + file.read()).decode("latin-1")
+    counts = dict(
+        re.findall(r'"(numberMatched|totalFeatures|numberReturned)"\s*:\s*(\d{1,18})', ends)
+    )
+    short = int(counts.get("numberReturned", 10**18)) < max(map(int, counts.values()), default=0)
+    noted = re.search(r'"exceededTransferLimit"\s*:\s*true|<remark>\s*runtime error', ends)
+    warning = (
+        f"{path.name} says that its server stopped before the end, so buildings are missing. "
+        "Download a smaller area"
+    )
+    return [warning] * bool(short or noted)
 
 
 def scene_name(path: Path) -> str:

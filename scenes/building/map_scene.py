@@ -13,17 +13,17 @@ from riskbeam.arrays import Floats
 from riskbeam.errors import InputError, first_few
 from riskbeam.geodesy import Frame, Place
 from riskbeam.progress import size
-from riskbeam.scenes.building import footprints, locating
-from riskbeam.scenes.building.elevation import Elevation, read_elevation
-from riskbeam.scenes.building.footprints import Footprints, Window, counted
 from riskbeam.scenes.building.kinds import FLAT, OSM, map_suffix, scene_name
-from riskbeam.scenes.building.layers import read_layer
-from riskbeam.scenes.building.osm import read_osm
-from riskbeam.scenes.building.prisms import Prisms, heights_in_words, prisms_of
+from riskbeam.scenes.building.maps import footprints, locating
+from riskbeam.scenes.building.maps.elevation import Elevation, read_elevation
+from riskbeam.scenes.building.maps.footprints import Footprints, Window, counted
+from riskbeam.scenes.building.maps.layers import read_layer
+from riskbeam.scenes.building.maps.osm import read_osm
+from riskbeam.scenes.building.maps.tags import MATERIALS, USUAL_MATERIAL, Building, building
+from riskbeam.scenes.building.meshing.prisms import Prisms, heights_in_words, prisms_of
+from riskbeam.scenes.building.meshing.solids import surface_of
+from riskbeam.scenes.building.meshing.terrain import Terrain
 from riskbeam.scenes.building.saving import scene_files
-from riskbeam.scenes.building.solids import surface_of
-from riskbeam.scenes.building.tags import MATERIALS, USUAL_MATERIAL, Building, building
-from riskbeam.scenes.building.terrain import Terrain
 from riskbeam.scenes.reading.files import find_file, readable
 from riskbeam.scenes.reading.xml_scene import GROUND, SceneFile, read_scene
 from riskbeam.settings import SceneSettings, Settings
@@ -105,6 +105,10 @@ def _with_buildings(path: Path, scene: SceneSettings) -> tuple[MapScene, Floats]
     locating.require_on_earth(found, scene.origin)
     origin = scene.origin or locating.centre(locating.corners(found.shapes))
     frame = Frame(origin, scene.projection)
+    if stretched := frame.stretched():
+        raise InputError(
+            f"{stretched}; leave it out. A map's own coordinate system is read from it"
+        )
     shapes = locating.in_metres(found, frame, scene.radius)
     prisms, buildings = prisms_of(
         shapes, [building(each, scene) for each in found.tags], scene.radius
@@ -118,8 +122,7 @@ def _with_buildings(path: Path, scene: SceneSettings) -> tuple[MapScene, Floats]
     about = (
         f"{readable(path.name)}, with x = y = 0 at {locating.in_words(origin)}: "
         + heights_in_words(buildings.values(), scene.building_height, scene.storey_height)
-        + f" The heights are those of {found.height_field}."
-        * (found.height_field not in (None, "height"))
+        + found.chosen
     )
     digests = {readable(path.name): as_read.digest(list(buildings))}
     warnings = [*found.warnings, *_doubts(buildings.values(), scene)]
@@ -156,8 +159,8 @@ def _no_buildings(path: Path, origin: Place | None, radius: float | None) -> Inp
             "scene.origin, which takes the latitude first, and scene.radius"
         )
     return InputError(
-        f"{path} has no buildings: no polygon, or none that is tagged as one. Export their "
-        f'footprints; or, for open ground, set scene.file = "{FLAT}"'
+        f"{path} has no buildings: no flat polygon, or none that is tagged as one. Export their "
+        f'footprints, not 3D surfaces; or, for open ground, set scene.file = "{FLAT}"'
     )
 
 
@@ -167,6 +170,11 @@ def _doubts(buildings: Collection[Building], scene: SceneSettings) -> list[str]:
         found.append(
             f"Passed over a height that makes no sense on {counted(len(unread), 'building')}: "
             + first_few(dict.fromkeys(unread))
+        )
+    if grounded := sum(each.grounded for each in buildings):
+        found.append(
+            f"Took {counted(grounded, 'raised part')} down to the ground, where the map has no "
+            "storeys beneath and most of a building would hang in the air"
         )
     known = [each.high for each in buildings if each.source == "known"]
     if scene.height_field and not known:

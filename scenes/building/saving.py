@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from riskbeam.scenes.building.tags import MATERIALS, USUAL_MATERIAL
-from riskbeam.scenes.building.welding import Welded
+from riskbeam.scenes.building.maps.tags import MATERIALS, USUAL_MATERIAL
+from riskbeam.scenes.building.meshing.welding import Welded
 from riskbeam.scenes.reading.xml_scene import GROUND, STATED
 
 GROUND_THICKNESS = 1.0  # metres: enough to reflect as ground with no underside does

@@ -93,9 +93,8 @@ class _Files:
         root = parse_tree(data, path)
         if not within:
             if root.tag != "scene":
-                raise InputError(
-                    f"{path} starts with <{root.tag}>, not <scene>; export it for Mitsuba"
-                )
+                cure = "end its name with .osm" if root.tag == "osm" else "export it for Mitsuba"
+                raise InputError(f"{path} starts with <{root.tag}>, not <scene>; {cure}")
             root[:] = sorted(root, key=lambda each: each.tag == "shape")  # as Sionna moves them
         self.documents.append((path, root))
         version = root.attrib.setdefault("version", version)

@@ -10,7 +10,7 @@ from scipy.constants import speed_of_light
 from shapely import box
 
 import riskbeam
-from maps import ORIGIN, city, write_map
+from maps import ORIGIN, city, on_earth, write_map
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.catalog import FOLDER, open_experiment
 from riskbeam.simulate import trace
@@ -37,6 +37,17 @@ def test_a_map_ends_in_a_report_with_its_credit_and_its_saved_scene_gives_the_sa
     assert "1 assumed (12 m)" in succeeds("run", "town.geojson", "--set", SMALL).out
     assert credit in Path("results/town/report.html").read_text("utf-8")
     assert "up to date" in succeeds("dataset", "results/town/town.toml").out
+
+    site, beam_map = (
+        site_of("results/town/town.toml"),
+        riskbeam.open_beam_map("results/town", allow_uncertified=True),
+    )
+    xy = site.area.spread(np.random.default_rng(0).random((20, 2)))
+    Path("a.csv").write_text(
+        sweep_csv(on_earth(site.settings.scene.origin, "EPSG:4326")(xy), "lon,lat")
+    )
+    lines = succeeds("select", "results/town", "a.csv", "--allow-uncertified").out.splitlines()[1:]
+    assert [int(line.split(",")[2] or -1) for line in lines] == beam_map.select(xy).tolist()
 
     monkeypatch.setattr("riskbeam.pipeline.scene.figure_bytes", lambda *_: {})
     succeeds("scene", "town.geojson", "--out", "look")

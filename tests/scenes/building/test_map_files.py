@@ -1,5 +1,6 @@
 """Maps as they really come, and those that are refused."""
 
+import bz2
 import json
 import re
 from pathlib import Path
@@ -11,10 +12,10 @@ from shapely import affinity, box
 
 from maps import ORIGIN, city, write_map
 from riskbeam.errors import InputError
-from riskbeam.scenes.building import footprints
+from riskbeam.scenes.building.maps import footprints
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.scenes.site import load_site
-from support import AT_ORIGIN, refused, site_on
+from support import AT_ORIGIN, refused, site_of, site_on
 
 HOUSE = [(box(0, 0, 20, 10), {"height": 9})]
 YARD = [
@@ -37,14 +38,17 @@ def opened(path, *overrides):
 
 @pytest.mark.parametrize("name", ["map.osm", "map.geojson", "map.gpkg"])
 def test_heights_are_read_as_people_write_them_and_counted(name):
-    texts = {"12 m": 12, "40'": 12.192, "7'6\"": 2.286, "30 ft": 9.144, "8,5": 8.5, "6;9": 9}
+    texts = {"12 m": 12, "40'": 12.192, "7'6\"": 2.286, "30 ft": 9.144, "8,5": 8.5, "1,250 ft": 381}
     tags = [{"height": text} for text in texts]
-    tags += [{"building:levels": "4", "roof:levels": "1"}, {"height": "-1", "building:levels": "2"}]
+    tags += [
+        {"building:levels": "4", "roof:levels": "1"},
+        {"height": "999", "building:levels": "2"},
+    ]
     tags += [{"height": "tall"}, {"height": "0"}, {"name": "shed"}]
     site = site_on(row(*tags), name, "scene.building_height=7 scene.storey_height=3")
     assert tops(site, 11) == pytest.approx([*texts.values(), 15, 6, 7, 7, 7], abs=0.003)
     assert re.search(r"11 buildings.* 6 known, 2 derived.* 3 assumed", site.model.about)
-    assert "on 2 buildings: height=-1, height=tall" in site.warnings[0]
+    assert "on 2 buildings: height=999, height=tall" in site.warnings[0]
 
 
 @pytest.mark.parametrize("name", ["map.osm", "map.geojson"])
@@ -60,6 +64,9 @@ def test_what_is_gone_or_underground_is_left_out(name):
         ({"Höhe": "20,5"}, "", 20.5),
         ({"height_ft": 50}, "", 15.24),
         ({"HEIGHTROOF": 50}, "scene.height_unit=ft", 15.24),
+        ({"HGT_FT_MAX": 50}, "", 15.24),
+        ({"hgt_maxcm": 850, "Geländehöhe": 510}, "", 8.5),
+        ({"height": 0, "BLDG_HGT": 20, "no_stories": 0}, "", 20),
         ({"roof_height": 20}, "", 20),
         ({"NUM_FLOORS": 4}, "", 14),
         ({"building:levels": 2}, "", 7),  # a Shapefile cuts the name short
@@ -74,7 +81,7 @@ def test_the_attribute_of_a_height_is_found_or_named(tags, settings, top):
 
 
 def test_the_lowest_point_of_a_roof_is_not_taken_for_a_base():
-    site = site_on(row({"MIN_HEIGHT": 8, "MAX_HEIGHT": 11}))
+    site = site_on(row({"MIN_HEIGHT": 8, "MAX_HEIGHT": 11, "building": "Hall A"}))
     assert tops(site, 1) == 11 and not site.stand(np.array([[5, 5.0]]))[1]
 
 
@@ -87,6 +94,37 @@ def test_tags_are_found_inside_one_attribute_and_a_park_is_no_building(packed):
     Path("map.geojson").write_text(json.dumps(collection))
     site = opened("map.geojson")
     assert tops(site, 2).tolist() == [7, 0] and "1 not tagged" in site.warnings[0]
+
+
+def test_a_wood_with_a_height_is_no_building_and_overtures_parts_are_parts():
+    features = row({"building": "yes"}, {"natural": "wood", "height": 25}, {"height": 7})
+    features += row({}, {}, {}, {"height": 5, "is_underground": "true"})[3:]
+    features += [
+        (box(80, 0, 100, 10), {"height": 80}),
+        (box(80, 0, 90, 10), {"height": 8, "type": "building_part"}),
+    ]
+    assert tops(site_on(features), 5).tolist() == [12, 0, 7, 0, 8]
+
+
+@pytest.mark.parametrize(
+    ("name", "last", "remark"),
+    [
+        ("a.geojson", "}", ', "exceededTransferLimit": true'),
+        ("a.geojson", "}", ', "numberMatched": 5000, "numberReturned": 1'),
+        ("a.osm", "</osm>", "<remark> runtime error: Query timed out </remark>"),
+    ],
+)
+def test_a_download_that_says_it_is_incomplete_gets_a_warning(name, last, remark):
+    text = write_map(name, HOUSE).read_text().rstrip().removesuffix(last)
+    Path(name).write_text(text + remark + last)
+    assert "buildings are missing" in opened(name).warnings[0]
+
+
+@pytest.mark.parametrize("name", ["map.osm", "map.gpkg"])
+def test_a_long_building_that_reaches_into_the_radius_is_kept_whole(name):
+    hall = shapely.Polygon([(900, 0), (900, 10), (0, 10), (0, 0)])
+    site = site_on([(hall, {"height": 9})], name, "scene.radius=50")
+    assert site.ground.top(np.array([[5, 5], [890, 5.0]])).tolist() == [9, 9]
 
 
 def test_a_layer_of_districts_is_refused():
@@ -117,7 +155,8 @@ def test_a_geopackage_gives_its_layer_of_buildings_and_its_credit():
     site = opened("city.gpkg", "scene.layer=houses")
     assert tops(site, 2).tolist() == [9, 0] and site.model.credit == "City, CC BY"
     write_map("city.gpkg", YARD, layer="Buildings")
-    assert tops(opened("city.gpkg"), 2).tolist() == [9, 9]
+    site = opened("city.gpkg")
+    assert tops(site, 2).tolist() == [9, 9] and "the layer Buildings" in site.model.about
 
 
 def ways_first(text):
@@ -144,6 +183,8 @@ def tagged_on_the_ring(text):
     [
         ways_first,
         deleted_in_an_editor,
+        lambda text: bz2.compress(deleted_in_an_editor(text).replace("libosmium", "JOSM").encode()),
+        lambda text: deleted_in_an_editor(text).replace("action='delete'", "visible='false'"),
         tagged_on_the_ring,
         lambda text: re.sub(r'(id|ref)="', r'\1="-', text),
         lambda text: re.sub(r'role="\w+"', 'role=""', text),
@@ -168,9 +209,9 @@ def test_outlines_that_are_cut_off_are_closed_or_left_out_and_counted():
     assert "2 outlines cut off" in site.warnings[0] and "1 closed" in site.warnings[0]
 
 
-@pytest.mark.parametrize("name", ["a b!c?.geojson", "ü#1;.gpkg", "X.SHP", "http:x.osm", "map.xml"])
+@pytest.mark.parametrize("name", ["a b!c?.geojson", "ü#1;.gpkg", "X.SHP", "http:x.osm", "map"])
 def test_a_map_may_have_any_name(name):
-    written = write_map("plain" + Path(name).suffix.lower().replace("xml", "osm"), HOUSE)
+    written = write_map("plain" + (Path(name).suffix.lower() or ".osm"), HOUSE)
     for each in Path().glob("plain.*"):
         each.rename(name if each == written else Path(name).stem + each.suffix.upper())
     assert tops(opened(name), 1) == 9
@@ -251,6 +292,8 @@ def test_a_layer_with_no_coordinate_system_or_a_false_one_is_refused():
         ("a.osm", '<osm version="0.6"><node', "Download it again"),
         ("a.osm.pbf", "rate limit exceeded", "Download it again"),
         ("a.json", '{"type": "CityJSON", "version": "2.0"}', "cjio"),
+        ("a.json", '{"geometryType": "esriGeometryPolygon"}', "ogr2ogr"),
+        ("a.geojson", '{"type": "Feature"}\n{"type": "Feature"}', "ogr2ogr"),
         ("a.kml", "<kml/>", "ogr2ogr"),
         ("a.zip", "PK", "unpack it"),
     ],
@@ -267,6 +310,7 @@ def test_settings_that_a_scene_would_ignore_are_refused(town):
         (town, "scene.radius=50"),
         (town, "scene.projection=utm"),
         ("market_town", "scene.up=y"),
+        ("market_town", "scene.projection=3857"),
     ):
         with pytest.raises(InputError, match=setting.split("=")[0]):
-            open_experiment(scene, [setting])
+            site_of(scene, setting)

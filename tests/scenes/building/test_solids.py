@@ -155,6 +155,8 @@ def part(low, high, **more):
         ([(box(10, 5, 20, 15), part(0, 50))], [20, 50, 20], "---"),
         ([(box(10, 5, 20, 15), part(0, 5))], [20, 5, 20], "---"),
         ([(box(10, 0, 20, 20), part(4, 20))], [20, 20, 20], "-+-"),  # a passage
+        ([(box(0, 0, 30, 20), part(7, 25))], [25, 25, 25], "---"),  # only its upper storeys
+        ([(box(0, 0, 10, 20), part(0, 8, building="yes"))], [8, 20, 20], "---"),
         ([(box(10, 0, 20, 20), part(20, 35))], [20, 35, 20], "---"),  # on the roof
         ([(box(10, 5, 20, 15), part(15, 35))], [20, 35, 20], "---"),  # a dome
         (
@@ -180,7 +182,7 @@ def test_users_stand_under_a_canopy_and_a_bridge_but_on_no_roof_and_in_no_atrium
     site = site_on(
         [
             (box(0, 0, 10, 30), {"building": "roof", "height": 5}),
-            (box(20, 0, 30, 30), {"min_height": 6, "height": 10}),
+            (box(20, 0, 30, 30), {"building": "bridge", "height": 10}),
             (box(40, 0, 50, 30), {"height": 0.4}),
             (ring, {"height": 12}),
             (box(70, 10, 80, 20), {"building": "roof", "height": 11}),

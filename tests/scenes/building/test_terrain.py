@@ -77,6 +77,17 @@ def test_an_even_slope_is_two_triangles_and_the_parts_of_a_building_stay_stacked
     assert site.ground.top(np.array([[5, 5], [45, 5.0]])) == pytest.approx([120, 130], abs=0.02)
 
 
+def test_a_canopy_on_a_slope_keeps_its_headroom():
+    write_terrain(lambda x, y: 100 + 0.2 * x)
+    site = site_on([(box(0, 0, 50, 10), {"building": "roof", "height": 5})], "a.osm", TERRAIN)
+    assert site.stand(np.array([[1, 5], [49, 5.0]]))[1].all()
+
+
+def test_a_border_that_is_not_declared_as_no_data_gets_a_warning():
+    write_terrain(lambda x, y: np.where(x > 120, 0, 520))
+    assert "a_nodata" in site_on(HOUSES, "map.osm", TERRAIN).warnings[0]
+
+
 def test_small_voids_are_filled_and_terrain_that_misses_buildings_is_refused():
     def run():
         return refused("scene", write_map("map.osm", HOUSES), "--set", f"{AT_ORIGIN} {TERRAIN}")

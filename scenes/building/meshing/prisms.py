@@ -8,12 +8,13 @@ import numpy as np
 import shapely
 
 from riskbeam.arrays import Floats, Indices, Mask, Numbers
-from riskbeam.scenes.building.blocks import SNAP, linked
-from riskbeam.scenes.building.footprints import Shapes, areal, counted, polygons
-from riskbeam.scenes.building.tags import MATERIALS, USUAL_MATERIAL, Building
-from riskbeam.scenes.building.terrain import Terrain
+from riskbeam.scenes.building.maps.footprints import Shapes, areal, counted, polygons
+from riskbeam.scenes.building.maps.tags import MATERIALS, USUAL_MATERIAL, Building
+from riskbeam.scenes.building.meshing.blocks import SNAP, linked
+from riskbeam.scenes.building.meshing.terrain import Terrain
 
 COVERED = 0.9  # the share of an outline that its parts must cover to stand for all of it
+OVERHANG = 2 / 3  # the largest share of an outline that may have air beneath it
 SLIVER = 0.5  # half the width, in metres, under which what they leave of it is an error of drawing
 HEADROOM = 2.5  # metres that a roof keeps above the highest ground at its walls
 
@@ -34,6 +35,9 @@ class Prisms:
         lowest, highest = terrain.under(self.shapes)
         foot = np.full(self.building.max(initial=0) + 1, np.inf)
         np.minimum.at(foot, self.building, lowest)
+        aloft = ~np.isin(self.building, self.building[np.isinf(self.low)])  # as a canopy is
+        clear = highest + np.minimum(self.low, HEADROOM) - np.maximum(self.low, 0)
+        np.maximum.at(foot, self.building[aloft], clear[aloft])
         least = np.where(np.isinf(self.low), highest + np.minimum(self.high, HEADROOM), -np.inf)
         foot = foot[self.building]
         return replace(self, low=self.low + foot, high=np.maximum(self.high + foot, least))
@@ -49,7 +53,7 @@ def prisms_of(
     """
     shapes, row = polygons(shapes)
     buildings, is_part = list(buildings), np.array([buildings[k].is_part for k in row], bool)
-    part, outline = _within(shapes, is_part)
+    part, outline = _within(shapes, is_part, np.array([buildings[k].is_outline for k in row], bool))
     for own, whole in zip(row[part], row[outline], strict=True):
         buildings[own] = _inheriting(buildings[own], buildings[whole])
     low, high = (np.array([buildings[k][end] for k in row], float) for end in (0, 1))
@@ -63,6 +67,11 @@ def prisms_of(
     at_a_wall = shapely.dwithin(shapes[part], shapely.boundary(shapes[outline]), SNAP)
     cuts = (low[part] <= low[outline]) | (at_a_wall & (low[part] < high[outline]))
     for whole, parts in _by_key(outline[cuts], part[cuts]):
+        raised = low[parts] > low[whole]
+        if raised.any() and _hangs(shapes[whole], shapes[parts], raised):
+            low[parts] = np.minimum(low[parts], low[whole])
+            for k in row[parts[raised]]:
+                buildings[k] = buildings[k]._replace(low=low[whole], grounded=True)
         shapes[whole] = _remainder(shapes[whole], shapes[parts])
     prisms = Prisms(shapes, np.where(low > 0, low, -np.inf), high, material, building)[near]
     pieces, of = polygons(prisms.shapes)
@@ -71,13 +80,14 @@ def prisms_of(
     return replace(prisms[of], shapes=pieces), {k: buildings[k] for k in row[near].tolist()}
 
 
-def _within(shapes: Shapes, is_part: Mask) -> tuple[Indices, Indices]:
+def _within(shapes: Shapes, is_part: Mask, is_outline: Mask) -> tuple[Indices, Indices]:
     """Parts, and the outlines that hold most of each."""
-    parts, outlines = np.flatnonzero(is_part), np.flatnonzero(~is_part)
+    parts, outlines = np.flatnonzero(is_part), np.flatnonzero(is_outline)
     part, outline = shapely.STRtree(shapes[outlines]).query(shapes[parts], "intersects")
     part, outline = parts[part], outlines[outline]
     shared = shapely.area(shapely.intersection(shapes[part], shapes[outline]))
-    inside = shared > shapely.area(shapes[part]) / 2
+    own, whole = shapely.area(shapes[part]), shapely.area(shapes[outline])
+    inside = (shared > own / 2) & (~is_outline[part] | (own < COVERED * whole))
     return part[inside], outline[inside]
 
 
@@ -99,6 +109,12 @@ def _by_key(keys: Indices, values: Numbers) -> list[tuple[int, Numbers]]:
     order = np.argsort(keys, kind="stable")
     distinct, starts = np.unique(keys[order], return_index=True)
     return list(zip(distinct.tolist(), np.split(values[order], starts)[1:], strict=True))
+
+
+def _hangs(outline: "shapely.Polygon", parts: Shapes, raised: Mask) -> bool:
+    """Many buildings have only their upper storeys mapped as parts."""
+    above, beneath = (areal(shapely.union_all(parts[each])) for each in (raised, ~raised))
+    return bool(shapely.difference(above, beneath).area > OVERHANG * outline.area)
 
 
 def _remainder(outline: "shapely.Polygon", parts: Shapes) -> "shapely.Geometry":

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from riskbeam.arrays import Floats, Indices
-from riskbeam.scenes.building.footprints import Shapes, polygons
+from riskbeam.scenes.building.maps.footprints import Shapes, polygons
 
 GRID = 2.0**-8  # metres; float32 holds every multiple of it up to 65 km
 STRAIGHT = 0.02  # metres by which a corner must leave a wall's line to be one

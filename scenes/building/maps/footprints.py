@@ -33,7 +33,7 @@ class Footprints:
     tags: list[Tags]
     credit: str
     warnings: list[str] = field(default_factory=list)
-    height_field: str | None = None  # where it was inferred
+    chosen: str = ""  # in sentences: the layer and the attribute that were taken
 
     def digest(self, rows: list[int]) -> str:
         """Of those that are used, so that a change elsewhere on the map makes nothing stale."""

@@ -8,9 +8,9 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay
 
 from riskbeam.arrays import Floats, Indices
-from riskbeam.scenes.building.blocks import GRID
-from riskbeam.scenes.building.footprints import Shapes
-from riskbeam.scenes.building.welding import Welded
+from riskbeam.scenes.building.maps.footprints import Shapes
+from riskbeam.scenes.building.meshing.blocks import GRID
+from riskbeam.scenes.building.meshing.welding import Welded
 
 MOST_VERTICES = 50_000
 ALONG_A_WALL = 1.0  # metres between the places at which the ground is looked up

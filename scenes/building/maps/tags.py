@@ -4,11 +4,11 @@ import re
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from riskbeam.scenes.building.footprints import Tags
+from riskbeam.scenes.building.maps.footprints import Tags
 from riskbeam.settings import SceneSettings
 
 FOOT = 0.3048
-LOWEST, HIGHEST = 0.1, 1000.0  # metres; maps write 0, -1 or 9999 for a height that is unknown
+LOWEST, HIGHEST = 0.1, 900.0  # metres; maps write 0, -1 or 999 for a height that is unknown
 CANOPY = 0.3  # metres: the thickness of a roof that has no walls
 USUAL_MATERIAL = "concrete"
 _MATERIALS = {  # ITU types, each with the words for it
@@ -21,10 +21,12 @@ _MATERIALS = {  # ITU types, each with the words for it
 }
 MATERIALS = tuple(_MATERIALS)
 _OF_MATERIALS = ("building:facade:material", "building:material", "material")
+OPEN_LAND = ("landuse", "natural", "leisure", "barrier", "place")  # may have a height too
 KEYS = (
     "building", "building:part", "height", "building:height", "est_height", "min_height",
     "building:min_height", "building:levels", "building:min_level", "roof:levels", "roof:height",
-    "building:levels:underground", "location", "parking", *_OF_MATERIALS,
+    "building:levels:underground", "location", "parking", "tunnel", "layer",
+    *OPEN_LAND, *_OF_MATERIALS,
 )  # fmt: skip
 _ABSENT = {
     "",
@@ -51,13 +53,16 @@ class Building(NamedTuple):
     source: Source  # of `high`
     material: str | None
     is_part: bool
+    is_outline: bool  # may be both
     unread: str | None  # a value that said nothing of use
+    grounded: bool = False  # though the map has it raised
 
 
 def stands(tags: Tags) -> bool:
     """Whether this is a building, or a part of one, that is there and above the ground."""
     cellar = "building:levels:underground" in tags and tags.get("building:levels") == "0"
     buried = cellar or "underground" in (tags.get("location"), tags.get("parking"))
+    buried |= tags.get("tunnel") == "yes" and tags.get("layer", "").startswith("-")
     return not buried and (_is(tags, "building") or _is(tags, "building:part"))
 
 
@@ -79,16 +84,20 @@ def building(tags: Tags, scene: SceneSettings) -> Building:
     if not (high := read(unit, "height", "building:height", "est_height")):
         high, source = read(storey, "building:levels"), "derived"
         high += (read(unit, "roof:height") or read(storey, "roof:levels")) if high else 0
+    if bridge := tags.get("building") == "bridge":
+        low = low or storey * (not 0 < high <= storey)
     if 0 < high <= low:
         unread.append(f"a top of {high:g} m under a base of {low:g} m")
     if high <= low:
-        usual = CANOPY if canopy else scene.building_height
+        usual = CANOPY if canopy or bridge else scene.building_height
         high, source = max(usual, low + (CANOPY if canopy and low else storey)), "assumed"
     if canopy and not low:
         low = max(high - CANOPY, 0)
     stated = (_material(tags[key]) for key in _OF_MATERIALS if key in tags)
     material, is_part = next(filter(None, stated), None), _is(tags, "building:part")
-    return Building(low, high, source, material, is_part, next(iter(unread), None))
+    return Building(
+        low, high, source, material, is_part, _is(tags, "building"), next(iter(unread), None)
+    )
 
 
 def _is(tags: Tags, key: str) -> bool:
@@ -101,8 +110,9 @@ def _metres(text: str, unit: float) -> float:
     found = []
     for part in re.split(r";|(?<=\d)\s*[-\u2013]\s*(?=\d)", text.lower()):
         part = part.strip().lstrip("~+ ")
-        if given := re.fullmatch(rf"{_NUMBER}\s*(m\.?|met(?:er|re)s?)?", part):
-            found.append(_number(given[1]) * (1 if given[2] else unit))
+        part = re.sub(rf"^(\d),(\d{{3}}\s*{_FEET})", r"\1\2", part)
+        if given := re.fullmatch(rf"{_NUMBER}\s*(cm|m\.?|met(?:er|re)s?)?", part):
+            found.append(_number(given[1]) * {None: unit, "cm": 0.01}.get(given[2], 1))
         elif given := re.fullmatch(rf"{_NUMBER}\s*{_FEET}\s*(?:{_NUMBER}\s*{_INCHES}?)?", part):
             found.append((_number(given[1]) + _number(given[2] or "0") / 12) * FOOT)
     return max(found, default=-1)

@@ -11,7 +11,7 @@ import shapely
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.geodesy import EQUATOR, WGS84, Frame, Place, distances, from_degrees_to, transformed
-from riskbeam.scenes.building.footprints import Footprints, Shapes, beside, too_much
+from riskbeam.scenes.building.maps.footprints import Footprints, Shapes, beside, too_much
 from riskbeam.settings.site import FARTHEST_BUILDING
 
 PEOPLED = (-60.0, 84.0)  # the latitudes between which nearly all buildings stand
@@ -130,11 +130,11 @@ def _squarer_if_swapped(shapes: Shapes) -> bool:
 def in_metres(found: Footprints, frame: Frame, radius: float | None) -> Shapes:
     """Refuses a map that is too wide, unless a radius takes a part of it."""
     shapes = shapely.transform(found.shapes, lambda degrees: frame.to_metres(degrees[:, ::-1]))
-    bounds = shapely.bounds(shapes)
+    bounds = shapely.bounds(shapely.get_parts(shapes))
     if (widest := np.nanmax(bounds[:, 2:] - bounds[:, :2])) > WIDEST:
         raise InputError(
-            f"{found.path} has a polygon {widest / 1e3:,.1f} km across, which is no building. Give a "
-            "layer of buildings alone, or mend that one in a GIS"
+            f"{found.path} has a polygon {widest / 1e3:,.1f} km across, which is no building. "
+            "Give a layer of buildings alone, or mend that one in a GIS"
         )
     if not radius and np.nanmax(np.abs(bounds)) > FARTHEST_BUILDING:
         degrees = corners(found.shapes)

@@ -4,12 +4,15 @@ Osmium reads the file. Its own assembler of areas drops each ring that crosses i
 at the extract's edge, so the rings are joined here.
 """
 
+import bz2
+import gzip
 import re
 import tempfile
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import osmium
@@ -17,14 +20,23 @@ import shapely
 
 from riskbeam.errors import InputError
 from riskbeam.geodesy import WGS84, distances
-from riskbeam.scenes.building import footprints
-from riskbeam.scenes.building.footprints import Footprints, Tags, Window, areal, beside, counted
-from riskbeam.scenes.building.kinds import head
-from riskbeam.scenes.building.tags import KEYS, stands
+from riskbeam.scenes.building.kinds import head, incomplete
+from riskbeam.scenes.building.maps import footprints
+from riskbeam.scenes.building.maps.footprints import (
+    Footprints,
+    Tags,
+    Window,
+    areal,
+    beside,
+    counted,
+)
+from riskbeam.scenes.building.maps.tags import KEYS, stands
 from riskbeam.settings.site import FARTHEST_BUILDING
-from riskbeam.tables.text import decode, read_bytes
+from riskbeam.tables.text import decode
 
+REACH_DEG = 0.05  # of latitude: more than the widest footprint
 _BUILDING = ("building", "building:part")
+_OPENERS: dict[str, Callable[..., Any]] = {"osm.bz2": bz2.open, "osm.gz": gzip.open}
 _OVERPASS = "From Overpass, ask for the nodes too: `(._;>;); out;` in place of `out geom;`"
 
 
@@ -42,7 +54,7 @@ def read_osm(path: Path, window: Window | None, height_field: str | None) -> Foo
     with tempfile.TemporaryDirectory() as scratch:
         try:
             return _Extract(path, Path(scratch), window, height_field).footprints()
-        except (RuntimeError, osmium.InvalidLocationError) as error:
+        except (RuntimeError, EOFError, OSError, zlib.error, osmium.InvalidLocationError) as error:
             cure = _OVERPASS if "inside <member>" in str(error) else "Download it again"
             cause = f"cannot be read as OpenStreetMap data ({str(error)[:200]})"
             raise InputError(f"{path} {cause}. {cure}") from None
@@ -78,7 +90,14 @@ class _Extract:
         )
         shapes = np.array([shape for _, shape in kept], object)
         stated, credit = [found for found, _ in kept], footprints.OSM_CREDIT
-        return Footprints(self._path, shapes, WGS84, stated, credit, [warning] * bool(cut))
+        return Footprints(
+            self._path,
+            shapes,
+            WGS84,
+            stated,
+            credit,
+            [warning] * bool(cut) + incomplete(self._path),
+        )
 
     def _refuse_a_country(self) -> None:
         if self._large and not self._window:
@@ -99,7 +118,8 @@ class _Extract:
             outer = [key for key, role in members if role != "inner"]
             found = self._tags(each)
             of_the_ring = len(each.tags) == 1 and len(outer) == 1 and outer[0] in tags
-            if (stands(found) or of_the_ring) and ("relation", each.id) not in self._deleted:
+            there = each.visible and ("relation", each.id) not in self._deleted
+            if there and (stands(found) or of_the_ring):
                 relations[each.id] = _Relation(found, list(dict.fromkeys(members)))
         wanted = {key for each in relations.values() for key, _ in each.members} - ways.keys()
         near = set(ways)
@@ -125,7 +145,7 @@ class _Extract:
     def _ways(self, *filters: object) -> Iterator["osmium.osm.Way"]:
         with osmium.io.Reader(self._file, osmium.osm.WAY) as reader:
             for way in osmium.OsmFileIterator(reader, *filters, *self._locations):
-                if ("way", way.id) not in self._deleted:
+                if way.visible and ("way", way.id) not in self._deleted:
                     yield way
 
     @cached_property
@@ -163,7 +183,12 @@ class _Extract:
         if not self._window:
             return True
         (south, west, north, east), first = self._box, next(self._points(way), None)
-        return bool(first and south <= first[1] <= north and beside(first[0], west + 180) <= east)
+        if not (first and south - REACH_DEG < first[1] < north + REACH_DEG):
+            return False
+        longitudes, latitudes = zip(*self._points(way), strict=True)
+        longitudes = tuple(beside(each, west) for each in longitudes)
+        across = min(longitudes) <= east and max(longitudes) >= west
+        return across and min(latitudes) <= north and max(latitudes) >= south
 
     def _tags(self, tagged: "osmium.osm.OSMObject") -> Tags:
         return {self._keys[key]: value for key, value in tagged.tags if key in self._keys}
@@ -178,13 +203,16 @@ def _opened(
     kinds = {b"BZh": "osm.bz2", b"\x1f\x8b": "osm.gz"}
     kind = next((kind for mark, kind in kinds.items() if start.startswith(mark)), "osm")
     kind = "pbf" if b"OSMHeader" in start[:20] else kind
-    if kind != "osm" or (large and b"JOSM" not in start[:300]):
-        own.symlink_to(path.resolve())
-        return osmium.io.File(str(own), kind), set()
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", decode(read_bytes(path), path).text)
+    with _OPENERS.get(kind, open)(path, "rb") as file:
+        start = file.read(300)
+        if kind == "pbf" or ((large or kind != "osm") and b"JOSM" not in start):
+            own.symlink_to(path.resolve())
+            return osmium.io.File(str(own), kind), set()
+        data = start + file.read(footprints.MOST_WHOLE_BYTES)
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", decode(data, path).text)
     own.write_text(text, "utf-8")
     marked = re.findall(r"""<(way|relation)\s+id=["'](-?\d+)["'][^>]*action=["']delete""", text)
-    return osmium.io.File(str(own), kind), {(name, int(key)) for name, key in marked}
+    return osmium.io.File(str(own), "osm"), {(name, int(key)) for name, key in marked}
 
 
 def _is_ring(way: _Way) -> bool:

@@ -13,12 +13,14 @@ from scipy import ndimage
 from riskbeam.arrays import Floats, Mask
 from riskbeam.errors import InputError
 from riskbeam.geodesy import Frame, from_degrees_to, transformed
-from riskbeam.scenes.building.locating import datum_warnings, in_words
-from riskbeam.scenes.building.tags import FOOT
+from riskbeam.scenes.building.maps.locating import datum_warnings, in_words
+from riskbeam.scenes.building.maps.tags import FOOT
 from riskbeam.store.staleness import digest_of_numbers
 
 MOST_NODES = 400_000
 ON_EARTH = (-500.0, 9000.0)  # metres; anything else marks a pixel that has no height
+_UNITS = {"f(oo|ee)?t": FOOT, r"\bdm|deci": 0.1, r"\bcm|centi": 0.01, r"\bmm|milli": 0.001}
+CLIFF = 6.0  # a slope from one sample to the next that real ground seldom has
 WIDEST_VOID = 50.0  # metres from a building to the nearest height
 
 
@@ -61,7 +63,8 @@ class _Raster:
             raise InputError(f"scene.terrain {path} is a picture; give a raster of heights")
         self.crs, self._transformer = crs, from_degrees_to(crs.to_2d())
         stated = [file.units[0] or "", *(axis.unit_name for axis in self.crs.axis_info[2:])]
-        self._unit = FOOT if re.search("f(oo|ee)?t", " ".join(stated).lower()) else 1.0
+        named = (k for words, k in _UNITS.items() if re.search(words, " ".join(stated).lower()))
+        self._unit = next(named, 1.0)
         self.in_doubt = not any(stated) and "foot" in self.crs.axis_info[0].unit_name
 
     def pixels(self, xy: Floats) -> Floats:
@@ -129,6 +132,14 @@ def _sampled(raster: _Raster, box: Floats, needed: Floats) -> Elevation:
     stated = raster.file.tags().items()
     credit = "; ".join(text for key, text in stated if re.search("COPYRIGHT|LICEN", key.upper()))
     filled = heights[tuple(nearest)][rows, columns]
+    rise = max(np.abs(np.diff(filled, axis=axis)).max() for axis in range(2))
+    if rise > CLIFF * max(step, 5):
+        found.append(
+            f"{name} has a step of {rise:,.0f} m. If a value such as {filled.min():,.0f} stands "
+            f"for no data, say so with `gdal_edit -a_nodata VALUE {name}`"
+        )
+    if raster.file.dtypes[0] == "uint8":
+        found.append(f"{name} holds whole numbers up to 255; check that it is no shaded relief")
     return Elevation(x[columns], y[rows], filled, pixel, digest, credit[:500], found)
 
 

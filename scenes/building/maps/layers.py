@@ -16,27 +16,24 @@ import shapely
 from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError, first_few, nearest_hint
 from riskbeam.geodesy import from_degrees_to, transformed
-from riskbeam.scenes.building import footprints
-from riskbeam.scenes.building.attributes import in_feet, in_metres, plain, tag_columns
-from riskbeam.scenes.building.footprints import Footprints, Shapes, Tags, Window, counted
-from riskbeam.scenes.building.kinds import head
-from riskbeam.scenes.building.tags import stands
+from riskbeam.scenes.building.kinds import head, incomplete
+from riskbeam.scenes.building.maps import footprints
+from riskbeam.scenes.building.maps.attributes import (
+    is_of_use,
+    named_attribute,
+    plain,
+    tag_columns,
+    unit_in,
+)
+from riskbeam.scenes.building.maps.footprints import Footprints, Shapes, Tags, Window, counted
+from riskbeam.scenes.building.maps.tags import OPEN_LAND, stands
 from riskbeam.settings import SceneSettings
 from riskbeam.tables.text import decode, read_bytes
 
 MOST_TEXT_BYTES = 50_000_000  # of GeoJSON that may be in any encoding
 _STARTS = {".gpkg": rb"SQLite format 3", ".shp": rb"'\n"}
 _OF_BUILDINGS = r"build|bldg|footprint|geba|batiment|edifici|pand|^multipolygons$"
-_OSM_BUILDINGS = {
-    "yes",
-    "no",
-    "house",
-    "apartments",
-    "residential",
-    "commercial",
-    "school",
-    "university",
-}
+_OSM_BUILDINGS = {"yes", "no", "house", "apartments", "residential", "commercial", "university"}
 _PACKED = {"other_tags", "all_tags", "tags"}  # attributes that hold many tags each
 _CREDITS = "copyright|attribution|credits?|licen[sc]e|rights"
 _ASSIGN = "assign the right one, as with `ogr2ogr -a_srs EPSG:CODE buildings.gpkg {}`"
@@ -46,8 +43,14 @@ def read_layer(path: Path, window: Window | None, scene: SceneSettings) -> Footp
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         try:
-            found = _read(path, _opened(path, Path(scratch)), window, scene)
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            source = _opened(path, Path(scratch))
+            try:
+                found = _read(path, source, window, scene, None)
+            except UnicodeDecodeError:  # a Shapefile cuts names short, even inside a letter
+                found = _read(path, source, window, scene, "ISO-8859-1")
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
             cause = re.sub(r"(GeoJSON:)?" + re.escape(scratch) + "/map", path.stem, str(error))
             raise InputError(
                 f"{path} cannot be read ({cause.split(';')[0][:200]}); export it again"
@@ -85,19 +88,22 @@ def _opened(path: Path, scratch: Path) -> str:
     return f"GeoJSON:{own}"
 
 
-def _read(path: Path, source: str, window: Window | None, scene: SceneSettings) -> Footprints:
-    layer = _layer(path, pyogrio.list_layers(source).tolist(), scene.layer)
-    about = pyogrio.read_info(source, layer=layer)
+def _read(
+    path: Path, source: str, window: Window | None, scene: SceneSettings, encoding: str | None
+) -> Footprints:
+    layer = _layer(path, layers := pyogrio.list_layers(source).tolist(), scene.layer)
+    about = pyogrio.read_info(source, layer=layer, encoding=encoding)
     crs, names = _system(path, about), about["fields"].tolist()
     if not window and about["features"] > footprints.MOST_FOOTPRINTS:
         raise footprints.too_many(path, None)
-    columns = tag_columns(names, scene.height_field, path)
+    named = [named_attribute(scene.height_field, names, path)] if scene.height_field else []
     stated, ids, wkb, values = pyogrio.raw.read(
         source,
         layer=layer,
-        columns=[*{*columns.values(), *_PACKED.intersection(names)}],
+        columns=[*{*filter(is_of_use, names), *named, *_PACKED.intersection(names)}],
         bbox=_box(window, crs) if window else None,
         force_2d=True,
+        encoding=encoding,
         return_fids=True,
         max_features=footprints.MOST_FOOTPRINTS + 1,
     )
@@ -107,6 +113,8 @@ def _read(path: Path, source: str, window: Window | None, scene: SceneSettings) 
         name: [*map(_text, each.tolist())]
         for name, each in zip(stated["fields"], values, strict=True)
     }
+    filled = [name for name, each in texts.items() if {*each} - {"", "0"}]
+    columns = tag_columns(filled, next(iter(named), None), path)
     tags, shapes = _tags(texts, columns, len(wkb)), _shapes(wkb)
     area, built = shapely.get_dimensions(shapes) == 2, np.array([*map(stands, tags)], bool)
     kept, found = np.flatnonzero(area & built), _doubts(path, names, columns, crs, scene)
@@ -116,9 +124,18 @@ def _read(path: Path, source: str, window: Window | None, scene: SceneSettings) 
             f"{(~area).sum():,} with no polygon, {(area & ~built).sum():,} not tagged as a building"
         )
     kept = kept[np.argsort(ids[kept], kind="stable")]  # a spatial index has an order of its own
-    field, credit = columns.get("height"), _credit(path, about)
+    chosen = f" They are the layer {about['layer_name']}." * (len(layers) > 1)
+    if (height := columns.get("height", "height")) != "height":
+        chosen += f" The heights are those of {height}."
+    credit = _credit(path, about)
     return Footprints(
-        path, shapes[kept], about["crs"], [tags[k] for k in kept], credit, found, field
+        path,
+        shapes[kept],
+        about["crs"],
+        [tags[k] for k in kept],
+        credit,
+        found + incomplete(path),
+        chosen,
     )
 
 
@@ -184,13 +201,18 @@ def _tags(texts: dict[str, list[str]], columns: dict[str, str], count: int) -> l
         for found, text in zip(tags, texts[name], strict=True):
             found |= re.findall(r'"([\w:]+)"\s*(?:=>|:)\s*"((?:[^"\\]|\\.)*)"', text)
     for key, name in columns.items():
-        unit = " ft" if in_feet(name) else " m" if in_metres(name) else ""
+        unit = unit_in(name) or unit_in(columns.get("height", "")) * (key == "min_height")
         for found, text in zip(tags, texts[name], strict=True):
             if text := text.strip():
                 found[key] = text + unit * text[-1].isdigit()
     tagged = any(each.get("building") in _OSM_BUILDINGS for each in tags)
     for each in tags:
-        if not tagged or not each.keys().isdisjoint(("height", "building:levels")):
+        if each.pop("type", "") == "building_part":  # as Overture has it
+            each["building:part"] = "yes"
+        if each.pop("is_underground", "").lower() in ("1", "true"):
+            each["location"] = "underground"
+        tall = each.keys() & {"height", "building:levels"} and each.keys().isdisjoint(OPEN_LAND)
+        if not stands(each) and (tall or not tagged):
             each.setdefault("building", "yes")
     return tags
 
@@ -198,13 +220,18 @@ def _tags(texts: dict[str, list[str]], columns: dict[str, str], count: int) -> l
 def _doubts(
     path: Path, names: list[str], columns: dict[str, str], crs: pyproj.CRS, scene: SceneSettings
 ) -> list[str]:
-    height = columns.get("height") or columns.get("building:height")
+    if path.suffix.lower() == ".shp" and any(re.fullmatch(r"building_\d", k) for k in names):
+        return [
+            f"{path.name} has cut the names of several tags to the same ten letters, so heights "
+            "and materials may be misread. Export a GeoPackage instead"
+        ]
+    height = columns.get("height") or columns.get("building:height") or columns.get("est_height")
     if not height and names and _PACKED.isdisjoint(names) and "building:levels" not in columns:
         return [
             f"No attribute of {path.name} ({first_few(names)}) is known as a height. If one is, "
             "name it in scene.height_field"
         ]
-    unsaid = height and not (scene.height_unit or in_feet(height) or in_metres(height))
+    unsaid = height and not (scene.height_unit or unit_in(height))
     if unsaid and "foot" in crs.axis_info[0].unit_name:
         return [
             f"The coordinates of {path.name} are in feet, but {height} is read as metres. Say "

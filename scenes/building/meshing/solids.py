@@ -6,12 +6,12 @@ import numpy as np
 import shapely
 
 from riskbeam.arrays import Floats, Indices
-from riskbeam.scenes.building.blocks import GRID, Tiles, linked, tiles_of
-from riskbeam.scenes.building.footprints import Shapes
-from riskbeam.scenes.building.prisms import Prisms
-from riskbeam.scenes.building.spans import SKY, Spans, ranges, together
-from riskbeam.scenes.building.terrain import Terrain
-from riskbeam.scenes.building.welding import Welded, welded
+from riskbeam.scenes.building.maps.footprints import Shapes
+from riskbeam.scenes.building.meshing.blocks import GRID, Tiles, linked, tiles_of
+from riskbeam.scenes.building.meshing.prisms import Prisms
+from riskbeam.scenes.building.meshing.spans import SKY, Spans, ranges, together
+from riskbeam.scenes.building.meshing.terrain import Terrain
+from riskbeam.scenes.building.meshing.welding import Welded, welded
 
 SUNK = 0.5  # metres of a block under its lowest ground, so that the two share no face
 SLIT = 0.25  # the height of the highest gap between two parts that is filled

@@ -1,0 +1,1 @@
+"""From footprints and heights to closed meshes."""
