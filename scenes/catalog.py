@@ -105,10 +105,9 @@ class Experiment:
         chosen = (settings or self.settings).shaping(*TRACED)
         del chosen["scene.file"], chosen["tracing.chunk"]
         chosen.pop("scene.terrain", None)
-        if not (self.is_map and self.source.digests.keys() - {FLAT}):  # then they move nothing
-            chosen = {
-                k: v for k, v in chosen.items() if k not in ("scene.origin", "scene.projection")
-            }
+        if not ((self.is_map and self.path) or self.settings.scene.terrain):
+            for key in self.settings.scene.placing:  # which then moves nothing
+                chosen.pop(f"scene.{key}", None)
         return chosen | {FILE + name: digest for name, digest in self.source.digests.items()}
 
     def recipe(self, settings: Settings | None = None) -> Recipe:

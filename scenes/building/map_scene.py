@@ -118,7 +118,7 @@ def _with_buildings(path: Path, scene: SceneSettings) -> tuple[MapScene, Floats]
     needed = shapely.get_coordinates(prisms.shapes)
     reach = [[-scene.radius] * 2, [scene.radius] * 2] if scene.radius else []
     points = np.vstack([needed.min(axis=0) - MARGIN, needed.max(axis=0) + MARGIN, *reach])
-    box = np.round([points.min(axis=0), points.max(axis=0)], -1)
+    box = 10 * np.array([np.floor(points.min(axis=0) / 10), np.ceil(points.max(axis=0) / 10)])
     about = (
         f"{readable(path.name)}, with x = y = 0 at {locating.in_words(origin)}: "
         + heights_in_words(buildings.values(), scene.building_height, scene.storey_height)

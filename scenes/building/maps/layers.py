@@ -5,63 +5,61 @@ import re
 import tempfile
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyogrio
 import pyproj
 import shapely
 
-from riskbeam.arrays import Numbers
-from riskbeam.errors import InputError, first_few, nearest_hint
+from riskbeam.errors import InputError, nearest_hint
 from riskbeam.geodesy import from_degrees_to, transformed
 from riskbeam.scenes.building.kinds import head, incomplete
 from riskbeam.scenes.building.maps import footprints
-from riskbeam.scenes.building.maps.attributes import (
-    is_of_use,
-    named_attribute,
-    plain,
-    tag_columns,
-    unit_in,
-)
-from riskbeam.scenes.building.maps.footprints import Footprints, Shapes, Tags, Window, counted
-from riskbeam.scenes.building.maps.tags import OPEN_LAND, stands
+from riskbeam.scenes.building.maps.attributes import Attributes, plain
+from riskbeam.scenes.building.maps.footprints import Footprints, Window, counted
+from riskbeam.scenes.building.maps.tags import stands
 from riskbeam.settings import SceneSettings
 from riskbeam.tables.text import decode, read_bytes
 
 MOST_TEXT_BYTES = 50_000_000  # of GeoJSON that may be in any encoding
 _STARTS = {".gpkg": rb"SQLite format 3", ".shp": rb"'\n"}
 _OF_BUILDINGS = r"build|bldg|footprint|geba|batiment|edifici|pand|^multipolygons$"
-_OSM_BUILDINGS = {"yes", "no", "house", "apartments", "residential", "commercial", "university"}
-_PACKED = {"other_tags", "all_tags", "tags"}  # attributes that hold many tags each
 _CREDITS = "copyright|attribution|credits?|licen[sc]e|rights"
 _ASSIGN = "assign the right one, as with `ogr2ogr -a_srs EPSG:CODE buildings.gpkg {}`"
+
+
+class _Source(NamedTuple):
+    name: str  # for GDAL
+    written: int = 0  # the least number of features that the file has
+    encoding: str | None = None
 
 
 def read_layer(path: Path, window: Window | None, scene: SceneSettings) -> Footprints:
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
+        source = _opened(path, Path(scratch))
         try:
-            source = _opened(path, Path(scratch))
             try:
-                found = _read(path, source, window, scene, None)
+                found = _read(path, source, window, scene)
             except UnicodeDecodeError:  # a Shapefile cuts names short, even inside a letter
-                found = _read(path, source, window, scene, "ISO-8859-1")
+                found = _read(path, source._replace(encoding="ISO-8859-1"), window, scene)
+        except InputError:
+            raise
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ValueError) as error:
-            if isinstance(error, InputError):
-                raise
             cause = re.sub(r"(GeoJSON:)?" + re.escape(scratch) + "/map", path.stem, str(error))
             raise InputError(
                 f"{path} cannot be read ({cause.split(';')[0][:200]}); export it again"
             ) from None
     texts = (str(each.message) for each in said if each.category is RuntimeWarning)
-    if lost := [text for text in texts if not re.search("Non closed|winding|same id|JSON", text)]:
-        found.warnings.append(f"GDAL says of {path.name}: {lost[0][:200]}")
-    return found
+    lost = [text for text in texts if not re.search("Non closed|winding|same id", text)]
+    more = [f"GDAL says of {path.name}: {text[:200]}" for text in lost[:1]] + incomplete(path)
+    return replace(found, warnings=found.warnings + more)
 
 
-def _opened(path: Path, scratch: Path) -> str:
+def _opened(path: Path, scratch: Path) -> _Source:
     """Under a name of ours, and known to be what its suffix says: GDAL takes some names and some
     formats for an address to download."""
     suffix, start = path.suffix.lower(), head(path)
@@ -69,74 +67,61 @@ def _opened(path: Path, scratch: Path) -> str:
         raise InputError(f"{path} is empty, or is no {suffix} file inside; export it again")
     if suffix in _STARTS:
         for each in path.parent.iterdir():
-            if each.stem.lower() == path.stem.lower() and (
-                each.stem == path.stem or suffix == ".shp"
-            ):
+            if each == path or (suffix == ".shp" and each.stem.lower() == path.stem.lower()):
                 with suppress(FileExistsError):
                     (scratch / f"map{each.suffix.lower()}").symlink_to(each.resolve())
         for part in (".shx", ".dbf") if suffix == ".shp" else ():
             if not (scratch / f"map{part}").exists():
                 raise InputError(f"{path} lacks its {part} file; copy all files of that name")
-        return str(scratch / f"map{suffix}")
+        return _Source(str(scratch / f"map{suffix}"))
     own = scratch / "map.geojson"
     if path.stat().st_size > MOST_TEXT_BYTES:
         own.symlink_to(path.resolve())
     else:
         own.write_bytes(start := decode(read_bytes(path), path).text.encode())
-    if re.search(rb'(?i)"crs"\s*:\s*\{.{0,500}?"(href|url)"\s*:', re.sub(rb"\s", b"", start)):
+    start = re.sub(rb"\s", b"", start)
+    if re.search(rb'(?i)"crs"\s*:\s*\{.{0,500}?"(href|url)"\s*:', start):
         raise _no_system(path, "only links to its coordinate system")
-    return f"GeoJSON:{own}"
+    return _Source(f"GeoJSON:{own}", start.count(b'"geometry":{'))
 
 
-def _read(
-    path: Path, source: str, window: Window | None, scene: SceneSettings, encoding: str | None
-) -> Footprints:
-    layer = _layer(path, layers := pyogrio.list_layers(source).tolist(), scene.layer)
-    about = pyogrio.read_info(source, layer=layer, encoding=encoding)
-    crs, names = _system(path, about), about["fields"].tolist()
+def _read(path: Path, source: _Source, window: Window | None, scene: SceneSettings) -> Footprints:
+    layers = pyogrio.list_layers(source.name).tolist()
+    chosen = {"layer": _layer(path, layers, scene.layer), "encoding": source.encoding}
+    about = pyogrio.read_info(source.name, **chosen)
+    crs, attributes = _system(path, about), Attributes(path, about["fields"].tolist(), scene)
     if not window and about["features"] > footprints.MOST_FOOTPRINTS:
         raise footprints.too_many(path, None)
-    named = [named_attribute(scene.height_field, names, path)] if scene.height_field else []
     stated, ids, wkb, values = pyogrio.raw.read(
-        source,
-        layer=layer,
-        columns=[*{*filter(is_of_use, names), *named, *_PACKED.intersection(names)}],
+        source.name,
+        **chosen,
+        columns=attributes.wanted,
         bbox=_box(window, crs) if window else None,
         force_2d=True,
-        encoding=encoding,
         return_fids=True,
         max_features=footprints.MOST_FOOTPRINTS + 1,
     )
     if len(wkb) > footprints.MOST_FOOTPRINTS:
         raise footprints.too_many(path, window)
-    texts = {
-        name: [*map(_text, each.tolist())]
-        for name, each in zip(stated["fields"], values, strict=True)
-    }
-    filled = [name for name, each in texts.items() if {*each} - {"", "0"}]
-    columns = tag_columns(filled, next(iter(named), None), path)
-    tags, shapes = _tags(texts, columns, len(wkb)), _shapes(wkb)
-    area, built = shapely.get_dimensions(shapes) == 2, np.array([*map(stands, tags)], bool)
-    kept, found = np.flatnonzero(area & built), _doubts(path, names, columns, crs, scene)
-    if len(kept) < len(wkb):
-        found.append(
-            f"{counted(len(wkb) - len(kept), 'feature')} of {path.name} left out: "
-            f"{(~area).sum():,} with no polygon, {(area & ~built).sum():,} not tagged as a building"
-        )
-    kept = kept[np.argsort(ids[kept], kind="stable")]  # a spatial index has an order of its own
-    chosen = f" They are the layer {about['layer_name']}." * (len(layers) > 1)
-    if (height := columns.get("height", "height")) != "height":
-        chosen += f" The heights are those of {height}."
-    credit = _credit(path, about)
-    return Footprints(
-        path,
-        shapes[kept],
-        about["crs"],
-        [tags[k] for k in kept],
-        credit,
-        found + incomplete(path),
-        chosen,
+    in_feet = "foot" in crs.axis_info[0].unit_name
+    tags, said, doubts = attributes.read(
+        dict(zip(stated["fields"], values, strict=True)), len(wkb), in_feet
     )
+    shapes = shapely.from_wkb(wkb, on_invalid="fix")  # closes a ring that was left open
+    area, built = shapely.get_dimensions(shapes) == 2, np.array([*map(stands, tags)], bool)
+    causes = {
+        "with no polygon": (~area).sum(),
+        "not tagged as a building": (area & ~built).sum(),
+        'of another type than "Feature"': max(source.written - about["features"], 0),
+    }
+    if lost := int(sum(causes.values())):
+        why = ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count)
+        doubts.append(f"{counted(lost, 'feature')} of {path.name} left out: {why}")
+    kept = np.flatnonzero(area & built)
+    kept = kept[np.argsort(ids[kept], kind="stable")]  # a spatial index has an order of its own
+    said = f" They are the layer {about['layer_name']}." * (len(layers) > 1) + said
+    tags, credit = [tags[k] for k in kept], _credit(path, about)
+    return Footprints(path, shapes[kept], about["crs"], tags, credit, doubts, said)
 
 
 def _layer(path: Path, layers: list[list[str]], wanted: str | None) -> int:
@@ -181,63 +166,6 @@ def _box(window: Window, crs: pyproj.CRS) -> tuple[float, ...] | None:
     if not np.isfinite(xy).all() or np.abs(window.outline).max() > 180:
         return None
     return (*xy.min(axis=0).tolist(), *xy.max(axis=0).tolist())
-
-
-def _shapes(wkb: Numbers) -> Shapes:
-    """None for what is no geometry. A ring that was left open is closed."""
-    return shapely.from_wkb(wkb, on_invalid="fix")
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value:.10g}"
-    return json.dumps(value) if isinstance(value, dict) else "" if value is None else str(value)
-
-
-def _tags(texts: dict[str, list[str]], columns: dict[str, str], count: int) -> list[Tags]:
-    """Every feature is a building, unless the layer comes from OpenStreetMap and says which are."""
-    tags: list[Tags] = [{} for _ in range(count)]
-    for name in sorted(_PACKED & texts.keys()):
-        for found, text in zip(tags, texts[name], strict=True):
-            found |= re.findall(r'"([\w:]+)"\s*(?:=>|:)\s*"((?:[^"\\]|\\.)*)"', text)
-    for key, name in columns.items():
-        unit = unit_in(name) or unit_in(columns.get("height", "")) * (key == "min_height")
-        for found, text in zip(tags, texts[name], strict=True):
-            if text := text.strip():
-                found[key] = text + unit * text[-1].isdigit()
-    tagged = any(each.get("building") in _OSM_BUILDINGS for each in tags)
-    for each in tags:
-        if each.pop("type", "") == "building_part":  # as Overture has it
-            each["building:part"] = "yes"
-        if each.pop("is_underground", "").lower() in ("1", "true"):
-            each["location"] = "underground"
-        tall = each.keys() & {"height", "building:levels"} and each.keys().isdisjoint(OPEN_LAND)
-        if not stands(each) and (tall or not tagged):
-            each.setdefault("building", "yes")
-    return tags
-
-
-def _doubts(
-    path: Path, names: list[str], columns: dict[str, str], crs: pyproj.CRS, scene: SceneSettings
-) -> list[str]:
-    if path.suffix.lower() == ".shp" and any(re.fullmatch(r"building_\d", k) for k in names):
-        return [
-            f"{path.name} has cut the names of several tags to the same ten letters, so heights "
-            "and materials may be misread. Export a GeoPackage instead"
-        ]
-    height = columns.get("height") or columns.get("building:height") or columns.get("est_height")
-    if not height and names and _PACKED.isdisjoint(names) and "building:levels" not in columns:
-        return [
-            f"No attribute of {path.name} ({first_few(names)}) is known as a height. If one is, "
-            "name it in scene.height_field"
-        ]
-    unsaid = height and not (scene.height_unit or unit_in(height))
-    if unsaid and "foot" in crs.axis_info[0].unit_name:
-        return [
-            f"The coordinates of {path.name} are in feet, but {height} is read as metres. Say "
-            'which it is with scene.height_unit = "ft" or "m"'
-        ]
-    return []
 
 
 def _credit(path: Path, about: dict[str, Any]) -> str:

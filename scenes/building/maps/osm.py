@@ -11,6 +11,7 @@ import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,7 +72,8 @@ class _Extract:
         self._box = [*outline.min(axis=0).tolist(), *outline.max(axis=0).tolist()]
 
     def footprints(self) -> Footprints:
-        self._refuse_a_country()
+        if self._large and not self._window:
+            self._refuse_a_country()
         ways, tags = dict[int, _Way](), dict[int, Tags]()
         for way in self._ways(osmium.filter.KeyFilter(*_BUILDING)):
             if self._is_near(way) and stands(found := self._tags(way)):
@@ -100,13 +102,16 @@ class _Extract:
         )
 
     def _refuse_a_country(self) -> None:
-        if self._large and not self._window:
-            box = osmium.FileProcessor(self._file).header.box()
+        """By its header, or by a count, which is many times quicker than reading."""
+        source = osmium.FileProcessor(self._file, osmium.osm.WAY)
+        if (box := source.header.box()).valid():
             low, high = box.bottom_left, box.top_right
-            if box.valid():
-                across = distances(np.array([[low.lat, low.lon]]), (high.lat, high.lon))[0]
-                if across > 3 * FARTHEST_BUILDING:
-                    raise footprints.too_much(self._path, f"is {across / 1e3:,.0f} km across", None)
+            across = distances(np.array([[low.lat, low.lon]]), (high.lat, high.lon))[0]
+            if across > 3 * FARTHEST_BUILDING:
+                raise footprints.too_much(self._path, f"is {across / 1e3:,.0f} km across", None)
+        buildings = source.with_filter(osmium.filter.KeyFilter(*_BUILDING))
+        if any(True for _ in islice(buildings, footprints.MOST_FOOTPRINTS, None)):
+            raise footprints.too_many(self._path, None)
 
     def _multipolygons(
         self, ways: dict[int, _Way], tags: dict[int, Tags]

@@ -33,6 +33,8 @@ _ABSENT = {
     "0",
     "no",
     "none",
+    "nan",
+    "null",
     "false",
     "demolished",
     "destroyed",

@@ -3,6 +3,7 @@
 import bz2
 import json
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +75,7 @@ def test_what_is_gone_or_underground_is_left_out(name):
     ],
 )
 def test_the_attribute_of_a_height_is_found_or_named(tags, settings, top):
-    with pytest.warns() if max(map(len, tags)) > 10 else np.errstate():
+    with warnings.catch_warnings(action="ignore"):  # of names that are cut short
         path = write_map("Town.shp", row(tags), "EPSG:25832", encoding="utf-8")
     site = opened(path, settings)
     assert tops(site, 1) == pytest.approx([top], abs=0.003) and not site.warnings
@@ -125,6 +126,12 @@ def test_a_long_building_that_reaches_into_the_radius_is_kept_whole(name):
     hall = shapely.Polygon([(900, 0), (900, 10), (0, 10), (0, 0)])
     site = site_on([(hall, {"height": 9})], name, "scene.radius=50")
     assert site.ground.top(np.array([[5, 5], [890, 5.0]])).tolist() == [9, 9]
+
+
+def test_a_feature_that_gdal_passes_over_is_counted():
+    text = write_map("map.geojson", YARD).read_text()
+    Path("map.geojson").write_text(text.replace('"Feature"', '"feature"', 1))
+    assert "1 feature of map.geojson left out" in opened("map.geojson").warnings[0]
 
 
 def test_a_layer_of_districts_is_refused():
@@ -225,7 +232,17 @@ def test_a_country_is_refused_and_a_radius_reads_only_its_part(name, monkeypatch
     assert "scene.radius" in refused("scene", path)
     monkeypatch.setattr(footprints, "MOST_FOOTPRINTS", 10)
     assert "limit of 10 buildings" in refused("scene", path)
+    monkeypatch.setattr(footprints, "LARGE", 0)
+    assert "limit of 10 buildings" in refused("scene", path)
     assert tops(opened(path, "scene.radius=25"), 3).tolist() == [9, 8, 0]
+
+
+def test_a_large_extract_is_refused_by_its_header(monkeypatch):
+    bounds = '<bounds minlat="47" minlon="6" maxlat="55" maxlon="15"/><node'
+    Path("map.osm").write_text(write_map("map.osm", HOUSE).read_text().replace("<node", bounds, 1))
+    assert tops(opened("map.osm"), 1) == 9  # a small one may have been cut since
+    monkeypatch.setattr(footprints, "LARGE", 0)
+    assert re.search("km across.*scene.radius", refused("scene", "map.osm"))
 
 
 def test_a_map_across_the_date_line_is_whole():
