@@ -72,7 +72,7 @@ class _Extract:
         self._box = [*outline.min(axis=0).tolist(), *outline.max(axis=0).tolist()]
 
     def footprints(self) -> Footprints:
-        if self._large and not self._window:
+        if not self._window and self._path.stat().st_size > footprints.LARGE / 10:
             self._refuse_a_country()
         ways, tags = dict[int, _Way](), dict[int, Tags]()
         for way in self._ways(osmium.filter.KeyFilter(*_BUILDING)):
@@ -104,7 +104,7 @@ class _Extract:
     def _refuse_a_country(self) -> None:
         """By its header, or by a count, which is many times quicker than reading."""
         source = osmium.FileProcessor(self._file, osmium.osm.WAY)
-        if (box := source.header.box()).valid():
+        if self._large and (box := source.header.box()).valid():
             low, high = box.bottom_left, box.top_right
             across = distances(np.array([[low.lat, low.lon]]), (high.lat, high.lon))[0]
             if across > 3 * FARTHEST_BUILDING:
