@@ -22,6 +22,7 @@ from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.checks import ground_problems
+from riskbeam.scenes.placing.mapped import MappedGround
 from riskbeam.scenes.site import Site, load_site
 from riskbeam.settings import Settings
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
@@ -104,6 +105,7 @@ def _site(experiment: Experiment, xy: Floats, test: Indices, drive_test: DriveTe
     outside = np.flatnonzero(np.isnan(site.stand(xy)[0][:, 2]))
     if len(outside):
         cure = "scene.origin, as [latitude, longitude]" if drive_test.degrees else "their x and y"
+        cure += ", and scene.radius" * isinstance(site.ground, MappedGround)
         raise InputError(
             f"{drive_test.path}: {len(outside):,} of {len(xy):,} rows lie outside the scene, whose "
             f"ground spans {site.ground.geometry.span}. The first is "

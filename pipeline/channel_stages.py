@@ -15,7 +15,7 @@ from riskbeam.geodesy import EQUIRECTANGULAR, LOCAL, Frame
 from riskbeam.pipeline.arguments import PathLike
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment
-from riskbeam.scenes.checks import ground_problems
+from riskbeam.scenes.checks import ground_problems, past_the_edge
 from riskbeam.scenes.site import Site, load_site, save_proposal
 from riskbeam.settings import Settings
 from riskbeam.simulate.coverage import more_paths
@@ -122,6 +122,8 @@ def _places(
         )
     if on_the_ground:
         reporter.say(site.ground_note_at(places.landmarks[:, :2]))
+    else:
+        reporter.warn(*past_the_edge(site.ground, places.box, "all the positions"))
     if places.blocked:
         reporter.warn(
             f"{places.blocked:,} of the {places.count:,} positions lie in a building, in furniture "

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from riskbeam.arrays import Floats
 from riskbeam.errors import nearest_hint
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import Geometry
@@ -125,8 +126,18 @@ def likely_slips(ground: Ground, settings: Settings) -> Iterator[str]:
     for each in settings.stations:
         if settings.region and each.pattern == "tr38901" and _is_behind(settings.region, each):
             yield f"All users are behind the array. Leave {each.name}.azimuth_deg out to face them"
+        yield from past_the_edge(ground, np.array([each.position]), f"{each.name}.position")
     if ground.indoor:
         yield from _indoor_slips(ground, settings)
+
+
+def past_the_edge(ground: Ground, points: Floats, name: str) -> Iterator[str]:
+    """The user never drew the ground of a map, and so cannot know where it ends."""
+    if isinstance(ground, MappedGround) and np.isnan(ground.column(points[:, :2])[0]).any():
+        yield (
+            f"The ground, which spans {ground.geometry.span}, does not reach {name}. Nothing "
+            "reflects or blocks a path past its edge; widen it with scene.radius"
+        )
 
 
 def _is_behind(area: Region, station: Station) -> bool:

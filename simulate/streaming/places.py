@@ -11,6 +11,7 @@ import numpy as np
 from riskbeam.arrays import Floats, Mask, slices
 from riskbeam.errors import InputError
 from riskbeam.scenes.placing.ground import Ground
+from riskbeam.scenes.placing.mapped import MappedGround
 from riskbeam.scenes.reading.model import FARTHEST
 from riskbeam.settings import Rectangle, Region
 from riskbeam.simulate.engine.specular.voxels import voxel_size
@@ -84,6 +85,8 @@ def on_a_grid(
 def as_listed(ground: Ground, given: Floats, height: float, error: RowError) -> Iterator[Block]:
     """Every row, in its order: at its own z, or `height` above the ground."""
     ground = replace(ground, boundless=True)  # a floor that the user has set holds everywhere
+    mapped = isinstance(ground, MappedGround)
+    cure = "or widen that with scene.radius" if mapped else "add a column z, or set users.floor"
     for start in range(0, len(given), BLOCK):
         rows = given[start : start + BLOCK]
         far = ~(np.abs(rows - ground.geometry.origin[: rows.shape[1]]) <= FARTHEST).all(axis=1)
@@ -101,7 +104,7 @@ def as_listed(ground: Ground, given: Floats, height: float, error: RowError) -> 
             raise error(
                 start + int(off.argmax()),
                 f"has no ground under it in the scene, which spans {ground.geometry.span}; remove "
-                "it, add a column z, or set users.floor",
+                f"it, {cure}",
             )
         yield positions, ~free
 

@@ -1,6 +1,7 @@
 """From a map to a report, and to a scene that Sionna loads."""
 
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -132,6 +133,20 @@ def test_open_ground_gives_the_two_ray_model_as_far_as_the_users_go():
     assert found == pytest.approx(
         wave / (4 * np.pi) * np.abs(1 / direct + second / mirrored), rel=0.02
     )
+
+
+def test_what_lies_past_the_edge_of_the_ground_is_named():
+    settings, far = {"base_station.position": [0, 0, 30]}, [[100, 0, 1.5], [3000, 0, 1.5]]
+    with pytest.warns(UserWarning, match="does not reach all the positions.*scene.radius"):
+        riskbeam.run_channels("flat", far, settings=settings)
+    with pytest.raises(riskbeam.InputError, match=r"positions\[1\] has no ground.*scene.radius"):
+        riskbeam.run_channels("flat", np.array(far)[:, :2], settings=settings)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        riskbeam.run_channels("flat", far, settings=settings | {"scene.radius": 3100})
+
+    mast = "base_station.position=[-900,0,60]"
+    assert "does not reach base_station.position" in site_of("market_town", mast).warnings[0]
+    assert not site_of("market_town", f"{mast} scene.radius=1000").warnings
 
 
 @pytest.mark.parametrize("origin", [ORIGIN, None])
