@@ -20,6 +20,12 @@ def slices(count: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
+def ranges(start: Indices, stop: Indices) -> tuple[Indices, Indices]:
+    """For all the ranges in one: the row of each number, and the number."""
+    row = np.repeat(np.arange(len(start)), stop - start)
+    return row, np.arange(len(row)) + (stop - np.cumsum(stop - start))[row]
+
+
 def joined(parts: Iterable[Sequence[Numbers]], axis: int = 0) -> list[Numbers]:
     """Each part holds the same arrays, for other rows."""
     return [np.concatenate(each, axis) for each in zip(*parts, strict=True)]

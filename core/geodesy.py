@@ -107,6 +107,12 @@ def known_projection(given: object) -> str:
     return f"EPSG:{code[1]}"
 
 
+def median_place(degrees: Numbers) -> Place:
+    """The row of the median latitude: a real place, which a few wild rows do not move."""
+    latitude, longitude = degrees[np.argsort(degrees[:, 0])[len(degrees) // 2]].tolist()
+    return latitude, longitude
+
+
 def distances(degrees: Numbers, place: Place) -> Floats:
     """Metres along the ellipsoid; NaN for a latitude that is none."""
     import pyproj

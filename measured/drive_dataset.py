@@ -9,7 +9,7 @@ from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.beams.nearest_rows import NearestRows
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_writing import store
-from riskbeam.geodesy import EQUIRECTANGULAR, Frame
+from riskbeam.geodesy import EQUIRECTANGULAR, Frame, median_place
 from riskbeam.measured.independence import doubts
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.settings import Settings
@@ -87,7 +87,6 @@ def _local_positions(
 ) -> tuple[Floats, tuple[float, float] | None]:
     if not drive_test.degrees:
         return drive_test.position, None
-    known = drive_test.position[training]
-    latitude, longitude = known[np.argsort(known[:, 0])[len(known) // 2]].tolist()
-    frame = Frame((latitude, longitude), EQUIRECTANGULAR)  # with no scene, it only numbers pixels
-    return frame.to_metres(drive_test.position), frame.origin
+    origin = median_place(drive_test.position[training])
+    frame = Frame(origin, EQUIRECTANGULAR)  # with no scene, it only numbers pixels
+    return frame.to_metres(drive_test.position), origin

@@ -56,10 +56,8 @@ def _settings(
     placing = None
     if scene:
         given = open_experiment(scene).settings
-        stated, placing = (
-            given.model_dump(exclude_unset=True),
-            given.scene.frame and given.scene.placing,
-        )
+        stated = given.model_dump(exclude_unset=True)
+        placing = given.scene.placing if given.scene.frame else None
         chosen = {name: value for name, value in stated.items() if name not in TRACED}
     tree = overridden(dataset.settings | chosen, overrides)
     if placing:

@@ -127,7 +127,8 @@ class BeamMap:
         at = np.atleast_2d(np.asarray(positions, float))
         if at.ndim != 2 or at.shape[1] not in (2, 3):
             raise InputError(f"positions has shape {at.shape}, but should be (n, 2) or (n, 3)")
-        index = self._pixels.index(self._frame.to_metres(at) if self._frame and not local else at)
+        frame = None if local else self._frame
+        index = self._pixels.index(frame.to_metres(at) if frame else at)
         if self.origin and len(at) and (slip := self._slip(at, index, local)):
             warnings.warn(slip, stacklevel=3)
         return self._padded[index]

@@ -1,6 +1,9 @@
 """Users' text files, in whichever encoding they were saved."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedReader
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,13 +19,19 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, most: int | None = None) -> bytes:
+@contextmanager
+def reading(path: Path) -> Iterator[BufferedReader]:
     try:
         with path.open("rb") as file:
-            stated = path.stat().st_size
-            data = b"" if most and stated > most else file.read(most and most + 1)
+            yield file
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def read_bytes(path: Path, most: int | None = None) -> bytes:
+    with reading(path) as file:
+        stated = path.stat().st_size
+        data = b"" if most and stated > most else file.read(most and most + 1)
     if most and max(len(data), stated) > most:
         raise InputError(f"{path} is larger than the limit of {size(most)} for such a file")
     return data

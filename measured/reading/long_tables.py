@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices
+from riskbeam.arrays import Floats, Indices, ranges
 from riskbeam.errors import InputError
 from riskbeam.measured.reading.labels import beam_number, numbered
 from riskbeam.tables.headers import column_key
@@ -99,7 +99,7 @@ def _sweeps(table: Table, column: int, beam: Indices, position: Floats, drive: I
     same, reading = ways[-1], _joined(ways[-1], beam)
     order, count = np.argsort(reading, kind="stable"), np.bincount(reading)
     turn = np.empty_like(reading)
-    turn[order] = np.arange(len(order)) - np.repeat(np.cumsum(count) - count, count)
+    turn[order] = ranges(np.zeros_like(count), count)[1]
     turns = np.zeros(same.max() + 1, np.intp)
     np.maximum.at(turns, same, turn + 1)
     if (uneven := (turn > 0) & np.isin(same, same[count[reading] != turns[same]])).any():

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from riskbeam.errors import InputError
+from riskbeam.tables.text import reading
 
 FLAT = "flat"
 OSM = (".osm", ".osm.bz2", ".osm.gz", ".osm.pbf", ".pbf", ".osm.xml")
@@ -34,11 +35,8 @@ _BY_CONTENT = {
 
 def head(path: Path) -> bytes:
     """Enough to tell a format by; text in UTF-16 too."""
-    try:
-        with path.open("rb") as file:
-            return file.read(65536).replace(b"\0", b"")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    with reading(path) as file:
+        return file.read(65536).replace(b"\0", b"")
 
 
 def map_suffix(path: Path) -> str | None:
@@ -58,7 +56,7 @@ def map_suffix(path: Path) -> str | None:
 
 def incomplete(path: Path) -> list[str]:
     """A warning, where a server has noted in its answer that it sent only a part."""
-    with path.open("rb") as file:
+    with reading(path) as file:
         file.seek(max(path.stat().st_size - 4096, 0))
         ends = (head(path) + file.read()).decode("latin-1")
     counts = dict(

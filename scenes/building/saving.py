@@ -6,12 +6,11 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from riskbeam.scenes.building.maps.tags import MATERIALS, USUAL_MATERIAL
+from riskbeam.scenes.building.maps.tags import USUAL_MATERIAL
 from riskbeam.scenes.building.meshing.welding import Welded
 from riskbeam.scenes.reading.xml_scene import GROUND, STATED
 
 GROUND_THICKNESS = 1.0  # metres: enough to reflect as ground with no underside does
-MESHES = {name: f"meshes/{name}.ply" for name in (GROUND, *MATERIALS)}
 
 
 def scene_files(
@@ -23,16 +22,17 @@ def scene_files(
         plain = re.sub(r"[\x00-\x1f\\\ud800-\udfff]", " ", text).replace("$", "\\$")
         SubElement(root, "default", name=STATED + key, value=plain)
     for key, mesh in meshes.items():
+        file = f"meshes/{key}.ply"
         material = f"mat-{key}" if key == GROUND else f"mat-itu_{key}"
         bsdf = SubElement(root, "bsdf", type="itu-radio-material", id=material)
         SubElement(bsdf, "string", name="type", value=USUAL_MATERIAL if key == GROUND else key)
         if key == GROUND:
             SubElement(bsdf, "float", name="thickness", value=str(GROUND_THICKNESS))
         shape = SubElement(root, "shape", type="ply", id=f"mesh-{key}_shape")
-        SubElement(shape, "string", name="filename", value=MESHES[key])
+        SubElement(shape, "string", name="filename", value=file)
         SubElement(shape, "boolean", name="face_normals", value="true")
         SubElement(shape, "ref", name="bsdf", id=material)
-        files[MESHES[key]] = _ply(mesh)
+        files[file] = _ply(mesh)
     indent(root)
     return files | {f"{name}.xml": tostring(root) + b"\n"}
 

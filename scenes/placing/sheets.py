@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.scenes.geometry import Geometry
+from riskbeam.scenes.linking import linked
 from riskbeam.scenes.placing.probing import UP, UPRIGHT, facing, surface_below
 
 GENTLE = 0.5  # the z of a normal
@@ -20,9 +19,8 @@ def sheets(geometry: Geometry) -> Indices:
     """A number for each triangle, shared by gentle ones that hang together; -1 for steep ones."""
     gentle, corners = _corners(geometry)
     sides = (corners.ravel(), np.roll(corners, 1, axis=1).ravel())
-    graph = coo_array((np.ones(corners.size), sides), (corners.size,) * 2)
     sheet = np.full(len(geometry.normal), -1)
-    sheet[gentle] = connected_components(graph, directed=False)[1][corners[:, 0]]
+    sheet[gentle] = linked(corners.size, *sides)[corners[:, 0]]
     return sheet
 
 

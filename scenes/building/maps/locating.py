@@ -10,7 +10,16 @@ import shapely
 
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
-from riskbeam.geodesy import EQUATOR, WGS84, Frame, Place, distances, from_degrees_to, transformed
+from riskbeam.geodesy import (
+    EQUATOR,
+    WGS84,
+    Frame,
+    Place,
+    distances,
+    from_degrees_to,
+    median_place,
+    transformed,
+)
 from riskbeam.scenes.building.maps.footprints import Footprints, Shapes, beside, too_much
 from riskbeam.settings.site import FARTHEST_BUILDING
 
@@ -137,8 +146,6 @@ def in_metres(found: Footprints, frame: Frame, radius: float | None) -> Shapes:
             "Give a layer of buildings alone, or mend that one in a GIS"
         )
     if not radius and np.nanmax(np.abs(bounds)) > FARTHEST_BUILDING:
-        degrees = corners(found.shapes)
-        usual = degrees[np.argsort(degrees[:, 0])[len(degrees) // 2]]
         cause = f"has buildings past the limit of {FARTHEST_BUILDING / 1e3:g} km from its origin"
-        raise too_much(found.path, cause, None, (usual[0], usual[1]))
+        raise too_much(found.path, cause, None, median_place(corners(found.shapes)))
     return shapes

@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 
 from riskbeam.scenes.building.maps.footprints import Tags
 from riskbeam.settings import SceneSettings
+from riskbeam.tables.headers import METRES
 
-FOOT = 0.3048
+FOOT = METRES["ft"]
 LOWEST, HIGHEST = 0.1, 900.0  # metres; maps write 0, -1 or 999 for a height that is unknown
 CANOPY = 0.3  # metres: the thickness of a roof that has no walls
 USUAL_MATERIAL = "concrete"

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from riskbeam.arrays import Floats, Indices
 from riskbeam.scenes.building.maps.footprints import Shapes, polygons
+from riskbeam.scenes.linking import linked
 
 GRID = 2.0**-8  # metres; float32 holds every multiple of it up to 65 km
 STRAIGHT = 0.02  # metres by which a corner must leave a wall's line to be one
@@ -21,12 +20,6 @@ class Tiles(NamedTuple):
     shapes: Shapes  # with the inside to the left of every edge, and corners on the grid
     block: Indices
     cover: Indices  # (2, pairs): a tile, and a footprint that covers it
-
-
-def linked(count: int, one: Indices, other: Indices) -> Indices:
-    """For each of so many things, the number of its group, given pairs that belong together."""
-    links = coo_array((np.ones(len(one), bool), (one, other)), (count, count))
-    return connected_components(links, directed=False)[1].astype(np.intp)
 
 
 def tiles_of(footprints: Shapes) -> Tiles:

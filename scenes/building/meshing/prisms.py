@@ -10,8 +10,9 @@ import shapely
 from riskbeam.arrays import Floats, Indices, Mask, Numbers
 from riskbeam.scenes.building.maps.footprints import Shapes, areal, counted, polygons
 from riskbeam.scenes.building.maps.tags import MATERIALS, USUAL_MATERIAL, Building
-from riskbeam.scenes.building.meshing.blocks import SNAP, linked
+from riskbeam.scenes.building.meshing.blocks import SNAP
 from riskbeam.scenes.building.meshing.terrain import Terrain
+from riskbeam.scenes.linking import linked
 
 COVERED = 0.9  # the share of an outline that its parts must cover to stand for all of it
 OVERHANG = 2 / 3  # the largest share of an outline that may have air beneath it

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from riskbeam.arrays import Floats, Indices
+from riskbeam.arrays import Floats, Indices, joined, ranges
 from riskbeam.scenes.building.maps.footprints import Shapes
-from riskbeam.scenes.building.meshing.blocks import GRID, Tiles, linked, tiles_of
+from riskbeam.scenes.building.meshing.blocks import GRID, Tiles, tiles_of
 from riskbeam.scenes.building.meshing.prisms import Prisms
-from riskbeam.scenes.building.meshing.spans import SKY, Spans, ranges, together
+from riskbeam.scenes.building.meshing.spans import SKY, Spans, together
 from riskbeam.scenes.building.meshing.terrain import Terrain
 from riskbeam.scenes.building.meshing.welding import Welded, welded
+from riskbeam.scenes.linking import linked
 
 SUNK = 0.5  # metres of a block under its lowest ground, so that the two share no face
 SLIT = 0.25  # the height of the highest gap between two parts that is filled
@@ -39,8 +40,7 @@ def surface_of(prisms: Prisms, terrain: Terrain) -> tuple[Welded, Indices]:
     bottom = np.full(tiles.block.max(initial=0) + 1, SKY)
     np.minimum.at(bottom, tiles.block, _steps(terrain.under(tiles.shapes)[0] - SUNK))
     solid = _filled(_solid(prisms, tiles, bottom[tiles.block]), sides, bottom[tiles.block])
-    parts = zip(*_level_faces(solid, tiles.shapes, keys), *_walls(solid, sides), strict=True)
-    faces = _Faces(*map(np.concatenate, parts))
+    faces = _Faces(*joined([*_level_faces(solid, tiles.shapes, keys), *_walls(solid, sides)]))
     distinct, number = np.unique(faces.corner * 2 * _HALF + faces.z + SKY, return_inverse=True)
     corner, z = np.divmod(distinct, 2 * _HALF)
     x, y = np.divmod(keys[corner], 2 * _HALF)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskbeam.arrays import Indices, Mask
+from riskbeam.arrays import Indices, Mask, joined, ranges
 
 SKY = 2**23 - 1  # above every roof; its negative is under every ground
 _COLUMN = 2**24
@@ -45,13 +45,7 @@ class Spans(NamedTuple):
 
 
 def together(*spans: Spans) -> Spans:
-    return Spans(*map(np.concatenate, zip(*spans, strict=True)))
-
-
-def ranges(start: Indices, stop: Indices) -> tuple[Indices, Indices]:
-    """For all the ranges in one: the row of each number, and the number."""
-    row = np.repeat(np.arange(len(start)), stop - start)
-    return row, np.arange(len(row)) + (stop - np.cumsum(stop - start))[row]
+    return Spans(*joined(spans))
 
 
 def _key(column: Indices, z: Indices) -> Indices:

@@ -7,7 +7,7 @@ import shapely
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay
 
-from riskbeam.arrays import Floats, Indices
+from riskbeam.arrays import Floats, Indices, slices
 from riskbeam.scenes.building.maps.footprints import Shapes
 from riskbeam.scenes.building.meshing.blocks import GRID
 from riskbeam.scenes.building.meshing.welding import Welded
@@ -31,10 +31,8 @@ class Terrain:
     @classmethod
     def through(cls, x: Floats, y: Floats, heights: Floats, tolerance: float) -> "Terrain":
         """From heights (y, x). Each round gives every triangle the point that it misses most."""
-        xy, z = (
-            np.stack(np.meshgrid(x, y), -1).reshape(-1, 2),
-            np.round(heights.ravel() / GRID) * GRID,
-        )
+        xy = np.stack(np.meshgrid(x, y), -1).reshape(-1, 2)
+        z = np.round(heights.ravel() / GRID) * GRID
         chosen = np.array([0, len(x) - 1, len(z) - len(x), len(z) - 1])
         while True:
             ground = cls(Delaunay(xy[chosen]), z[chosen])
@@ -64,12 +62,12 @@ class Terrain:
             shapely.points(self.triangles.points), "within"
         )
         note(rows, self.z[vertex])
-        for start in range(0, len(shapes), SHAPES_AT_ONCE):
-            walls = shapely.boundary(shapes[start : start + SHAPES_AT_ONCE])
+        for some in slices(len(shapes), SHAPES_AT_ONCE):
+            walls = shapely.boundary(shapes[some])
             xy, rows = shapely.get_coordinates(
                 shapely.segmentize(walls, ALONG_A_WALL), return_index=True
             )
-            note(start + rows, self.heights(xy))
+            note(some.start + rows, self.heights(xy))
         return lowest, highest
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices
+from riskbeam.arrays import Floats, Indices, ranges
 from riskbeam.scenes.backend import DeviceArray, dr, mi
 from riskbeam.simulate.engine.device import NONE, floats, uints
 from riskbeam.simulate.engine.diffraction.edges import Edge, edge_table
@@ -103,8 +103,8 @@ class _Probes:
         span = wedges.angle(wedges.length) - first
         stretches = np.maximum(np.ceil(span / step), 1).astype(np.intp)
         self.width, self._length = span / stretches, wedges.length
-        self.edge = edge = np.repeat(np.arange(len(span)), PROBES * stretches)
-        place = np.arange(len(edge)) - (PROBES * (stretches.cumsum() - stretches))[edge]
+        edge, place = ranges(np.zeros_like(stretches), PROBES * stretches)
+        self.edge = edge
         angle = first[edge] + (place + 0.5) * self.width[edge] / PROBES
         self.offset = wedges.source[:, 0][edge] + wedges.distance[edge] * np.tan(angle)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices, Numbers, joined, slices
+from riskbeam.arrays import Floats, Indices, Numbers, joined, ranges, slices
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
 from riskbeam.simulate.engine.device import floats, opaque, row
 from riskbeam.simulate.engine.specular.voxels import Segment, Triple, Voxels
@@ -125,9 +125,8 @@ def _touched(
         if len(levels) == 1:
             yield which, level.first[at]
             continue
-        count = level.first[at + 1] - level.first[at]
-        parts = np.arange(count.sum()) + np.repeat(level.first[at] - count.cumsum() + count, count)
-        yield from _touched(bounds, levels[1:], np.repeat(which, count), parts)
+        box, parts = ranges(level.first[at], level.first[at + 1])
+        yield from _touched(bounds, levels[1:], which[box], parts)
 
 
 class _Level(NamedTuple):
