@@ -125,8 +125,8 @@ def _touched(
         if len(levels) == 1:
             yield which, level.first[at]
             continue
-        box, parts = ranges(level.first[at], level.first[at + 1])
-        yield from _touched(bounds, levels[1:], which[box], parts)
+        parent, parts = ranges(level.first[at], level.first[at + 1])
+        yield from _touched(bounds, levels[1:], which[parent], parts)
 
 
 class _Level(NamedTuple):
