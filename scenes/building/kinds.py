@@ -9,6 +9,7 @@ from riskbeam.tables.text import reading
 FLAT = "flat"
 OSM = (".osm", ".osm.bz2", ".osm.gz", ".osm.pbf", ".pbf", ".osm.xml")
 LAYERS = (".geojson", ".json", ".gpkg", ".shp")
+_GLANCE = 65536  # bytes
 _BY_OGR = "convert it with GDAL (`ogr2ogr buildings.gpkg {0}`) or QGIS"
 _CITY = (
     "export its footprints with their heights as a GeoPackage, for instance with QGIS and its "
@@ -36,7 +37,13 @@ _BY_CONTENT = {
 def head(path: Path) -> bytes:
     """Enough to tell a format by; text in UTF-16 too."""
     with reading(path) as file:
-        return file.read(65536).replace(b"\0", b"")
+        return file.read(_GLANCE).replace(b"\0", b"")
+
+
+def tail(path: Path) -> bytes:
+    with reading(path) as file:
+        file.seek(max(path.stat().st_size - _GLANCE, 0))
+        return file.read().replace(b"\0", b"")
 
 
 def map_suffix(path: Path) -> str | None:
@@ -56,9 +63,7 @@ def map_suffix(path: Path) -> str | None:
 
 def incomplete(path: Path) -> list[str]:
     """A warning, where a server has noted in its answer that it sent only a part."""
-    with reading(path) as file:
-        file.seek(max(path.stat().st_size - 4096, 0))
-        ends = (head(path) + file.read()).decode("latin-1")
+    ends = (head(path) + tail(path)).decode("latin-1")
     counts = dict(
         re.findall(r'"(numberMatched|totalFeatures|numberReturned)"\s*:\s*(\d{1,18})', ends)
     )

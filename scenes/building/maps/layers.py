@@ -16,7 +16,7 @@ import shapely
 
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.geodesy import from_degrees_to, transformed
-from riskbeam.scenes.building.kinds import head, incomplete
+from riskbeam.scenes.building.kinds import head, incomplete, tail
 from riskbeam.scenes.building.maps import footprints
 from riskbeam.scenes.building.maps.attributes import Attributes, plain
 from riskbeam.scenes.building.maps.footprints import Footprints, Window, counted
@@ -107,7 +107,8 @@ def _read(path: Path, source: _Source, window: Window | None, scene: SceneSettin
     tags, said, doubts = attributes.read(
         dict(zip(stated["fields"], values, strict=True)), len(wkb), in_feet
     )
-    shapes = shapely.from_wkb(wkb, on_invalid="fix")  # closes a ring that was left open
+    with np.errstate(invalid="ignore"):
+        shapes = shapely.from_wkb(wkb, on_invalid="fix")  # closes a ring that was left open
     area, built = shapely.get_dimensions(shapes) == 2, np.array([*map(stands, tags)], bool)
     causes = {
         "with no polygon": (~area).sum(),
@@ -120,7 +121,7 @@ def _read(path: Path, source: _Source, window: Window | None, scene: SceneSettin
     kept = np.flatnonzero(area & built)
     kept = kept[np.argsort(ids[kept], kind="stable")]  # a spatial index has an order of its own
     said = f" They are the layer {about['layer_name']}." * (len(layers) > 1) + said
-    tags, credit = [tags[k] for k in kept], _credit(path, about)
+    tags, credit = [tags[k] for k in kept], _credit(source, about)
     return Footprints(path, shapes[kept], about["crs"], tags, credit, doubts, said)
 
 
@@ -168,13 +169,25 @@ def _box(window: Window, crs: pyproj.CRS) -> tuple[float, ...] | None:
     return (*xy.min(axis=0).tolist(), *xy.max(axis=0).tolist())
 
 
-def _credit(path: Path, about: dict[str, Any]) -> str:
+def _credit(source: _Source, about: dict[str, Any]) -> str:
     stated = (about["dataset_metadata"] or {}) | (about["layer_metadata"] or {})
     found = [text for key, text in stated.items() if re.search(_CREDITS, key.lower())]
     if about["driver"] == "GeoJSON":  # GDAL passes over the collection's own members
-        start = head(path).decode("utf-8", "ignore").split('"features"')[0]
-        for text in re.findall(rf'(?i)"(?:{_CREDITS})"\s*:\s*("(?:[^"\\]|\\.)*")', start):
+        members = _beside_features(Path(source.name.removeprefix("GeoJSON:")))
+        for text in re.findall(rf'(?i)"(?:{_CREDITS})"\s*:\s*("(?:[^"\\]|\\.)*")', members):
             found.append(json.loads(text, strict=False))
     if not found and {"osm_id", "osm_way_id", "@id"}.intersection(about["fields"]):
         return footprints.OSM_CREDIT
     return "; ".join(found)[:500]
+
+
+def _beside_features(path: Path) -> str:
+    """The text of a collection before its features and after them."""
+    start, end = (each(path).decode("utf-8", "ignore") for each in (head, tail))
+    start = start.split('"features"')[0]
+    for after_a_list in re.finditer(r'\]\s*,\s*(?=")', end):
+        rest = end[after_a_list.end() :]
+        with suppress(ValueError):  # only the top level ends with the file
+            if "features" not in json.loads("{" + rest, strict=False):
+                return start + rest
+    return start

@@ -133,7 +133,7 @@ def heights_in_words(buildings: Collection[Building], usual: float, storey: floa
     return (
         f"{counted(len(buildings) - parts, 'building')}"
         + f" and {counted(parts, 'building part')}" * bool(parts)
-        + f", of which {raised:,} begin above the ground" * bool(raised)
+        + f", {raised:,} of them raised above the ground" * bool(raised)
         + f". Heights: {sources['known']:,} known, {sources['derived']:,} derived (a storey is "
         f"{storey:g} m), {sources['assumed']:,} assumed ({usual:g} m). Materials: {stated:,} from "
         f"tags, {len(buildings) - stated:,} taken as {USUAL_MATERIAL}."

@@ -128,10 +128,12 @@ def test_a_long_building_that_reaches_into_the_radius_is_kept_whole(name):
     assert site.ground.top(np.array([[5, 5], [890, 5.0]])).tolist() == [9, 9]
 
 
-def test_a_feature_that_gdal_passes_over_is_counted():
+@pytest.mark.parametrize(("old", "new"), [('"Feature"', '"feature"'), (r"11\.57\d*", "NaN")])
+def test_a_feature_that_gives_no_footprint_is_counted(old, new):
     text = write_map("map.geojson", YARD).read_text()
-    Path("map.geojson").write_text(text.replace('"Feature"', '"feature"', 1))
-    assert "1 feature of map.geojson left out" in opened("map.geojson").warnings[0]
+    Path("map.geojson").write_text(re.sub(old, new, text, count=1))
+    (warning,) = opened("map.geojson").warnings
+    assert "1 feature of map.geojson left out" in warning
 
 
 def test_a_layer_of_districts_is_refused():
@@ -164,6 +166,17 @@ def test_a_geopackage_gives_its_layer_of_buildings_and_its_credit():
     write_map("city.gpkg", YARD, layer="Buildings")
     site = opened("city.gpkg")
     assert tops(site, 2).tolist() == [9, 9] and "the layer Buildings" in site.model.about
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize(("count", "sort_keys"), [(1, False), (1, True), (400, True)])
+def test_geojson_keeps_its_own_credit_wherever_it_stands(count, sort_keys, encoding):
+    features = row(*[{"height": 9, "license": "to sell wine"}] * count)
+    collection = json.loads(write_map("map.geojson", features, origin=(48, 11)).read_text())
+    collection = {"bbox": [11, 48, 12, 49], "license": '© Köln, "CC BY" [4.0]'} | collection
+    text = json.dumps(collection, sort_keys=sort_keys, ensure_ascii=False)
+    Path("map.geojson").write_text(text, encoding)
+    assert open_experiment("map.geojson").source.credit == collection["license"]
 
 
 def ways_first(text):
