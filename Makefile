@@ -8,7 +8,7 @@ FLAGS ?=
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 PACKAGES := core scenes simulate measured calibration analysis pipeline cli
-SOURCES := $(sort $(shell find $(PACKAGES) -name '*.py' -o -name '*.pyi' -o -name '*.toml' -o -name '*.html' -o -name '*.geojson'))
+SOURCES := $(sort $(shell find $(PACKAGES) -name '*.py' -o -name '*.pyi' -o -name '*.toml' -o -name '*.html' -o -name '*.geojson' -o -name '*.csv'))
 
 # Through the environment, so that the shell leaves spaces, quotes and brackets alone.
 export SCENE OUT SET

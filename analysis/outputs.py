@@ -22,11 +22,14 @@ CAPTIONS = {
     "cell had another best beam.",
     "disagreement": "Where model and measurement disagree, at the calibration and test rows.",
     "beam": "The beam that the risk-averse policy picks first.",
+    "cell": "The cell of the beam that the risk-averse policy picks first, by the estimate.",
     "loss": "What the risk-averse policy loses, on average.",
 }
 REDRAWS = "redraws.csv"
 FILES = (SUMMARY, REDRAWS, REPORT, *figure_files(*CAPTIONS))
 LINE_OF_SIGHT = ("line_of_sight.csv", *figure_files("line_of_sight"))
+COVERAGE_TABLE = "coverage.csv"
+COVERAGE_REPORT = "coverage.html"  # where the certificate's report has the usual name
 TEST_SIZE = 2000
 
 

@@ -61,7 +61,11 @@ def analysed(
     stored, plan = inputs.dataset.plan, None
     if stored:
         plan = SitePlan(
-            settings.stations, settings.region, stored["corners"], stored["building_height"]
+            settings.stations,
+            settings.region,
+            stored["corners"],
+            stored["building_height"],
+            losses.cells,
         )
     drawings = risk_drawings(evaluation, redraws, certificate, summary)
     drawings |= place_drawings(evaluation, tables, plan)

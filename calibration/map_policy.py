@@ -61,6 +61,7 @@ def certified_map(
         origin and tuple(origin),
         *claim,
         _projection=losses.dataset.attribute("projection"),
+        actions=losses.actions,
     )
     certificate = MapCertificate(
         **vars(found), cell=pixels.size, cells=len(pixels.keys), rows_outside=int((~inside).sum())

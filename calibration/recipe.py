@@ -28,7 +28,8 @@ class Inputs:
     @property
     def recipe(self) -> Recipe:
         chosen = self.settings.shaping("risk", "link", "beams", "beam_map")
-        chosen.pop("beams.file", None)
+        for key in ("beams.file", "beams.patterns"):  # which count by their content
+            chosen.pop(key, None)
         if self.codebook and self.codebook.digest:
             chosen[CODEBOOK] = self.codebook.digest
         return chosen | {

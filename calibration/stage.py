@@ -36,7 +36,9 @@ def calibrated(inputs: Inputs, reporter: Reporter) -> tuple[StoredCertificate, B
         of_map = of_map and replace(of_map, certified=False, failed_assumption=failed)
         beam_map = beam_map and replace(beam_map, certified=False, failed_assumption=failed)
 
-    choice = Choice(losses.beams, control.most, losses.loss.kind, losses.loss.highest)
+    choice = Choice(
+        losses.beams, control.most, losses.loss.kind, losses.loss.highest, len(losses.cells) or None
+    )
     served = served_share(tables, control.delta)
     stored = StoredCertificate(
         **vars(certificate),

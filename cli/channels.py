@@ -1,4 +1,4 @@
-"""The command that streams channels. Imports wait until it runs."""
+"""The commands that trace many positions. Imports wait until one runs."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,13 +9,16 @@ import riskbeam
 from riskbeam.assignments import Assignments
 from riskbeam.cli.app import SCENE_HELP, Decimal, Out, Scheduler, Set, Workers, app
 
+Positions = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A table with x, y or latitude, longitude; and perhaps z."),
+]
+
 
 @app.command()
 def channels(
     scene: Annotated[str, typer.Argument(help=SCENE_HELP, metavar="SCENE")],
-    positions: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table with x, y and perhaps z.")
-    ] = None,
+    positions: Positions = None,
     spacing: Annotated[
         float | None, typer.Option(metavar="METRES", help="Of a grid on the ground. Default: 2.")
     ] = None,
@@ -44,6 +47,34 @@ def channels(
         subcarriers=subcarriers,
         deepmimo=deepmimo,
         paths=paths,
+        decimal=decimal,
+        workers=workers,
+        scheduler=scheduler,
+        verbose=True,
+    )
+
+
+@app.command()
+def coverage(
+    scene: Annotated[str, typer.Argument(help=SCENE_HELP, metavar="SCENE")],
+    positions: Positions = None,
+    spacing: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", help="Of a grid. Default: 2, or more for a wide area."),
+    ] = None,
+    decimal: Decimal = None,
+    out: Out = None,
+    overrides: Set = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Predicts RSRP, SINR and the best cell: a table, maps for a GIS, and a report."""
+    riskbeam.run_coverage(
+        scene,
+        positions,
+        out,
+        Assignments(overrides or []),
+        spacing=spacing,
         decimal=decimal,
         workers=workers,
         scheduler=scheduler,

@@ -47,6 +47,14 @@ class Frame:
         transformer, unit, zero = _projected(self)
         return transformed(transformer, (xy[:, :2] + zero) / unit, "INVERSE")[:, ::-1]
 
+    def on_a_map(self) -> tuple[str, float, Floats]:
+        """A coordinate system for a GIS, as WKT; the metres in its unit; and x = y = 0 in it."""
+        import pyproj
+
+        (_, unit, zero), own = _projected(self), _definition(self)
+        crs = pyproj.CRS(own.replace("+ellps=", "+datum=") if own else self.projection)
+        return crs.to_wkt(), unit, zero / unit
+
     def stretched(self) -> str | None:
         """In words, if its metres at the origin are far from true ones."""
         if not self.origin or not self.projection.startswith("EPSG:"):
@@ -150,19 +158,25 @@ def _projected(frame: Frame) -> tuple["pyproj.Transformer", float, Floats]:
     import pyproj
 
     latitude, longitude = frame.origin or (0, 0)
-    centred = f"+proj=tmerc +lat_0={latitude!r} +lon_0={longitude!r}"
-    definitions = {
-        LOCAL: f"{centred} +ellps=WGS84",
-        "blosm": f"{centred} +R={EQUATOR}",
-        "utm": f"+proj=utm +zone={_utm_zone(latitude, longitude)} +ellps=WGS84",
-    }
-    if definition := definitions.get(frame.projection):
+    if definition := _definition(frame):
         transformer, unit = pyproj.Transformer.from_pipeline(definition), 1.0
     else:
         crs = pyproj.CRS(frame.projection)
         transformer, unit = from_degrees_to(crs), crs.axis_info[0].unit_conversion_factor
     zero = transformer.transform(longitude, latitude) if frame.origin else (0, 0)
     return transformer, unit, np.multiply(zero, unit)
+
+
+def _definition(frame: Frame) -> str | None:
+    """None for an EPSG code."""
+    latitude, longitude = frame.origin or (0, 0)
+    centred = f"+proj=tmerc +lat_0={latitude!r} +lon_0={longitude!r}"
+    definitions = {
+        LOCAL: f"{centred} +ellps=WGS84",
+        "blosm": f"{centred} +R={EQUATOR}",
+        "utm": f"+proj=utm +zone={_utm_zone(latitude, longitude)} +ellps=WGS84",
+    }
+    return definitions.get(frame.projection)
 
 
 def _utm_zone(latitude: float, longitude: float) -> int:

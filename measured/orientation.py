@@ -1,9 +1,12 @@
 """Whether the measured beams fit the model's, or would if the array were turned or mirrored."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from riskbeam.arrays import Floats, Indices, Mask, Numbers
+from riskbeam.beams.codebooks import free_space_response
 from riskbeam.beams.losses import decibels_below
 from riskbeam.stations import Station
 
@@ -68,6 +71,18 @@ def misfit(
             "rows' coordinates"
         )
     return None
+
+
+def steered(station: Station, weights: Numbers) -> tuple[Station, Numbers]:
+    """For measured beams, a small array and weights that point where they do."""
+    if not station.beams:
+        return station, weights
+    small, (left, up) = (
+        Station(station.name, (0, 0, 0), 0, 0, 2, 2),
+        np.radians(station.beams.aims.T),
+    )
+    toward = np.column_stack([np.cos(left) * np.cos(up), np.sin(left) * np.cos(up), np.sin(up)])
+    return replace(station, columns=2, rows=2), free_space_response(toward, small)
 
 
 def _if_turned(best: Indices, xy: Floats, station: Station, beams: Numbers) -> Indices:

@@ -17,7 +17,7 @@ from riskbeam.measured.drive_dataset import (
     split_rows,
     warnings_for,
 )
-from riskbeam.measured.orientation import misfit
+from riskbeam.measured.orientation import misfit, steered
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment
@@ -75,7 +75,9 @@ def write_scene_dataset(
     }
     found = [
         *_area_warnings(settings, xy, dark[: len(xy)]),
-        misfit(best, drive_test.power[checked], xy[checked], site.stations[0], book.weights),
+        misfit(
+            best, drive_test.power[checked], xy[checked], *steered(site.stations[0], book.weights)
+        ),
     ]
     attributes = sampler.attributes() | {
         "settings": settings.as_stored(),

@@ -2,32 +2,34 @@
 
 import json
 from contextlib import closing
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from riskbeam.analysis.figures.channel_maps import MAPS, draw_maps, maps_of
 from riskbeam.arrays import Floats
-from riskbeam.errors import InputError
 from riskbeam.formats.channel_file import CHANNELS, open_channels
 from riskbeam.geodesy import EQUIRECTANGULAR, LOCAL, Frame
 from riskbeam.pipeline.arguments import PathLike
 from riskbeam.progress import Reporter, size
 from riskbeam.scenes.catalog import Experiment
-from riskbeam.scenes.checks import ground_problems, past_the_edge
-from riskbeam.scenes.site import Site, load_site, save_proposal
+from riskbeam.scenes.site import Site
 from riskbeam.settings import Settings
-from riskbeam.simulate.coverage import more_paths
 from riskbeam.simulate.jobs.chunks import Cluster
+from riskbeam.simulate.reach import more_paths
 from riskbeam.simulate.streaming import deepmimo
-from riskbeam.simulate.streaming.places import ROUNDING, Places, RowError, as_listed, on_a_grid
+from riskbeam.simulate.streaming.choosing import (
+    Listed,
+    listed_positions,
+    places_of,
+    site_for_places,
+)
+from riskbeam.simulate.streaming.places import ROUNDING
 from riskbeam.simulate.streaming.request import ChannelRequest, ChannelResults
 from riskbeam.simulate.streaming.rows import ChannelJob
 from riskbeam.simulate.streaming.writing import POSITIONS, why_trace, write_channels
+from riskbeam.stations import Station
 from riskbeam.store.folder import ResultFolder, figure_files, results_folder
-from riskbeam.store.staleness import FILE, Recipe, digest_of_numbers
-from riskbeam.tables.positions import read_positions
+from riskbeam.store.staleness import FILE, Recipe
 
 MUCH_DROPPED = 1e-4  # of a position's power: an error of -40 dB
 
@@ -45,28 +47,29 @@ def trace_and_draw(
     exported = deepmimo.scenario_files(experiment.name) if paths else []
     with results_folder(out, experiment.name).held() as folder:
         folder.require_free(CHANNELS, *figures, *exported)
-        site = load_site(experiment, users=False)
-        experiment.refuse_any(site.problems)
-        for line in site.provenance_note:
-            reporter.say(line)
-        warned = list(site.warnings)
-        reporter.warn(*warned)
-        if site.proposed:
-            save_proposal(folder, experiment, site.settings, reporter)
-            if not (experiment.settings.area or experiment.settings.users.distance):
-                facing = {"azimuth_deg": site.settings.azimuth_deg}  # only the station is wanted
-                alone = site.settings.changed(base_station=facing, users={"x": None, "y": None})
-                site = replace(site, settings=alone)
-        places, digest = _places(folder, experiment, site, request, reporter)
+        site = site_for_places(folder, experiment, reporter)
+        warned, listed = list(site.warnings), None
+        if request.positions is not None:
+            listed = listed_positions(request, site.settings.scene.frame, reporter)
+            listed = listed._replace(metres=_in_earlier_frame(folder, site, listed))
+        grid = (site.area, request.grid_spacing or 0.0)
+        places, digest = places_of(folder, experiment, site, listed or grid, reporter)
+        del listed  # a long table is not held while tracing
+        if places.blocked:
+            reporter.warn(
+                f"{places.blocked:,} of the {places.count:,} positions lie in a building, in "
+                f"furniture or under the ground. They are traced there, and marked `blocked` in "
+                + CHANNELS
+            )
         with closing(places):
             recipe = _recipe(experiment, site.settings, digest, frequencies, paths)
-            job = ChannelJob(site, frequencies, paths, places.landmarks)
+            job = ChannelJob(site, places.landmarks, frequencies, paths)
             if reason := why_trace(folder, recipe, places, job):
                 reporter.say(f"Tracing the channels at {places.count:,} positions: {reason}")
                 for each in site.stations:
                     reporter.say(
-                        f"The station at {each.place} has {each.columns} x {each.rows} antennas of "
-                        f"the pattern {each.pattern}, and faces azimuth {each.azimuth_deg:g}"
+                        f"The station at {each.place} has {_antennas(each)}, and faces "
+                        f"azimuth {each.azimuth_deg:g}"
                     )
                 warned += write_channels(folder, job, places, recipe, cluster, reporter)
             else:
@@ -95,78 +98,22 @@ def trace_and_draw(
     return ChannelResults(path, places.count, drawn, folder.path / scenario if scenario else None)
 
 
-def _places(
-    folder: ResultFolder,
-    experiment: Experiment,
-    site: Site,
-    request: ChannelRequest,
-    reporter: Reporter,
-) -> tuple[Places, str]:
-    """With a digest of what they were made from."""
-    height, on_the_ground = site.settings.users.height, True
-    if spacing := request.grid_spacing:
-        experiment.refuse_any(ground_problems(site.ground))
-        blocks = on_a_grid(site.ground, site.settings.region, spacing, height)
-        digest = digest_of_numbers(spacing, height)
-    else:
-        read, given, error = _listed(folder, request, site.settings, reporter)
-        blocks, on_the_ground = as_listed(site.ground, given, height, error), given.shape[1] == 2
-        experiment.refuse_any(ground_problems(site.ground) * on_the_ground)
-        digest = digest_of_numbers(read, height if on_the_ground else None)
-    places = Places(blocks, site.ground, folder.private)
-    if not places.count:
-        places.close()
-        raise InputError(
-            f"{experiment.place}: no point of the grid is where a user can stand; make --spacing "
-            f"smaller, or set or move the user area. {site.ground_note}"
-        )
-    if on_the_ground:
-        reporter.say(site.ground_note_at(places.landmarks[:, :2]))
-    else:
-        reporter.warn(*past_the_edge(site.ground, places.box, "all the positions"))
-    if places.blocked:
-        reporter.warn(
-            f"{places.blocked:,} of the {places.count:,} positions lie in a building, in furniture "
-            f"or under the ground. They are traced there, and marked `blocked` in {CHANNELS}"
-        )
-    return places, digest
-
-
-def _listed(
-    folder: ResultFolder, request: ChannelRequest, settings: Settings, reporter: Reporter
-) -> tuple[Floats, Floats, RowError]:
-    """As they were read, and in metres."""
-    if not isinstance(request.positions, Path):
-        points = request.points()
-        return points, points, lambda row, cause: InputError(f"positions[{row}] {cause}")
-    found = read_positions(request.positions, with_z=True, decimal=request.decimal)
-    reporter.warn(*found.warnings)
-    values, frame = found.values, settings.scene.frame
-    if not len(values):
-        raise InputError(f"{request.positions} has a header, but no positions; add some")
-    if found.axes.degrees:
-        if not frame:
-            raise InputError(
-                f"{request.positions} gives latitude and longitude; set scene.origin = [lat, lon] "
-                "to say where the scene's x = y = 0 lies"
-            )
-        values = np.column_stack([_in_metres(folder, frame, values), values[:, 2:]])
-    elif frame and frame.look_like_degrees(values):
-        slip = frame.mistaken_for_metres(str(request.positions), values)
-        reporter.warn(f"{slip}; or name the columns latitude and longitude")
-    column = found.axes.columns[0]
-    return found.values, values, lambda row, cause: found.table.error(row, column, cause)
-
-
-def _in_metres(folder: ResultFolder, frame: Frame, degrees: Floats) -> Floats:
+def _in_earlier_frame(folder: ResultFolder, site: Site, listed: Listed) -> Floats:
     """Channels that an earlier release traced at these degrees keep its frame."""
-    if frame.projection == LOCAL and folder.wrote(CHANNELS):
-        earlier = Frame(frame.origin, EQUIRECTANGULAR).to_metres(degrees)
+    frame, degrees = site.settings.scene.frame, listed.table and listed.table.axes.degrees
+    if degrees and frame and frame.projection == LOCAL and folder.wrote(CHANNELS):
+        earlier = Frame(frame.origin, EQUIRECTANGULAR).to_metres(listed.as_read)
         with open_channels(folder.path) as file:
             stored = file["position"]
             if len(stored) == len(earlier) and np.allclose(stored[:, :2], earlier, 0, ROUNDING[0]):
-                return earlier
-    return frame.to_metres(degrees)
+                return np.column_stack([earlier, listed.metres[:, 2:]])
+    return listed.metres
+
+
+def _antennas(station: Station) -> str:
+    if station.cuts or station.beams:
+        return station.antenna_in_words
+    return f"{station.columns} x {station.rows} antennas of the pattern {station.pattern}"
 
 
 def _recipe(

@@ -32,6 +32,7 @@ def run_channels(
     given = Path(positions) if isinstance(positions, str | os.PathLike) else positions
     request = ChannelRequest(given, spacing, subcarriers, deepmimo, paths, decimal)
     experiment = open_experiment(scene, as_assignments(settings))
+    experiment.refuse_network("channels")
     cluster, reporter = Cluster(workers, scheduler), reporter_for(verbose)
     from riskbeam.pipeline.channel_stages import trace_and_draw
 

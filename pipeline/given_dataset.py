@@ -9,13 +9,14 @@ from riskbeam.calibration.settings import require_known
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import read_certificate
 from riskbeam.formats.dataset import Dataset, open_dataset
-from riskbeam.formats.dataset_layout import DatasetKind
+from riskbeam.formats.dataset_layout import NETWORK, DatasetKind
 from riskbeam.formats.records import Json
 from riskbeam.pipeline.arguments import PathLike
 from riskbeam.pipeline.idle_settings import STEERING, refuse_idle
 from riskbeam.pipeline.results import Results
 from riskbeam.pipeline.stages import finish
 from riskbeam.progress import Reporter
+from riskbeam.scenes.areas import with_area
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import overridden, validated
@@ -23,6 +24,7 @@ from riskbeam.store.folder import CERTIFICATE, DATASET, results_folder
 from riskbeam.store.staleness import changes
 
 _IN_THE_POWERS = ("link.bandwidth_hz", *STEERING)
+_IN_RSRP = ("link.power_dbm", "link.subcarrier_spacing_hz")
 
 
 def run_on_file(
@@ -62,7 +64,7 @@ def _settings(
     tree = overridden(dataset.settings | chosen, overrides)
     if placing:
         tree["scene"] = tree.get("scene", {}) | placing
-    settings, typed = validated(tree, dataset.path), overridden({}, overrides)
+    settings, typed = with_area(validated(tree, dataset.path)), overridden({}, overrides)
     if dataset.truth == "measured":
         own = validated(dataset.settings, dataset.path).measured
         if "measured" in chosen | typed and settings.measured != own:
@@ -88,7 +90,7 @@ def _unlike_its_certificate(
         beside = read_certificate(dataset.path.with_name(CERTIFICATE))
         if beside.dataset_fingerprint == dataset.fingerprint:
             keys = settings.flat("risk", "link", "beams", "beam_map")
-            del keys["beams.file"]  # a recipe has only its digest
+            del keys["beams.file"], keys["beams.patterns"]  # a recipe has only their digests
             left = [key for key in keys if key not in chosen and key.split(".")[0] not in chosen]
             recipes = (Settings().flat() | beside.recipe, keys)
             return changes(*({key: each[key] for key in left} for each in recipes))
@@ -103,7 +105,11 @@ def _refuse_other_powers(dataset: Dataset, settings: Settings) -> None:
         )
     if dataset.kind is DatasetKind.RADIO_MAP:
         then, now = validated(dataset.settings, dataset.path).flat(), settings.flat()
-        for key in (key for key in _IN_THE_POWERS if then[key] != now[key]):
+        for key in (
+            key
+            for key in (*_IN_THE_POWERS, *_IN_RSRP * bool(dataset.attribute(NETWORK)))
+            if then[key] != now[key]
+        ):
             raise InputError(
                 f"{dataset.path} holds the powers of its own beams and band, so {key} cannot "
                 "change; leave it out, or trace the scene with it"

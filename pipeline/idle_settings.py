@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset_layout import DatasetKind
+from riskbeam.formats.dataset_layout import NETWORK, DatasetKind
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import overridden
 
-STEERING = ("beams.count", "beams.rows", "beams.downward", "beams.file")
+STEERING = ("beams.count", "beams.rows", "beams.downward", "beams.file", "beams.patterns")
 
 
 def refuse_idle(overrides: Sequence[str], used: tuple[str, ...], where: str) -> None:
@@ -20,7 +20,7 @@ def refuse_idle(overrides: Sequence[str], used: tuple[str, ...], where: str) -> 
 def idle_settings(inputs: Inputs) -> list[str]:
     """A warning for each that is off its default."""
     dataset, settings, causes = inputs.dataset, inputs.settings, dict[str, str]()
-    if settings.link.power_dbm is None:
+    if settings.link.power_dbm is None and not dataset.attribute(NETWORK):
         budget = ("link.min_snr_db", "link.noise_figure_db")
         causes |= dict.fromkeys(budget, "without link.power_dbm, every user counts")
     if dataset.kind is DatasetKind.RADIO_MAP and settings.region:

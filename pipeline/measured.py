@@ -122,7 +122,8 @@ def _new_warnings(folder: ResultFolder, drive_test: DriveTest, settings: Setting
 def _site_of(scene: str, overrides: list[str]) -> Experiment:
     """The site, with the split and the bound that suit few measured rows."""
     experiment = open_experiment(scene, overrides)
-    settings, facing = experiment.settings, experiment.settings.base_station.azimuth_deg
+    experiment.refuse_network("measured")
+    settings, facing = experiment.settings, experiment.settings.base_station.facing_deg
     if not settings.stations or (facing is None and not settings.region):
         raise InputError(
             f"{experiment.place} does not say where the measured station stands and faces; give "

@@ -8,8 +8,8 @@ from riskbeam.progress import Reporter
 from riskbeam.scenes import views
 from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.reading.xml_scene import SceneFile
-from riskbeam.scenes.site import load_site, save_proposal
-from riskbeam.simulate.coverage import coverage_problems, covered_share, path_gain_db
+from riskbeam.scenes.site import load_site, save_proposal, say_cells
+from riskbeam.simulate.reach import coverage_problems, covered_share, path_gain_db
 from riskbeam.simulate.sampling import Sampler
 from riskbeam.store.folder import ResultFolder, figure_files, results_folder
 
@@ -23,6 +23,7 @@ def describe_scene(experiment: Experiment, out: Path | None, reporter: Reporter)
     site = load_site(experiment)
     reporter.say("\n".join(views.facts(site)))
     reporter.table(views.material_table(site))
+    say_cells(experiment, site, reporter)
     reporter.warn(*site.warnings)
     with results_folder(out, experiment.name).held() as folder:
         folder.require_free(*FILES)

@@ -1,5 +1,6 @@
 """A user's table of positions, with the beam, or the beams to measure, for each row."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -36,16 +37,29 @@ class _Answers:
 
     def __init__(self, beam_map: BeamMap) -> None:
         self._pixels, self.frame = beam_map._pixels, beam_map._frame
-        self.headers = ["beams" if beam_map.most > 1 else "beam", "flag"]
+        named = ["cell", "beam"] if beam_map.actions else ["beam"]
+        self.headers = [*(name + "s" * (beam_map.most > 1) for name in named), "flag"]
         distinct, of_pixel = np.unique(beam_map._lists, axis=0, return_inverse=True)
-        texts = [" ".join(str(k) for k in each if k != NO_BEAM) for each in distinct.tolist()]
-        endings = np.array([*(f",{text},\n".encode() for text in texts), b",,outside\n"], object)
+        lists = ([k for k in each if k != NO_BEAM] for each in distinct.tolist())
+        texts = [_in_words(each, beam_map) for each in lists]
+        outside = b"," * len(self.headers) + b"outside\n"
+        endings = np.array([*(f",{text},\n".encode() for text in texts), outside], object)
         self._endings = endings[np.append(of_pixel, len(texts))]
 
     def endings(self, positions: Floats) -> tuple[list[bytes], int]:
         """For each row's line, and the number of rows outside."""
         pixel = self._pixels.index(self.frame.to_metres(positions) if self.frame else positions)
         return self._endings[pixel].tolist(), int(np.count_nonzero(pixel < 0))
+
+
+def _in_words(listed: list[int], beam_map: BeamMap) -> str:
+    """The beams; in a network, after the cell of each."""
+    if not beam_map.actions:
+        return " ".join(map(str, listed))
+    cells, beams = zip(*(beam_map.actions[k] for k in listed), strict=True)
+    if beam_map.most > 1:
+        cells = tuple(json.dumps(k, ensure_ascii=False) if {*k} & {*' "'} else k for k in cells)
+    return ",".join(as_fields([" ".join(cells), " ".join(map(str, beams))]))
 
 
 def select_for_table(
@@ -83,23 +97,20 @@ def _frame_of_scene(folder: Path, beam_map: BeamMap) -> Frame | None:
 
 
 def _select_any(answers: _Answers, found: Positions) -> list[_Piece]:
-    columns = list(found.table.columns)
-    for column, texts in zip(found.axes.columns, found.texts, strict=True):
-        columns[column] = texts
-    headers = [f"input_{h}" if column_key(h) in answers.headers else h for h in found.table.headers]
+    headers, lines = found.passed_on(answers.headers)
     endings, outside = answers.endings(found.values)
     with no_collections():
-        lines = map(str.encode, map(",".join, zip(*map(as_fields, columns), strict=True)))
-        body = b"".join(map(bytes.__add__, lines, endings))
-    head = to_csv([*headers, *answers.headers], []).encode()
-    return [_Piece(head), _Piece(body, len(endings), outside)]
+        body = b"".join(map(bytes.__add__, map(str.encode, lines), endings))
+    return [_Piece(to_csv(headers, []).encode()), _Piece(body, len(endings), outside)]
 
 
 def _select_plain(answers: _Answers, data: bytes) -> list[_Piece] | None:
     """Many times quicker, for a table as programs write it: its lines can pass unchanged."""
     headers, degrees = plain_header(data) or [], bool(answers.frame)
     keys, names = list(map(column_key, headers)), ["latitude", "longitude"] if degrees else "xy"
-    if [keys.count(name) for name in (*names, *answers.headers)] != [1, 1, 0, 0]:
+    if [keys.count(name) for name in (*names, *answers.headers)] != [1, 1] + [0] * len(
+        answers.headers
+    ):
         return None
     columns = list(map(keys.index, names))
     if {column_unit(headers[k]) for k in columns} - {"", "deg" if degrees else "m"}:

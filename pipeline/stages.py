@@ -36,6 +36,7 @@ from riskbeam.store.staleness import why_stale
 def refuse_early(experiment: Experiment) -> None:
     """What the calibration would refuse of the settings, before the long work."""
     settings, beams = experiment.settings, len(experiment.codebook)
+    beams *= len(experiment.network.cells) if experiment.network else 1
     require_known(settings.risk, experiment.place)
     require_list_fits(settings.beams.shortlist, beams)
     if settings.dataset_kind is DatasetKind.CHANNELS:
@@ -88,7 +89,10 @@ def _with_former_engine(experiment: Experiment) -> Experiment | None:
 
 def as_traced(experiment: Experiment, dataset: Dataset) -> Inputs:
     """With the site as it was proposed and traced."""
-    settings, stored = experiment.settings, {name: dataset.settings[name] for name in TRACED}
+    settings = experiment.settings
+    stored = {name: part for name, part in dataset.settings.items() if name in TRACED}
+    for section, key in (("base_station", "pattern"), ("network", "cells")):  # files may have moved
+        stored[section] = stored.get(section, {}) | {key: getattr(getattr(settings, section), key)}
     stored["scene"] = stored["scene"] | settings.scene.placing  # it traces nothing
     traced = validated(settings.model_dump() | stored, dataset.path)
     return Inputs(dataset, traced, experiment.codebook)
@@ -146,6 +150,8 @@ def ensure_analysis(
     from riskbeam.analysis.stage import analysed
 
     summary, files = analysed(title, inputs, results.certificate, results.beam_map, reporter)
+    if folder.wrote(REPORT) and not folder.wrote(SUMMARY) and folder.wrote(outputs.COVERAGE_TABLE):
+        folder.write(outputs.COVERAGE_REPORT, (folder.path / REPORT).read_bytes())
     folder.remove(*outputs.FILES)  # none may outlive the results that it shows
     folder.write_json(SUMMARY, summary.as_json())
     folder.write_all(files)
@@ -170,7 +176,7 @@ def finish(
         paths = (folder.path / name for name in (*outputs.FILES, *outputs.LINE_OF_SIGHT))
         drawn = (path for path in paths if path.suffix in (".pdf", ".png") and path.exists())
         results = replace(results, summary=summary, figures=tuple(drawn))
-    elif changed and folder.wrote(REPORT):
+    elif changed and folder.wrote(REPORT) and folder.wrote(SUMMARY):
         reporter.warn("the figures and the report show the earlier certificate; run `figures`")
     tell(results, reporter)
     return results

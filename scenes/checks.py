@@ -1,6 +1,6 @@
 """What would spoil a run, found before it starts. Each problem names its cause and its cure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -36,10 +36,10 @@ def radio_problems(materials: list[Material], settings: Settings) -> Iterator[st
             f"link.bandwidth_hz is {band:g} Hz, more than the carrier of {carrier:g} Hz; check its "
             "unit, and scene.frequency_hz"
         )
-    known = rt.antenna_pattern.antenna_pattern_registry.list()
-    for each in (each for each in settings.stations if each.pattern not in known):
-        cause = f"is none of Sionna's ({', '.join(known)}); {nearest_hint(each.pattern, known)}"
-        yield f"{each.name}.pattern {each.pattern!r} {cause}"
+    known, station = rt.antenna_pattern.antenna_pattern_registry.list(), settings.base_station
+    if station.pattern not in known and not station.pattern_file:
+        cause = f"is none of Sionna's ({', '.join(known)}); {nearest_hint(station.pattern, known)}"
+        yield f"base_station.pattern {station.pattern!r} {cause} A file's name needs its ending"
     if settings.tracing.diffuse_reflection and not any(each.scattering for each in materials):
         name = materials[0].name if materials else "NAME"
         yield (
@@ -60,7 +60,7 @@ def ground_problems(ground: Ground) -> list[str]:
 
 
 def station_problems(ground: Ground, station: Station) -> list[str]:
-    position, name = station.position, f"{station.name}.position {station.place}"
+    position, name = station.position, station.title
     point = np.array([position])
     own = isinstance(ground, MappedGround) or (ground.floor is None and not ground.named)
     beneath = ground if own else Ground(ground.geometry)
@@ -118,13 +118,13 @@ def error_problems(ground: Ground, settings: Settings) -> Iterator[str]:
         )
 
 
-def likely_slips(ground: Ground, settings: Settings) -> Iterator[str]:
-    """What can be meant, but seldom is."""
+def likely_slips(ground: Ground, settings: Settings, stations: Sequence[Station]) -> Iterator[str]:
+    """What can be meant, but seldom is. A network's cells are not among the `stations`."""
     height = ground.geometry.high[2] - ground.geometry.low[2]
     if height > 200 and ground.indoor:
         yield f"The scene is a room {height:,.0f} m high. If it is not in metres, export it again"
-    for each in settings.stations:
-        if settings.region and each.pattern == "tr38901" and _is_behind(settings.region, each):
+    for each in stations:
+        if settings.region and each.beamwidth_deg < 180 and _is_behind(settings.region, each):
             yield f"All users are behind the array. Leave {each.name}.azimuth_deg out to face them"
         yield from past_the_edge(ground, np.array([each.position]), f"{each.name}.position")
     if ground.indoor:

@@ -2,19 +2,25 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from riskbeam.antennas.beam_patterns import BeamPatterns
+from riskbeam.antennas.cuts import Cuts
 from riskbeam.arrays import Floats, Mask
 from riskbeam.errors import InputError
+from riskbeam.formats.network import CellRecord, cell_rows
 from riskbeam.plotting.site_plan import SitePlan
-from riskbeam.progress import Reporter
+from riskbeam.progress import Reporter, counted
 from riskbeam.scenes import checks
 from riskbeam.scenes.building.kinds import FLAT
-from riskbeam.scenes.catalog import Experiment, shipped_scenes
+from riskbeam.scenes.catalog import FILES, Experiment, shipped_scenes
+from riskbeam.scenes.network import antenna_warnings, equipped, radio_cell
+from riskbeam.scenes.placing import cells
 from riskbeam.scenes.placing.finding import find_ground
 from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.placing.note import ground_note
@@ -25,7 +31,7 @@ from riskbeam.scenes.reading.materials import band_problems
 from riskbeam.scenes.reading.model import SceneModel, load_model
 from riskbeam.settings import TRACED, Region, Settings
 from riskbeam.settings.toml_files import as_toml, toml_value
-from riskbeam.stations import Station
+from riskbeam.stations import RadioCell, Station
 from riskbeam.store.folder import ResultFolder
 
 _COMMENTS = {
@@ -53,14 +59,27 @@ class Site:
     proposed: bool
     problems: list[str]  # that forbid a run
     warnings: list[str]
+    cuts: Cuts | None = None  # of the base station's antenna
+    beams: BeamPatterns | None = None
+    network: tuple[RadioCell, ...] = ()
 
     def __reduce__(self) -> tuple[Callable[..., "Site"], tuple[object, ...]]:
         """For a worker, which finds the ground again: Mitsuba's tree cannot be pickled."""
-        return _checked_elsewhere, (self.model, self.settings)
+        return _checked_elsewhere, (self.model, self.settings, self.cuts, self.beams, self.network)
+
+    @cached_property
+    def stations(self) -> tuple[Station, ...]:
+        own = (equipped(each, self.cuts, self.beams) for each in self.settings.stations)
+        return (*own, *(each.station for each in self.network))
+
+    @cached_property
+    def cells(self) -> tuple[RadioCell, ...]:
+        """Without a network, the base station is the one."""
+        return self.network or tuple(radio_cell(each, {}, self.settings) for each in self.stations)
 
     @property
-    def stations(self) -> tuple[Station, ...]:
-        return self.settings.stations
+    def records(self) -> tuple[CellRecord, ...]:
+        return tuple(map(CellRecord.of, self.cells))
 
     @property
     def area(self) -> Region | None:
@@ -121,20 +140,22 @@ class Site:
             wall = np.isfinite(geometry.cast(cut, direction, reach).distance)
             heights[wall] = np.fmax(heights[wall], tall)
         corners = np.array([low, high])
-        return SitePlan(self.stations, self.area, corners, heights.reshape(pixels, -1))
+        sectors = self.records if self.network else ()
+        return SitePlan(self.stations, self.area, corners, heights.reshape(pixels, -1), sectors)
 
 
-def _checked_elsewhere(model: SceneModel, settings: Settings) -> Site:
-    return Site(model, find_ground(model, settings), settings, False, [], [])
+def _checked_elsewhere(model: SceneModel, settings: Settings, *radio: Any) -> Site:
+    return Site(model, find_ground(model, settings), settings, False, [], [], *radio)
 
 
 def load_site(experiment: Experiment, users: bool = True) -> Site:
     """Without `users`, their area and error are neither checked nor, given a station, proposed."""
-    settings = experiment.settings
+    settings, listed = experiment.settings, experiment.network
     model = load_model(experiment.scene_file, settings, experiment.place)
     ground = find_ground(model, settings)
     geometry = ground.geometry
-    stations, area, warnings = settings.stations, settings.region, list[str]()
+    network, problems, warnings = cells.on_the_ground(listed, ground, model)
+    stations, area = (*settings.stations, *(each.station for each in network)), settings.region
     if model.meshes and not len(geometry.triangles):
         raise InputError(f"{experiment.place}: no triangle of the scene has any area; check it")
     placed = stations and (not users or (area and settings.users.floor is not None))
@@ -143,8 +164,8 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
             f"{experiment.scene_file.path} has no shapes. Export it again with its meshes; or, for "
             "free space, set base_station.position, the users' area and users.floor"
         )
-    problems = list(checks.orientation_problems(geometry, settings))
-    if not problems and (users or not stations):
+    problems = list(checks.orientation_problems(geometry, settings)) or problems
+    if not problems and (users or not stations or (listed and any(listed.above_ground))):
         problems += checks.ground_problems(ground)
     if not problems and not ground.in_doubt:
         for station in stations:
@@ -154,19 +175,35 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
     proposed = not problems and not (stations and (area or not users))
     if not problems and (users or proposed):
         fit_error = experiment.bare and "offsets" not in settings.location_error.model_fields_set
-        settings, warnings = propose(ground, settings, fit_error, experiment.place)
+        if network:
+            settings = cells.with_users(settings, stations, ground)
+        else:
+            settings, warnings = propose(ground, settings, fit_error, experiment.place)
         if users and not area and settings.region:
             problems += checks.area_problems(ground, settings.region, settings.users.height)
         problems += checks.error_problems(ground, settings) if users and not problems else []
     problems += band_problems(model.materials, model.frequency)
     problems += checks.radio_problems(model.materials, settings)
-    warnings = [
-        *experiment.slips,
-        *model.warnings,
-        *warnings,
-        *checks.likely_slips(ground, settings),
-    ]
-    return Site(model, ground, settings, proposed, problems, warnings)
+    radio = (experiment.cuts, experiment.beam_patterns, network)
+    site = Site(model, ground, settings, proposed, problems, [], *radio)
+    warnings += checks.likely_slips(ground, settings, () if network else site.stations)
+    warnings += antenna_warnings(site.cells)
+    return replace(site, warnings=[*experiment.slips, *model.warnings, *warnings])
+
+
+def say_cells(experiment: Experiment, site: Site, reporter: Reporter) -> None:
+    """What was understood of a table of cells, or of the base station's antenna."""
+    if table := experiment.cell_table:
+        masts = len({each.position for each in site.stations})
+        unread = f" These columns are not read: {', '.join(table.unread)}." * bool(table.unread)
+        reporter.say(
+            f"{table.table.path.name} has {counted(len(table.names), 'cell')} on "
+            f"{counted(masts, 'mast')}, each with {counted(len(experiment.codebook), 'beam')}. "
+            f"Bearings run clockwise from north, and tilts down.{unread}"
+        )
+        reporter.table(cell_rows(site.records))
+    elif site.stations and (site.cuts or site.beams):
+        reporter.say(f"The station's antenna: {site.stations[0].antenna_in_words}")
 
 
 def save_proposal(
@@ -175,7 +212,7 @@ def save_proposal(
     """As an experiment file that gives the same run. One that the user has edited is kept."""
     assert settings.region
     parts = {
-        "base_station.position": f"a base station at {settings.stations[0].place}",
+        "base_station.position": "".join(f"a base station at {k.place}" for k in settings.stations),
         "users.x": checks.area_name(settings.region),
         "location_error.offsets": "location errors of "
         + toml_value(settings.location_error.offsets),
@@ -191,15 +228,16 @@ def save_proposal(
         return
     if settings.scene.file not in (FLAT, *shipped_scenes()):
         settings = settings.changed(scene={"file": _seen_from(folder, experiment.source.path)})
-    if settings.scene.terrain:
-        settings = settings.changed(
-            scene={"terrain": _seen_from(folder, Path(settings.scene.terrain))}
-        )
+    files = {key: now[key] for key in FILES if isinstance(now[key], str)}
+    for key, path in (files | {"base_station.pattern": settings.base_station.pattern_file}).items():
+        if path:
+            section, field = key.split(".")
+            settings = settings.changed(**{section: {field: _seen_from(folder, Path(path))}})
     heading = (
         "# A site and a user area proposed from the scene's geometry. Lengths in metres, z up.\n"
         "# Edit what you know better, and give this file as SCENE.\n"
     )
-    sections = [*TRACED, "beams", "risk", "analysis", "beam_map"]
+    sections = [*TRACED, "link", "beams", "risk", "analysis", "beam_map"]
     saved = folder.write(name, heading + as_toml(settings, sections, _COMMENTS))
     reporter.say(f"To change the proposal, edit {saved} and give it as SCENE")
 

@@ -1,14 +1,11 @@
 """A scene described in words, drawn as a plan, and drawn from the air."""
 
-import textwrap
-
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskbeam.arrays import Floats
 from riskbeam.plotting.raster import show_grid
-from riskbeam.plotting.site_plan import SitePlan
+from riskbeam.plotting.site_plan import SitePlan, give_credit
 from riskbeam.plotting.style import new_figure
 from riskbeam.scenes.site import Site
 
@@ -42,7 +39,7 @@ def plan_figure(plan: SitePlan, gain: Floats | None, credit: str) -> Figure:
         image = show_grid(axes, gain, plan.corners, vmin=weakest, vmax=strongest)
         figure.colorbar(image, label="path gain (dB); white: no path", shrink=0.8)
     plan.draw(axes)
-    _give_credit(axes, credit)
+    give_credit(axes, credit)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=2)
     return figure
@@ -81,7 +78,7 @@ def aerial_figure(site: Site, low: Floats, high: Floats) -> Figure:
     figure, axes = new_figure(6, 4.3)
     show_grid(axes, colour.reshape(height, width, 3), np.array([-half, half]))
     axes.set_axis_off()
-    _give_credit(axes, site.model.credit)
+    give_credit(axes, site.model.credit)
     if site.stations and site.area:
         offset = np.array([each.position for each in site.stations]) - centre
         axes.plot(
@@ -90,8 +87,3 @@ def aerial_figure(site: Site, low: Floats, high: Floats) -> Figure:
         axes.plot([], [], "s", color=(0.2, 0.45, 0.75), ms=8, label="user area")
         figure.legend(loc="outside lower center", ncols=2)
     return figure
-
-
-def _give_credit(axes: Axes, credit: str) -> None:
-    if credit:
-        axes.set_title(textwrap.fill(credit, 90), loc="right", fontsize=6, parse_math=False)

@@ -1,7 +1,8 @@
 """Gains in memory: from a scene, stations, positions and materials to what each beam delivers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -10,15 +11,20 @@ from riskbeam.scenes.backend import rt
 from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.reading.model import SceneModel
 from riskbeam.settings import TracingSettings
-from riskbeam.simulate.engine.base import Effects, Engine, Source
-from riskbeam.simulate.engine.channels import MaterialSets
+from riskbeam.simulate.engine.base import Effects, Engine, Source, planar_array
+from riskbeam.simulate.engine.channels import MaterialSets, PathBatch
 from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.engine.stock import StockEngine
 from riskbeam.simulate.engine.world import World
+from riskbeam.simulate.network.antennas import station_array
 from riskbeam.simulate.path_sums import band_mean, path_terms
 from riskbeam.stations import Station
 
 ENGINES: dict[str, type[Engine]] = {"fast": FastEngine, "sionna": StockEngine}
+
+
+class Sender(Protocol):
+    def path_batches(self, positions: Floats, materials: MaterialSets) -> Iterator[PathBatch]: ...
 
 
 @dataclass(frozen=True)
@@ -31,23 +37,20 @@ class Gains:
     line_of_sight: Mask  # (n, stations)
 
 
-def planar_array(rows: int = 1, columns: int = 1, pattern: str = "iso") -> "rt.PlanarArray":
-    """By default, a user's antenna."""
-    return rt.PlanarArray(num_rows=rows, num_cols=columns, pattern=pattern, polarization="V")
-
-
 def engines_for(
     model: SceneModel, ground: Ground, stations: Sequence[Station], tracing: TracingSettings
 ) -> list[Engine]:
     """One for each station, all in one Sionna scene. Each keeps its search for later calls."""
     world, engines = World(model.sionna_scene(), model.origin, ground.geometry), []
-    effects = Effects(**tracing.model_dump(exclude={"engine", "chunk"}), indoor=ground.indoor)
+    effects = Effects(
+        **tracing.model_dump(exclude={"engine", "chunk", "over_roofs"}), indoor=ground.indoor
+    )
     kind = ENGINES[tracing.engine]
     for each in stations:
         position = np.array(each.position, float)
         facing = np.radians([each.azimuth_deg, each.downtilt_deg, 0]).tolist()
         transmitter = rt.Transmitter("station", (position - model.origin).tolist(), facing)
-        arrays = (planar_array(each.rows, each.columns, each.pattern), planar_array())
+        arrays = (station_array(each), planar_array())
         engines.append(kind(world, Source(transmitter, position, arrays), effects))
     return engines
 
@@ -60,7 +63,7 @@ def as_fast(engine: Engine) -> FastEngine:
 
 
 def gains(
-    engines: Sequence[Engine],
+    engines: Sequence[Sender],
     positions: Floats,
     materials: MaterialSets,
     beams: Sequence[Numbers],

@@ -17,7 +17,7 @@ from riskbeam.formats.hdf5_writing import Layout
 from riskbeam.formats.records import Json
 from riskbeam.settings import Region, Settings
 from riskbeam.simulate.engine.channels import MaterialSets
-from riskbeam.simulate.gains import Gains, gains
+from riskbeam.simulate.gains import gains
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
 from riskbeam.simulate.sampling import Sampler
 
@@ -37,7 +37,8 @@ class MapSampler(Sampler):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.lattice = lattice_for(self._settings, self._region)
-        points = lattice_points(self.lattice, self._region, len(self.book))
+        self._actions = len(self.site.cells) * len(self.book)
+        points = lattice_points(self.lattice, self._region, self._actions)
         positions, free = self.site.stand(points)
         self.map_points = positions[free]
         if not free.any():
@@ -47,14 +48,14 @@ class MapSampler(Sampler):
             )
 
     @classmethod
-    def splits(cls, settings: Settings, book: Codebook | None) -> Layout:
+    def splits(cls, settings: Settings, book: Codebook | None, cells: int = 1) -> Layout:
         """The training rows only rehearse, on the model, so they are places alone."""
-        layout = super().splits(settings, book)
+        layout = super().splits(settings, book, cells)
         return layout | {"training": {name: layout["training"][name] for name in cls.PLACES}}
 
     def layout(self) -> Layout:
         n = len(self.map_points)
-        shapes = {"position": (n, 3), "power": (n, len(self.book))}
+        shapes = {"position": (n, 3), "power": (n, self._actions)}
         return super().layout() | {RADIO_MAP: {k: dataset_array(k, v) for k, v in shapes.items()}}
 
     def attributes(self) -> Json:
@@ -67,25 +68,25 @@ class MapSampler(Sampler):
         places = {"estimated_position": users.estimate, "true_position": users.true}
         if chunk.group == "training":
             return places
-        truth = self._gains(users.true, self.true_materials)
-        return places | {
+        return places | self._truth(users.true, self.true_materials)
+
+    def _truth(self, positions: Floats, materials: MaterialSets) -> Arrays:
+        band = self._settings.link.bandwidth_hz
+        truth = gains([self.masts[0]], positions, materials, [self.book.weights], band)
+        return {
             "true_channel": truth.channel[:, 0],
             "true_power": truth.power[:, 0],
             "path_count": truth.path_count[:, 0],
             "line_of_sight": truth.line_of_sight[:, 0],
         }
 
-    def _gains(self, positions: Floats, materials: MaterialSets) -> Gains:
-        band = self._settings.link.bandwidth_hz
-        return gains([self.engine], positions, materials, [self.book.weights], band)
-
     def _map_rows(self, chunk: Chunk) -> Arrays:
         positions = self.map_points[chunk.start : chunk.stop]
         draw = np.arange(chunk.start, chunk.stop) % len(self.drawn_materials)
-        power = np.empty((len(positions), len(self.book)), np.float32)
+        power = np.empty((len(positions), self._actions), np.float32)
         for k in np.unique(draw):
             materials = self.drawn_materials[k : k + 1]
-            power[draw == k] = self._gains(positions[draw == k], materials).power[:, 0]
+            power[draw == k] = self._truth(positions[draw == k], materials)["true_power"]
         return {"position": positions, "power": power}
 
 

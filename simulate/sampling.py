@@ -55,13 +55,14 @@ class Sampler(Job):
         self._offsets = np.array(self._settings.location_error.offsets)
 
     @classmethod
-    def splits(cls, settings: Settings, book: Codebook | None) -> Layout:
+    def splits(cls, settings: Settings, book: Codebook | None, cells: int = 1) -> Layout:
         """These are known before the scene is loaded."""
+        station = settings.base_station
         sizes: dict[str | int, int] = {
             3: 3,
-            "antennas": settings.base_station.antennas * settings.base_station.rows,
+            "antennas": book.antennas if book else station.antennas * station.rows,
             "samples": len(settings.location_error.offsets) * settings.model.draws,
-            "beams": len(book or ()),
+            "beams": cells * len(book or ()),
         }
         names = (*cls.PLACES, "true_channel", *cls.OWN, "path_count", "line_of_sight")
         return {
@@ -70,7 +71,7 @@ class Sampler(Job):
         }
 
     def layout(self) -> Layout:
-        return self.splits(self._settings, self.book)
+        return self.splits(self._settings, self.book, len(self.site.cells))
 
     def attributes(self) -> Json:
         """What a dataset with this model must state."""

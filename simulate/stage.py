@@ -6,12 +6,13 @@ from riskbeam.formats.dataset_writing import format_for
 from riskbeam.formats.hdf5_writing import Layout
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment
-from riskbeam.scenes.site import load_site, save_proposal
-from riskbeam.simulate.coverage import coverage_problems, covered_share
+from riskbeam.scenes.site import load_site, save_proposal, say_cells
 from riskbeam.simulate.jobs.chunks import Cluster, chunk_length
 from riskbeam.simulate.jobs.resuming import PartialFile
 from riskbeam.simulate.jobs.runner import trace_into
+from riskbeam.simulate.network.sampling import NetworkSampler
 from riskbeam.simulate.radio_map import MapSampler
+from riskbeam.simulate.reach import coverage_problems, covered_share
 from riskbeam.simulate.sampling import Sampler
 from riskbeam.store.datasets import put_dataset
 from riskbeam.store.folder import ResultFolder
@@ -24,18 +25,22 @@ def make_dataset(
     folder: ResultFolder, experiment: Experiment, cluster: Cluster, reporter: Reporter
 ) -> None:
     settings, book = experiment.settings, experiment.traced_codebook
+    cells = experiment.network.cells if experiment.network else ()
 
     def file_for(layout: Layout) -> PartialFile:
         row = max(array.row_bytes for array in layout["test"].values())
         step = chunk_length(settings.tracing, row, MOST_ROWS, "lower model.draws")
         cure = "lower samples.test, samples.calibration or model.draws"
-        return PartialFile(folder, experiment.recipe(), format_for(layout), layout, step, cure)
+        return PartialFile(
+            folder, experiment.recipe(), format_for(layout, bool(cells)), layout, step, cure
+        )
 
-    kind = SAMPLERS[settings.dataset_kind]
-    if not (file := file_for(kind.splits(settings, book))).path.exists():
+    kind = NetworkSampler if cells else SAMPLERS[settings.dataset_kind]
+    if not (file := file_for(kind.splits(settings, book, len(cells) or 1))).path.exists():
         file.left_to_do()  # refuses what is too large, before the scene is loaded
 
     site = load_site(experiment)
+    say_cells(experiment, site, reporter)
     experiment.refuse_any(site.problems)
     require_pixels_fit(site.area, settings.beam_map.cell)
     if site.proposed:

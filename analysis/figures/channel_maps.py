@@ -15,10 +15,9 @@ from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import figure_bytes, new_figure
 
 MAPS = ("map_path_gain", "map_delay_spread", "map_line_of_sight")
-MOST_PIXELS = 400
 BLOCK = 1 << 16
-_DARK = "#f3d9d2"
-_SIGHT = {"no path": _DARK, "no line of sight": "#2b5c8a", "line of sight": "#f2b134"}
+NO_PATH = "#f3d9d2"
+_SIGHT = {"no path": NO_PATH, "no line of sight": "#2b5c8a", "line of sight": "#f2b134"}
 
 
 @dataclass(frozen=True)
@@ -34,12 +33,7 @@ class ChannelMaps:
 
 
 def maps_of(file: h5py.File, box: Floats, spacing: float | None) -> ChannelMaps:
-    n, span = len(file["position"]), np.ptp(box, axis=0)
-    if spacing:  # whole steps of the grid, or the pixels would beat with it
-        side = spacing * max(1, np.ceil(span.max() / spacing / MOST_PIXELS))
-    else:
-        side = max(span.max(), 1) / np.clip(np.sqrt(n) / 2, 50, MOST_PIXELS)
-    raster = Raster(box[0] - (spacing or side) / 2, box[1], side)
+    raster = Raster.around(box, n := len(file["position"]), spacing)
     count, lit, gain, spread, direct = sums = np.zeros((5, *raster.shape))
     for at in slices(n, BLOCK):
         values = [file[name][at] for name in ("path_gain", "delay_spread", "line_of_sight")]
@@ -69,7 +63,7 @@ def _map(
     width, depth = np.ptp(plan.corners, axis=0)
     figure, axes = new_figure(6, 0.9 + np.clip(4.5 * depth / width, 1.8, 5.5))
     show = partial(show_grid, axes, corners=maps.raster.corners, interpolation="nearest", zorder=3)
-    kinds = _SIGHT if values is None else {"no path": _DARK}
+    kinds = _SIGHT if values is None else {"no path": NO_PATH}
     show(maps.sight, cmap=ListedColormap(list(kinds.values())), vmin=-0.5, vmax=2.5)
     if values is not None and np.isfinite(values).any():
         low, high = np.nanpercentile(values, [1, 99])

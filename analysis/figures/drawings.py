@@ -47,8 +47,13 @@ def place_drawings(evaluation: Evaluation, tables: LossTables, plan: SitePlan | 
         return drawings
     positions = tables.positions(slice(0, POOL))
     n, raster = len(positions), Raster.over(positions)
-    beams = raster.commonest(positions, evaluation.beam[:n])
-    drawings["beam"] = partial(maps.by_estimate, raster, beams, "Beam chosen", True)
+    if plan and (names := [each.name for each in plan.cells]):
+        fine = Raster.over(positions, samples_each=2)
+        cells = fine.commonest(positions, evaluation.beam[:n] * len(names) // tables.losses.beams)
+        drawings["cell"] = partial(maps.of_cells, fine, cells, "First cell", plan, names)
+    else:
+        beams = raster.commonest(positions, evaluation.beam[:n])
+        drawings["beam"] = partial(maps.by_estimate, raster, beams, "Beam chosen", True)
     db = " (dB)" * (tables.losses.loss.kind == "power_db")
     shown: dict[str, tuple[Numbers, str]] = {}
     shown["loss"] = (evaluation.losses("oce")[:n], f"Mean loss{db}")

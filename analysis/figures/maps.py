@@ -1,14 +1,18 @@
 """The figures about places."""
 
 import numpy as np
-from matplotlib.colors import Normalize, PowerNorm
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from riskbeam.arrays import Floats
 from riskbeam.plotting.raster import Raster, show_grid
 from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import new_figure
+
+MOST_LISTED = 20  # cells in a legend
 
 
 def site(plan: SitePlan) -> Figure:
@@ -40,7 +44,7 @@ def over_buildings(name: str, raster: Raster, grid: Floats, label: str, plan: Si
     }[name]
     image = show_grid(axes, grid, raster.corners, cmap=colours, norm=scale, zorder=1)
     plan.draw(axes)
-    corners = np.vstack([raster.corners, *(each.position[:2] for each in plan.stations)])
+    corners = np.vstack([raster.corners, *plan.masts])
     margin = 0.04 * np.ptp(corners, axis=0).max()
     low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
@@ -48,4 +52,31 @@ def over_buildings(name: str, raster: Raster, grid: Floats, label: str, plan: Si
         figure.colorbar(image, label=label, format=PercentFormatter(1, symbol=" %"))
     else:
         figure.colorbar(image, label=label, extend="max")
+    return figure
+
+
+def cell_colours(count: int) -> ListedColormap:
+    """Past twenty, they repeat."""
+    colours = colormaps["tab10" if count <= 10 else "tab20"]
+    return ListedColormap([colours(k % colours.N) for k in range(count)])
+
+
+def of_cells(raster: Raster, grid: Floats, title: str, plan: SitePlan, names: list[str]) -> Figure:
+    """`grid` holds the cells' numbers, from 0."""
+    figure, axes = new_figure(5.6, 4.4, layout="compressed")
+    colours, style = cell_colours(len(names)), {"vmin": -0.5, "vmax": len(names) - 0.5}
+    show_grid(axes, grid, raster.corners, cmap=colours, interpolation="nearest", zorder=1, **style)
+    plan.draw(axes)
+    shown = [int(k) for k in np.unique(grid[np.isfinite(grid)])]
+    if 0 < len(shown) <= MOST_LISTED:
+        patches = [Patch(color=colours(k)) for k in shown]
+        legend = axes.legend(
+            patches,
+            [f" {names[k][:40]}" for k in shown],
+            title=title,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
     return figure

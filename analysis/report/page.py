@@ -3,17 +3,35 @@
 import base64
 from collections.abc import Mapping
 from importlib.resources import files
+from pathlib import Path
 
-from jinja2 import StrictUndefined, Template
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from riskbeam.analysis.outputs import CAPTIONS
 from riskbeam.analysis.report import drive_wording, result_tables, wording
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.formats.certificate import StoredCertificate
+from riskbeam.formats.network import cell_rows, stored_cells
 from riskbeam.formats.samples import Samples
 from riskbeam.formats.summary import Summary
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import as_toml
+
+
+def page(
+    name: str, captions: Mapping[str, str], figures: Mapping[str, bytes], **values: object
+) -> str:
+    """From the template of that name, with those of the figures that have a caption."""
+    drawn = {name: figures.get(f"figures/{name}.png") for name in captions}
+    pictures = {name: base64.b64encode(png).decode() for name, png in drawn.items() if png}
+    templates = Environment(
+        loader=FunctionLoader(lambda name: files(__package__).joinpath(name).read_text("utf-8")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template(name).render(values, pictures=pictures, captions=captions)
 
 
 def report_html(
@@ -30,22 +48,18 @@ def report_html(
         "supplied": ("seed", "base_station"),
     }
     shown = [*parts[certificate.truth], "link", "beams", "risk", "analysis", "beam_map"]
-    drawn = {name: figures.get(f"figures/{name}.png") for name in CAPTIONS}
-    pictures = {name: base64.b64encode(png).decode() for name, png in drawn.items() if png}
-    text = files(__package__).joinpath("report.html").read_text("utf-8")
-    template = Template(
-        text, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return template.render(
+    return page(
+        "report.html",
+        CAPTIONS,
+        figures,
         title=title,
+        cells=cell_rows(cells) if (cells := stored_cells(dataset)) else None,
         certificate=certificate,
         summary=summary,
         wording=wording,
         drive_wording=drive_wording,
         scene=_scene_facts(dataset, settings, certificate),
         tables=result_tables,
-        pictures=pictures,
-        captions=CAPTIONS,
         check=dataset.attribute("check"),
         grouped="group" in dataset.calibration,
         versions=dataset.attribute("versions", {}),
@@ -59,16 +73,20 @@ def _scene_facts(
     facts = {"Data": str(dataset.attribute("source", dataset.path.name))}
     stations, error, model = settings.stations, settings.location_error, settings.model
     measured = certificate.truth == "measured"
-    if certificate.truth != "supplied" and stations and settings.region:
+    if certificate.truth != "supplied" and (stations or settings.network.cells) and settings.region:
         modes = zip(error.offsets, error.probabilities, strict=True)
         points = len(dataset.radio_map or ())
         facts = (facts if measured else {}) | {
-            "Scene": f"{settings.scene.file} at {settings.scene.frequency_hz / 1e9:g} GHz",
+            "Scene": settings.scene.file
+            + f" at {settings.scene.frequency_hz / 1e9:g} GHz" * bool(stations),
             "Map": dataset.attribute("map", ""),
             "Map data": dataset.attribute("credit", ""),
             "Base station": "; ".join(
-                f"{s.columns} x {s.rows} antennas at {s.place} m" for s in stations
+                f"{s.columns} x {s.rows} antennas " * (not settings.beams.patterns)
+                + f"at {s.place} m"
+                for s in stations
             ),
+            "Antenna": _antenna(settings) * bool(stations),
             "Users": str(settings.region),
             "Ground": dataset.attribute("ground", ""),
             "Location error": "; ".join(
@@ -88,8 +106,22 @@ def _scene_facts(
     return {name: fact for name, fact in facts.items() if fact}
 
 
+def _antenna(settings: Settings) -> str:
+    """Where it is none of Sionna's."""
+    station = settings.base_station
+    if file := settings.beams.patterns or station.pattern_file:
+        return Path(file).name
+    widths = (station.horizontal_beamwidth_deg, station.vertical_beamwidth_deg)
+    return "A sector of {:g} x {:g} degrees".format(*widths) if all(widths) else ""
+
+
 def _link(settings: Settings) -> str:
     link = settings.link
+    if settings.network.cells:
+        return (
+            f"With a noise figure of {link.noise_figure_db:g} dB, a user is served from an RSRP "
+            f"that is {link.min_snr_db:g} dB over the noise of one subcarrier"
+        )
     band = f"Power is the mean over {link.bandwidth_hz / 1e6:g} MHz" if link.bandwidth_hz else ""
     if link.power_dbm is None:
         return band

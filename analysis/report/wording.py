@@ -7,6 +7,7 @@ from riskbeam.calibration.settings import risk_of
 from riskbeam.formats.certificate import StoredCertificate, Verdict
 from riskbeam.formats.records import Json
 from riskbeam.formats.summary import Summary
+from riskbeam.progress import counted
 
 POLICIES = {
     "oce": "Risk-averse",
@@ -92,6 +93,7 @@ def _confidence(found: Verdict) -> str:
 def _measuring(found: Verdict, certificate: StoredCertificate) -> str:
     assert certificate.choice
     beams = f"of these {certificate.choice.beams:,} beams"
+    beams += f" in {counted(cells, 'cell')}" if (cells := certificate.choice.cells) else ""
     return f"measuring {found.mean_size:.2f} {beams}" if certificate.most > 1 else f"with 1 {beams}"
 
 
@@ -119,6 +121,11 @@ def details(certificate: StoredCertificate) -> list[str]:
         lines.append(
             f"A user measures 1 to {certificate.most} beams and keeps the best; the number given "
             "is the mean over the calibration samples."
+        )
+    if certificate.choice and certificate.choice.cells:
+        lines.append(
+            "A loss is against the best beam of any cell, by RSRP as a local mean: fast fading and "
+            "interference play no part."
         )
     if certificate.in_db:
         lines.append(f"A loss above {certificate.highest_loss:g} dB counts as that much.")
@@ -193,10 +200,10 @@ def map_verdict(certificate: StoredCertificate, summary: Summary | None) -> list
             f"Its cells are {table.cell:g} m wide; more training samples, or a smaller "
             "beam_map.cell and beam_map.neighbours, may bring it closer to the policy. " + _AFRESH
         )
-    counted = round(certificate.rows * (certificate.served.share if certificate.served else 1))
+    rows = round(certificate.rows * (certificate.served.share if certificate.served else 1))
     if table.rows_outside:
         lines.append(
-            f"That leaves out the {percent(table.rows_outside, counted)} of calibration rows "
+            f"That leaves out the {percent(table.rows_outside, rows)} of calibration rows "
             f"outside the map's cells ({table.rows_outside:,})."
         )
     if summary and (test := summary.beam_map) and test.rows_outside:

@@ -11,6 +11,7 @@ from riskbeam.calibration.oce.risk_control import fair_groups
 from riskbeam.calibration.oce.threads import chunks
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import SPLITS
+from riskbeam.formats.network import stored_cells
 from riskbeam.formats.samples import Samples
 from riskbeam.settings import Settings
 from riskbeam.streams import stream
@@ -28,10 +29,12 @@ class Losses:
         self.dataset, self.seed, self.codebook = dataset, settings.seed, codebook
         beams = settings.beams
         self.loss = Loss(beams.loss, beams.snr, beams.cap_db)
-        self.beams = len(codebook) if codebook else dataset.calibration.shape("true_power")[1]
+        self.cells = stored_cells(dataset)  # of a network, whose beams all count, cell by cell
+        known = len(codebook) * max(len(self.cells), 1) if codebook else 0
+        self.beams = known or dataset.calibration.shape("true_power")[1]
         require_list_fits(beams.shortlist, self.beams)
         self.beam_numbers = np.array(dataset.attribute("beam_numbers", range(self.beams)))
-        self.least_gain = settings.link.least_gain
+        self.least_gain = settings.link.least_rsrp_mw if self.cells else settings.link.least_gain
         # A scanner's powers are no gains. It applies the link budget itself, by hearing or not.
         self.least_power = self.least_gain and (
             HEARD if dataset.truth == "measured" else self.least_gain
@@ -39,6 +42,12 @@ class Losses:
 
     def __getitem__(self, title: str) -> "LossTables":
         return LossTables(self, title)
+
+    @property
+    def actions(self) -> tuple[tuple[str, int], ...] | None:
+        """In a network, the cell and the beam of each column."""
+        beams = range(self.beams // max(len(self.cells), 1))
+        return tuple((cell.name, beam) for cell in self.cells for beam in beams) or None
 
     def of(self, values: Numbers) -> Singles:
         return self.loss.of_power(values)

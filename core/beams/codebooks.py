@@ -25,6 +25,7 @@ class Codebook:
     factors: tuple[Numbers, ...]
     digest: str | None = None  # of the file that it was read from
     warnings: tuple[str, ...] = ()
+    measured: bool = False  # each beam is a port of its own, so the weights only pick one
 
     @cached_property
     def weights(self) -> Complexes:
@@ -46,6 +47,8 @@ def array_response(sines: Numbers, antennas: int) -> Numbers:
 
 def codebook(settings: "Settings") -> Codebook:
     station, beams = settings.base_station, settings.beams
+    if beams.patterns:
+        raise InputError("beams.patterns needs tracing, and cannot apply to stored channels")
     if beams.file:
         from riskbeam.beams.codebook_files import equal_beams, read_codebook
 

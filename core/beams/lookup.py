@@ -76,6 +76,8 @@ class BeamMap:
     target: float
     failed_assumption: str | None = None
     _projection: str | None = field(default=None, repr=False)
+    # Of a network: the cell and the beam that each number of `select` and `shortlist` stands for.
+    actions: tuple[tuple[str, int], ...] | None = field(default=None, repr=False)
 
     @property
     def _frame(self) -> Frame | None:

@@ -16,7 +16,7 @@ from riskbeam.geodesy import known_projection
 from riskbeam.store.folder import BEAM_MAP
 from riskbeam.tables.text import read_bytes
 
-FORMAT = Format("riskbeam-beam-map", 3)
+FORMAT = Format("riskbeam-beam-map", 4)
 MOST_WEIGHTS = 1 << 17  # of a codebook that is written out in full, where it has factors
 
 
@@ -34,9 +34,11 @@ def beam_map_json(beam_map: BeamMap) -> Json:
         newer["codebook_factors"], book = [_pairs(each) for each in book.factors], None
     if beam_map._projection:
         newer["projection"] = beam_map._projection
+    if beam_map.actions:
+        newer["actions"] = beam_map.actions
     return {
         "format": FORMAT.name,
-        "format_version": 3 if beam_map._projection else 2 if newer else 1,
+        "format_version": 4 if beam_map.actions else 3 if beam_map._projection else 1 + bool(newer),
         "certified": beam_map.certified,
         "upper_bound": beam_map.upper_bound,
         "target": beam_map.target,
@@ -102,6 +104,12 @@ def _from_json(stored: Json) -> BeamMap:
     (x0, y0), (x1, y1) = stored["low"], stored["high"]
     factors = stored.get("codebook_factors") or [stored["codebook"]]
     weights = [np.array(each, float).view(complex)[..., 0] for each in factors if each]
+    version, actions = stored["format_version"], None
+    if version > 3:
+        actions = tuple((str(cell), int(beam)) for cell, beam in stored["actions"])
+        if lists.max() >= len(actions):
+            raise ValueError("it names an action that it does not list")
+    projected = version == 3 or (version > 3 and "projection" in stored)
     return BeamMap(
         PixelGrid((float(x0), float(y0)), (float(x1), float(y1)), stored["cell"], keys),
         lists,
@@ -111,7 +119,8 @@ def _from_json(stored: Json) -> BeamMap:
         float(stored["upper_bound"]),
         float(stored["target"]),
         stored.get("failed_assumption"),
-        known_projection(stored["projection"]) if stored["format_version"] > 2 else None,
+        known_projection(stored["projection"]) if projected else None,
+        actions,
     )
 
 

@@ -79,6 +79,7 @@ class Choice:
     most: int
     loss: Literal["capacity_gap", "power_db"]
     highest_loss: float
+    cells: int | None = optional(None)  # of a network, among which the beams are divided
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ import numpy as np
 from riskbeam.errors import InputError
 from riskbeam.formats.records import Format
 
-FORMAT = Format("riskbeam-dataset", 2)  # version 2 adds the radio map
+FORMAT = Format("riskbeam-dataset", 3)  # version 2 adds the radio map, and 3 the network
 SPLITS = ("calibration", "test", "training")
 RADIO_MAP = "radio_map"
+NETWORK = "network"
 
 Group: TypeAlias = Any  # of arrays by name: an h5py group, or a dict
 

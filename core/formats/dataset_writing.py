@@ -23,13 +23,13 @@ def dataset_array(name: str, shape: tuple[int, ...]) -> Array:
     return Array(shape, COLUMNS[name].dtype, COLUMNS[name].units)
 
 
-def format_for(layout: Layout) -> Format:
+def format_for(layout: Layout, network: bool = False) -> Format:
     """The oldest version that can hold it."""
-    return FORMAT if RADIO_MAP in layout else FORMAT._replace(version=1)
+    return FORMAT._replace(version=3 if network else 2 if RADIO_MAP in layout else 1)
 
 
 def codebook_tables(book: Codebook | None) -> Tables:
-    factors = book.factors if book else ()
+    factors = book.factors if book and not book.measured else ()
     return {f"codebook/factor_{k}": (each, "1") for k, each in enumerate(factors)}
 
 

@@ -9,6 +9,8 @@ from matplotlib.image import AxesImage
 
 from riskbeam.arrays import Floats, Indices, Numbers
 
+MOST_PIXELS = 400  # across
+
 
 @dataclass(frozen=True)
 class Raster:
@@ -23,6 +25,16 @@ class Raster:
         low, high = positions[:, :2].min(axis=0), positions[:, :2].max(axis=0)
         across = int(np.clip(np.sqrt(len(positions) / samples_each), 12, 160))
         return cls(low, high, max((high - low).max(), 1e-3) / across * 1.0001)
+
+    @classmethod
+    def around(cls, box: Floats, count: int, spacing: float | None) -> "Raster":
+        """For so many positions within a box, which may be a grid's."""
+        span = np.ptp(box, axis=0).max()
+        if spacing:  # whole steps of the grid, or the pixels would beat with it
+            side = spacing * max(1, np.ceil(span / spacing / MOST_PIXELS))
+        else:
+            side = max(span, 1) / np.clip(np.sqrt(count) / 2, 50, MOST_PIXELS)
+        return cls(box[0] - (spacing or side) / 2, box[1], side)
 
     @property
     def shape(self) -> tuple[int, int]:

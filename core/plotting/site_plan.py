@@ -1,16 +1,22 @@
 """A plan of the site, drawn under maps."""
 
+import textwrap
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Polygon
+from matplotlib.patches import Polygon, Wedge
+from matplotlib.patheffects import withStroke
 
 from riskbeam.arrays import Numbers
 from riskbeam.formats.hdf5_writing import Tables
+from riskbeam.formats.network import CellRecord
 from riskbeam.plotting.raster import show_grid
 from riskbeam.settings import Region
+from riskbeam.settings.regions import loops
 from riskbeam.stations import Station
+
+MOST_NAMED = 40  # sectors on one plan
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,11 @@ class SitePlan:
     area: Region | None
     corners: Numbers  # (2, 2): the lowest, then the highest
     building_height: Numbers  # a grid; NaN off the map
+    cells: tuple[CellRecord, ...] = ()  # of a network, which are drawn in place of the stations
+
+    @property
+    def masts(self) -> list[tuple[float, float]]:
+        return [(each.position[0], each.position[1]) for each in self.cells or self.stations]
 
     @property
     def tables(self) -> Tables:
@@ -33,10 +44,12 @@ class SitePlan:
         tallest = np.nanmax(built, initial=1.0)
         greys = {"cmap": "Greys", "vmin": -tallest, "vmax": 1.6 * tallest}
         show_grid(axes, built, corners, interpolation="nearest", zorder=2, **greys)
-        if self.area:
-            rim = Polygon(self.area.outline, fill=False, ls="--", lw=1.2, zorder=4)
-            axes.add_patch(rim).set_label("user area")
-        for k, station in enumerate(self.stations):
+        for k, loop in enumerate(loops(self.area) if self.area else ()):
+            rim = Polygon(loop, fill=False, ls="--", lw=1.2, zorder=4)
+            axes.add_patch(rim).set_label(None if k else "user area")
+        if self.cells:
+            self._draw_sectors(axes)
+        for k, station in enumerate(() if self.cells else self.stations):
             (x, y, _), label = station.position, None if k else "base station"
             turn, length = np.radians(station.azimuth_deg), 0.09 * np.ptp(corners[:, 0])
             tip = (x + length * np.cos(turn), y + length * np.sin(turn))
@@ -47,3 +60,37 @@ class SitePlan:
             axes.locator_params(axis="x", nbins=4)
         x_span, y_span = corners.T
         axes.set(xlim=x_span, ylim=y_span, xlabel="x (m)", ylabel="y (m)", aspect="equal")
+
+    def _draw_sectors(self, axes: Axes) -> None:
+        """Each as wide as its antenna's beam, with the names of all cells that share it."""
+        sectors: dict[tuple[float, ...], list[str]] = {}
+        for each in self.cells:
+            key = (*each.position[:2], round(each.bearing_deg), round(each.beamwidth_deg))
+            sectors.setdefault(key, []).append(each.name)
+        radius = 0.045 * np.ptp(self.corners, axis=0).max()
+        for (x, y, bearing, width), names in sectors.items():
+            ends = 90 - bearing - width / 2, 90 - bearing + width / 2
+            axes.add_patch(
+                Wedge((x, y), radius, *ends, fc=(1, 1, 1, 0.75), ec="black", lw=0.7, zorder=5)
+            )
+            east, north = np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
+            if len(sectors) <= MOST_NAMED:
+                axes.annotate(
+                    textwrap.shorten(", ".join(names), 40, placeholder=" ...")
+                    if names[1:]
+                    else names[0][:40],
+                    (x + 1.15 * radius * east, y + 1.15 * radius * north),
+                    ha=("right", "center", "left")[round(east) + 1],
+                    va=("top", "center", "bottom")[round(north) + 1],
+                    fontsize=7,
+                    parse_math=False,
+                    path_effects=[withStroke(linewidth=2, foreground="white")],
+                    zorder=6,
+                ).set_in_layout(False)
+        x, y = np.transpose(self.masts)
+        axes.plot(x, y, "o", color="black", ms=3, label="mast, with its sectors", zorder=6)
+
+
+def give_credit(axes: Axes, credit: str) -> None:
+    if credit:
+        axes.set_title(textwrap.fill(credit, 90), loc="right", fontsize=6, parse_math=False)

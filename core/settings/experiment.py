@@ -9,10 +9,11 @@ from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.settings.first_keys import FIRST_KEYS
 from riskbeam.settings.link import BeamSettings, LinkSettings
 from riskbeam.settings.measured import MeasuredSettings
-from riskbeam.settings.regions import Rectangle, Region, Sector
+from riskbeam.settings.regions import Polygon, Rectangle, Region, Sector
 from riskbeam.settings.site import (
     LocationErrorSettings,
     MaterialSettings,
+    NetworkSettings,
     SceneSettings,
     StationSettings,
     UserSettings,
@@ -27,7 +28,7 @@ from riskbeam.settings.value_kinds import (
     WithSuffixes,
     Word,
 )
-from riskbeam.stations import Station
+from riskbeam.stations import BASE_STATION, Station
 
 FORMAT_VERSION = 1
 Area = tuple[tuple[float, float], tuple[float, float]]  # the spans of x and y
@@ -75,6 +76,7 @@ class Settings(Section):
         default_factory=dict
     )
     base_station: StationSettings = Field(default_factory=StationSettings)
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
     users: UserSettings = Field(default_factory=UserSettings)
     location_error: LocationErrorSettings = Field(default_factory=LocationErrorSettings)
     tracing: TracingSettings = Field(default_factory=TracingSettings)
@@ -124,12 +126,18 @@ class Settings(Section):
 
     @property
     def area(self) -> Area | None:
+        """Of a rectangle, or around a polygon."""
+        if isinstance(self.users.area, tuple) and self.users.area:
+            (x0, y0), (x1, y1) = Polygon(self.users.area).box.tolist()
+            return (x0, x1), (y0, y1)
         return (self.users.x, self.users.y) if self.users.x and self.users.y else None
 
     @property
     def region(self) -> Region | None:
         """Of the estimated positions; None while it, or a sector's station, is to be proposed."""
         users, position = self.users, self.base_station.position
+        if isinstance(users.area, tuple) and users.area:
+            return Polygon(users.area)
         if users.distance and position:
             return Sector(position[:2], users.distance, self.azimuth_deg, users.sector_deg)
         return Rectangle(*self.area) if self.area else None
@@ -138,22 +146,30 @@ class Settings(Section):
     def azimuth_deg(self) -> float:
         """The boresight: as set, or toward the middle of the users."""
         station = self.base_station
-        if station.azimuth_deg is not None or not (station.position and self.area):
-            return station.azimuth_deg or 0.0
+        if station.facing_deg is not None or not (station.position and self.area):
+            return station.facing_deg or 0.0
         x, y = (sum(span) / 2 - at for span, at in zip(self.area, station.position, strict=False))
         return round(math.degrees(math.atan2(y, x)), 3)
 
     @property
     def stations(self) -> tuple[Station, ...]:
-        """None while the position is to be proposed."""
+        """None while the position is to be proposed, and none for a network: a site has those."""
+        position = None if self.network.cells else self.base_station.position
+        return (self.station_at(position),) if position else ()
+
+    def station_at(self, position: tuple[float, float, float]) -> Station:
+        """Without what a file would say of its antenna."""
         given = self.base_station
         rest = (self.azimuth_deg, given.downtilt_deg, given.antennas, given.rows, given.pattern)
-        return (Station("base_station", given.position, *rest),) if given.position else ()
+        return Station(BASE_STATION, position, *rest, given.electrical_tilt_deg)
 
     @property
     def dataset_kind(self) -> DatasetKind:
         """Of the dataset that these settings trace."""
-        return DatasetKind.RADIO_MAP if self.link.bandwidth_hz else DatasetKind.CHANNELS
+        of_powers = self.network.cells or self.beams.patterns or self.tracing.over_roofs
+        return (
+            DatasetKind.RADIO_MAP if of_powers or self.link.bandwidth_hz else DatasetKind.CHANNELS
+        )
 
     def as_stored(self) -> dict[str, Any]:
         """In full, with the boresight that was used."""
@@ -168,6 +184,6 @@ class Settings(Section):
 
 # The parts that shape a traced dataset. The rest only says what to do with one.
 TRACED = (
-    "seed", "scene", "materials", "base_station", "users", "location_error", "tracing", "model",
-    "samples",
+    "seed", "scene", "materials", "base_station", "network", "users", "location_error", "tracing",
+    "model", "samples",
 )  # fmt: skip

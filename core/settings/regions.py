@@ -1,12 +1,14 @@
-"""Where the users' estimated positions lie: a rectangle or a sector. Needs no scene."""
+"""Where the users' estimated positions lie: a rectangle, a sector or a polygon."""
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import cached_property, reduce
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from riskbeam.arrays import Floats, Mask
+from riskbeam.errors import InputError
 
 Span: TypeAlias = tuple[float, float]  # lowest and highest
 
@@ -84,4 +86,67 @@ class Sector:
         return np.stack([distance * np.cos(angle), distance * np.sin(angle)], -1) + self.centre
 
 
-Region: TypeAlias = Rectangle | Sector
+@dataclass(frozen=True)
+class Polygon:
+    """What lies within an odd number of its rings, so that it may have holes and parts."""
+
+    rings: tuple[tuple[tuple[float, float], ...], ...]
+
+    def __str__(self) -> str:
+        return f"a polygon of {self._shape.area:,.0f} m² in {Rectangle(*self.box.T.round())}"
+
+    @cached_property
+    def _shape(self) -> Any:
+        import shapely
+
+        valid = (shapely.make_valid(shapely.Polygon(each), method="structure", keep_collapsed=False)
+                 for each in self.rings)  # fmt: skip
+        shape = shapely.orient_polygons(reduce(shapely.symmetric_difference, valid))
+        if not shape.area:
+            raise InputError("users.area encloses nothing; give a polygon")
+        shapely.prepare(shape)
+        return shape
+
+    @property
+    def box(self) -> Floats:
+        return np.reshape(self._shape.bounds, (2, 2))
+
+    @property
+    def outline(self) -> Floats:
+        """It goes to each loop and comes back the same way, which encloses nothing."""
+        every = loops(self)
+        return np.vstack([part for loop in every for part in (loop, every[0][:1])])
+
+    def contains(self, xy: Floats) -> Mask:
+        import shapely
+
+        return np.asarray(shapely.intersects_xy(self._shape, xy[..., 0], xy[..., 1]))
+
+    @cached_property
+    def _triangles(self) -> tuple[Floats, Floats]:
+        """(n, 3, 2), and the share of the area that lies before each and after the last."""
+        import shapely
+
+        parts = shapely.get_parts(shapely.constrained_delaunay_triangles(self._shape))
+        parts = parts[shapely.area(parts) > 0]
+        ends = np.append(0, np.cumsum(shapely.area(parts)))
+        return shapely.get_coordinates(parts).reshape(-1, 4, 2)[:, :3], ends / ends[-1]
+
+    def spread(self, uniform: Floats) -> Floats:
+        corners, ends = self._triangles
+        place = np.interp(uniform[..., :1], ends, np.arange(len(ends)))
+        k = np.minimum(place.astype(np.intp), len(corners) - 1)
+        a, b, c = np.moveaxis(corners[k[..., 0]], -2, 0)
+        return a + np.sqrt(place - k) * (b - a + uniform[..., 1:2] * (c - b))
+
+
+Region: TypeAlias = Rectangle | Sector | Polygon
+
+
+def loops(region: Region) -> list[Floats]:
+    """Its borders, each (n, 2) with the inside on its left."""
+    if not isinstance(region, Polygon):
+        return [region.outline]
+    import shapely
+
+    return [np.array(each.coords) for each in shapely.get_rings(shapely.get_parts(region._shape))]

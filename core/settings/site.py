@@ -17,10 +17,13 @@ from riskbeam.settings.value_kinds import (
     OneOrMore,
     Probabilities,
     Projection,
+    Ring,
     Section,
     Span,
     Whole,
     Word,
+    WordOrPath,
+    is_file_name,
 )
 
 SECTOR_DEG = 120.0
@@ -80,16 +83,52 @@ class MaterialSettings(Section):
 class StationSettings(Section):
     position: tuple[Coordinate, Coordinate, Coordinate] | None = None
     azimuth_deg: Number | None = Field(default=None, ge=-360, le=360)
+    bearing_deg: Number | None = Field(default=None, ge=-360, le=360)
     downtilt_deg: Number = Field(default=0.0, ge=-90, le=90)
     antennas: Whole = Field(default=8, ge=1, le=256)
     rows: Whole = Field(default=1, ge=1, le=64)
-    pattern: Annotated[str, Word] = "tr38901"
+    pattern: Annotated[str, WordOrPath] = "tr38901"
+    electrical_tilt_deg: Number | None = Field(default=None, ge=-90, le=90)
+    horizontal_beamwidth_deg: Number | None = Field(default=None, ge=1, le=360)
+    vertical_beamwidth_deg: Number | None = Field(default=None, ge=1, le=180)
+    gain_dbi: Number | None = Field(default=None, ge=-30, le=60)
+
+    @model_validator(mode="after")
+    def _one_direction_and_one_antenna(self) -> Self:
+        both = self.azimuth_deg is not None and self.bearing_deg is not None
+        if both and abs((self.azimuth_deg + self.bearing_deg + 90) % 360 - 180) > 1e-6:  # type: ignore[operator]
+            raise ValueError("gives azimuth_deg and bearing_deg, which disagree; keep one")
+        widths = (self.horizontal_beamwidth_deg, self.vertical_beamwidth_deg)
+        if not all(widths) and (any(widths) or self.gain_dbi is not None):
+            raise ValueError(
+                "should give both horizontal_beamwidth_deg and vertical_beamwidth_deg for a sector"
+            )
+        if all(widths) and self.pattern != "tr38901":
+            raise ValueError("should give a pattern or beamwidths, not both")
+        return self
+
+    @property
+    def facing_deg(self) -> float | None:
+        """The azimuth, whichever way it was given."""
+        if self.azimuth_deg is None and self.bearing_deg is not None:
+            return (270 - self.bearing_deg) % 360 - 180
+        return self.azimuth_deg
+
+    @property
+    def pattern_file(self) -> str | None:
+        return self.pattern if is_file_name(self.pattern) else None
+
+
+class NetworkSettings(Section):
+    cells: str | None = None
+    load: Fraction = 1.0
 
 
 class UserSettings(Section):
     x: Span | None = None
     y: Span | None = None
     distance: Distances | None = None
+    area: str | tuple[Ring, ...] | None = None  # a GeoJSON file; once that is read, its rings
     sector_deg: Number = Field(default=SECTOR_DEG, gt=0, le=360)
     height: Number = Field(default=1.5, gt=0, le=1000)
     floor: Coordinate | None = None
@@ -101,6 +140,8 @@ class UserSettings(Section):
             raise ValueError("should give both x and y, or neither to have them proposed")
         if self.x and self.distance:
             raise ValueError("should give x and y for a rectangle, or distance for a sector")
+        if self.area and (self.x or self.distance):
+            raise ValueError("should give area for a polygon, or x and y, or distance; not two")
         if self.ground and self.floor is not None:
             raise ValueError("should give floor for a level, or ground for a surface, not both")
         if self.sector_deg != SECTOR_DEG and not self.distance:

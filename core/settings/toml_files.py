@@ -21,8 +21,15 @@ _SHAPES = {"position": "[x, y, z]", "offsets": "1 to 64 of [x, y]", "split": "th
 
 # What a value that is set takes from the file, because both could not stand: TOML cannot unset.
 _REPLACES = {
-    "users.distance": ("x", "y"),
-    "users.x": ("distance", "sector_deg"),
+    "users.distance": ("x", "y", "area"),
+    "users.x": ("distance", "sector_deg", "area"),
+    "users.area": ("x", "y", "distance", "sector_deg"),
+    "base_station.azimuth_deg": ("bearing_deg",),
+    "base_station.bearing_deg": ("azimuth_deg",),
+    "base_station.pattern": ("horizontal_beamwidth_deg", "vertical_beamwidth_deg", "gain_dbi"),
+    "base_station.horizontal_beamwidth_deg": ("pattern",),
+    "beams.file": ("patterns",),
+    "beams.patterns": ("file",),
     "users.floor": ("ground",),
     "users.ground": ("floor",),
     "materials.itu": ("permittivity", "conductivity"),

@@ -17,6 +17,7 @@ class TracingSettings(Section):
     edge_diffraction: bool = False
     diffraction_lit_region: bool = True
     diffuse_reflection: bool = False
+    over_roofs: bool = False
     rays: Whole | None = Field(default=None, ge=1000, le=1_000_000_000)
     chunk: Whole | None = Field(default=None, ge=1, le=1_000_000)
 

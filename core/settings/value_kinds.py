@@ -20,6 +20,14 @@ def _word(value: Any) -> Any:
     return re.sub("[- ]", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
+def is_file_name(text: str) -> bool:
+    return bool(re.search(r"[./\\]", text))
+
+
+def _word_or_path(value: Any) -> Any:
+    return value if isinstance(value, str) and is_file_name(value) else _word(value)
+
+
 def _in_hertz(value: Any) -> Any:
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*([a-z]*)\s*", value.lower())
@@ -106,11 +114,13 @@ Probabilities = Annotated[
     tuple[Fraction, ...], BeforeValidator(_two_probabilities), AfterValidator(_sums_to_one)
 ]
 Word = BeforeValidator(_word)
+WordOrPath = BeforeValidator(_word_or_path)
 Hertz = Annotated[float, BeforeValidator(_hertz)]
 Bandwidth = Annotated[float, BeforeValidator(_bandwidth)]
 Projection = Annotated[str, BeforeValidator(known_projection)]
 Ratio = Annotated[Number, BeforeValidator(_linear)]
 Offsets = Annotated[tuple[tuple[Length, Length], ...], BeforeValidator(_two_offsets)]
+Ring = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=3)]
 ThreeShares = Annotated[tuple[Fraction, Fraction, Fraction], AfterValidator(_sums_to_one)]
 OneOrMore = BeforeValidator(_listed)
 OrItuName = BeforeValidator(_material)

@@ -39,7 +39,8 @@ def changes(before: Recipe, now: Recipe) -> str | None:
 
 
 def _shown(value: Any) -> str:
-    return "unset" if value is None else toml_value(value)
+    text = "unset" if value is None else toml_value(value)
+    return text if len(text) <= 200 else f"{text[:60]}..."
 
 
 def digest_of_numbers(*read: ArrayLike | None) -> str:
@@ -58,3 +59,7 @@ def digest_of_code() -> str:
     files = sorted(Path(__file__).parents[1].rglob("*.*"))
     source = (path.read_bytes() for path in files if path.suffix in (".py", ".html"))
     return hashlib.sha256(b"".join(source)).hexdigest()
+
+
+def digest_of_texts(texts: Sequence[str]) -> str:
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()

@@ -1,6 +1,6 @@
 """A table of positions: x, y and perhaps z, or latitude and longitude."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
+from riskbeam.tables.csv_tables import as_fields
 from riskbeam.tables.files import parse_table, table_bytes
 from riskbeam.tables.headers import (
     DEGREES,
@@ -53,6 +54,17 @@ class Positions:
     values: Floats  # (rows, 2 or 3): x, y or latitude, longitude; then z. Metres and degrees
     texts: list[Sequence[str]]  # those columns in their own units, with a decimal point
     warnings: list[str]
+
+    def passed_on(self, added: Sequence[str]) -> tuple[list[str], Iterator[str]]:
+        """For a CSV file with more columns: all its headers, and how each line begins."""
+        columns, taken = list(self.table.columns), set(map(folded, added))
+        for column, texts in zip(self.axes.columns, self.texts, strict=True):
+            columns[column] = texts
+        own = [
+            f"input_{each}" if {column_key(each), folded(each)} & taken else each
+            for each in self.table.headers
+        ]
+        return [*own, *added], map(",".join, zip(*map(as_fields, columns), strict=True))
 
 
 def position_header(degrees: bool | None = None) -> Header:

@@ -20,7 +20,7 @@ from riskbeam.tables.headers import UNITS, column_key, column_unit, folded
 MOST_BYTES = 1_000_000_000
 MOST_TITLE_LINES = 100
 TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}  # that name a last row
-_WITH_UNIT = re.compile(r"(.{0,40}\d)\s*([^\W\d_]{1,11}|°)\s*")
+WITH_UNIT = re.compile(r"(.{0,40}\d)\s*([^\W\d_]{1,11}|°)\s*")
 
 
 class Stored(str):
@@ -101,7 +101,7 @@ class Table:
         """Moves a unit that follows the numbers of a column, as in `-60 dBm`, to its header."""
         headers, columns = list(self.headers), list(self.columns)
         for k in chosen:
-            first = _WITH_UNIT.fullmatch(next(filter(None, columns[k]), ""))
+            first = WITH_UNIT.fullmatch(next(filter(None, columns[k]), ""))
             unit = folded(first[2]) if first else ""
             if unit in UNITS and column_unit(headers[k]) in ("", unit):
                 headers[k] += "" if column_unit(headers[k]) else f" ({unit})"
@@ -110,7 +110,7 @@ class Table:
 
 
 def _without(unit: str, cell: str) -> str:
-    found = _WITH_UNIT.fullmatch(cell)
+    found = WITH_UNIT.fullmatch(cell)
     return found[1] if found and folded(found[2]) == unit else cell
 
 

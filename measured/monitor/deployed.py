@@ -125,6 +125,11 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
     if not folder.is_dir():
         raise InputError(f"{folder} is no folder; name the one with {BEAM_MAP} and {CERTIFICATE}")
     beam_map, digest = read_beam_map(folder, allow_uncertified)
+    if beam_map.actions:
+        raise InputError(
+            f"{folder / BEAM_MAP} is a network's, and the monitor reads the sweeps of one station; "
+            "certify a map for that one"
+        )
     reporter.warn(*caveats(beam_map) * bool(beam_map.failed_assumption))
     stored = read_certificate(folder / CERTIFICATE)
     certificate = stored.beam_map

@@ -1,7 +1,7 @@
 """A scene from a map. The map is read at once; the meshes are made when they are asked for."""
 
 import tempfile
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,11 +12,11 @@ import shapely
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError, first_few
 from riskbeam.geodesy import Frame, Place
-from riskbeam.progress import size
+from riskbeam.progress import counted, size
 from riskbeam.scenes.building.kinds import FLAT, OSM, map_suffix, scene_name
 from riskbeam.scenes.building.maps import footprints, locating
 from riskbeam.scenes.building.maps.elevation import Elevation, read_elevation
-from riskbeam.scenes.building.maps.footprints import Footprints, Window, counted
+from riskbeam.scenes.building.maps.footprints import Footprints, Window
 from riskbeam.scenes.building.maps.layers import read_layer
 from riskbeam.scenes.building.maps.osm import read_osm
 from riskbeam.scenes.building.maps.tags import MATERIALS, USUAL_MATERIAL, Building, building
@@ -24,6 +24,7 @@ from riskbeam.scenes.building.meshing.prisms import Prisms, heights_in_words, pr
 from riskbeam.scenes.building.meshing.solids import surface_of
 from riskbeam.scenes.building.meshing.terrain import Terrain
 from riskbeam.scenes.building.saving import scene_files
+from riskbeam.scenes.network import CELL_REACH, metres_outside
 from riskbeam.scenes.reading.files import find_file, readable
 from riskbeam.scenes.reading.xml_scene import GROUND, SceneFile, read_scene
 from riskbeam.settings import SceneSettings, Settings
@@ -78,20 +79,37 @@ class MapScene:
             return replace(read_scene(path), path=self.path, warnings=self.warnings)
 
 
-def open_map(path: Path | None, settings: Settings) -> MapScene:
-    """With no path, open ground."""
+def open_map(
+    path: Path | None, settings: Settings, masts: Callable[[Frame | None], Floats]
+) -> MapScene:
+    """With no path, open ground. `masts` gives the x and y of a network's cells."""
     scene, terrain = settings.scene, None
     if scene.terrain and not (terrain := find_file(Path(), scene.terrain)):
         raise InputError(f"scene.terrain {scene.terrain} does not exist; check the path")
-    made, needed = _with_buildings(path, scene) if path else _open_ground(settings)
+    made, needed = (
+        _with_buildings(path, scene) if path else _open_ground(settings, masts(scene.frame))
+    )
+    if path:
+        made = replace(made, box=_around_cells(made.box, masts(made.frame)))
     return _with_terrain(made, terrain, needed) if terrain else made
 
 
-def _open_ground(settings: Settings) -> tuple[MapScene, Floats]:
-    """With room for the station and the users, unless a radius is given."""
-    scene, places = settings.scene, [each.position[:2] for each in settings.stations]
+def _around_cells(box: Floats, masts: Floats) -> Floats:
+    """The ground goes on as far as they serve. One that is far off the map is refused later."""
+    near = masts[metres_outside(box, masts) <= CELL_REACH]
+    return _round_box(np.vstack([box, near - CELL_REACH, near + CELL_REACH]))
+
+
+def _round_box(points: Floats) -> Floats:
+    return 10 * np.array([np.floor(points.min(axis=0) / 10), np.ceil(points.max(axis=0) / 10)])
+
+
+def _open_ground(settings: Settings, masts: Floats) -> tuple[MapScene, Floats]:
+    """With room for the stations and the users, unless a radius is given."""
+    scene, places = settings.scene, [*masts, *(each.position[:2] for each in settings.stations)]
     needed = np.vstack([np.zeros(2), *places, *(settings.region.box if settings.region else ())])
-    reach = scene.radius or min(max(OPEN_GROUND, np.abs(needed).max() + MARGIN), FARTHEST_BUILDING)
+    wanted = max(OPEN_GROUND, np.abs(needed).max() + (CELL_REACH if len(masts) else MARGIN))
+    reach = scene.radius or min(wanted, FARTHEST_BUILDING)
     box = np.ceil(reach) * np.array([[-1, -1], [1, 1]])
     made = MapScene(
         Path(FLAT), scene.frame, box, None, None, {FLAT: f"{reach:.0f}"}, "Open ground.", "", []
@@ -118,7 +136,7 @@ def _with_buildings(path: Path, scene: SceneSettings) -> tuple[MapScene, Floats]
     needed = shapely.get_coordinates(prisms.shapes)
     reach = [[-scene.radius] * 2, [scene.radius] * 2] if scene.radius else []
     points = np.vstack([needed.min(axis=0) - MARGIN, needed.max(axis=0) + MARGIN, *reach])
-    box = 10 * np.array([np.floor(points.min(axis=0) / 10), np.ceil(points.max(axis=0) / 10)])
+    box = _round_box(points)
     about = (
         f"{readable(path.name)}, with x = y = 0 at {locating.in_words(origin)}: "
         + heights_in_words(buildings.values(), scene.building_height, scene.storey_height)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.scenes.backend import mi, rt
@@ -13,6 +13,7 @@ from riskbeam.settings.toml_files import toml_key
 
 ITU = rt.radio_materials.itu.ITU_MATERIALS_PROPERTIES
 FALLBACK = "concrete"
+LOWEST_CARRIER = 4e8  # of a cell
 _ELECTRIC = ("relative_permittivity", "conductivity")
 _PHYSICAL = (*_ELECTRIC, "thickness", "scattering_coefficient", "xpd_coefficient")
 _COLOURS = ("color", "reflectance", "base_color")
@@ -41,6 +42,20 @@ class Material:
         if not self.itu:
             return "any"
         return ", ".join(f"{low:g} to {high:g}" for low, high in sorted(ITU[self.itu])) + " GHz"
+
+    def at(self, frequency: float) -> "Material":
+        """At another carrier. Mobile bands go on below 1 GHz, where most of ITU's tables end, so
+        their formulas are followed some way further."""
+        if not self.itu:
+            return self
+        permittivity, conductivity = _itu_values(self.itu, frequency)
+        if self.is_extrapolated(frequency):
+            a, b, c, d = ITU[self.itu][min(ITU[self.itu])]
+            permittivity, conductivity = a * (frequency / 1e9) ** b, c * (frequency / 1e9) ** d
+        return replace(self, permittivity=permittivity, conductivity=conductivity)
+
+    def is_extrapolated(self, frequency: float) -> bool:
+        return bool(self.itu) and LOWEST_CARRIER <= frequency < 1e9 == 1e9 * min(ITU[self.itu])[0]
 
     def for_sionna(self) -> "rt.RadioMaterial":
         values = (self.thickness, self.permittivity, self.conductivity, self.scattering, self.xpd)
@@ -172,10 +187,12 @@ def _itu_values(itu: str, frequency: float) -> tuple[float, float]:
     return permittivity[0], conductivity[0]
 
 
-def band_problems(materials: list[Material], frequency: float) -> list[str]:
+def band_problems(
+    materials: list[Material], frequency: float, setting: str = "scene.frequency_hz"
+) -> list[str]:
     return [
         f"{frequency / 1e9:g} GHz is outside the band of the material {each.name} (ITU {each.itu}: "
-        f"{each.bands}). Change scene.frequency_hz, or override it under [materials]: "
+        f"{each.bands}). Change {setting}, or override it under [materials]: "
         f"{toml_key(each.name)} = {{ permittivity = ..., conductivity = ... }}"
         for each in materials
         if math.isnan(each.permittivity)

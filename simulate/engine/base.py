@@ -1,12 +1,13 @@
 """What every engine is set up from, and what it can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from riskbeam.arrays import Floats, Numbers
 from riskbeam.scenes.backend import rt
-from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch
+from riskbeam.simulate.engine.channels import Carrier, Channels, Departures, MaterialSets, PathBatch
 from riskbeam.simulate.engine.world import World
 
 
@@ -31,6 +32,15 @@ class Source:
     arrays: "tuple[rt.AntennaArray, rt.AntennaArray] | None" = None  # tx, rx; None: the scene's
 
 
+def planar_array(
+    rows: int = 1, columns: int = 1, pattern: str = "iso", polarization: str = "V"
+) -> "rt.PlanarArray":
+    """By default, a user's antenna."""
+    return rt.PlanarArray(
+        num_rows=rows, num_cols=columns, pattern=pattern, polarization=polarization
+    )
+
+
 class Engine(ABC):
     """The paths from one source, with synthetic arrays. Positions are in the world's frame."""
 
@@ -50,3 +60,15 @@ class Engine(ABC):
     @abstractmethod
     def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
         """In bounded memory and in any order. A position that is in no batch has no path."""
+
+    @abstractmethod
+    def departures(self, positions: Numbers, carriers: Sequence[Carrier]) -> Iterator[Departures]:
+        """In bounded memory and in any order. Each position comes once for each carrier."""
+
+    @cached_property
+    def _unaimed(self) -> Source:
+        """The source of `departures`."""
+        transmitter = rt.Transmitter("mast", self.source.transmitter.position)
+        return Source(
+            transmitter, self.source.position, (planar_array(polarization="VH"), self.arrays[1])
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,9 +108,46 @@ class PathBatch:
     rows: Indices  # (m,) indices into the positions
     starts: Indices  # (m + 1,)
     amplitude: Complexes  # (paths, sets), with the carrier's phase
-    steering: Complexes  # (paths, tx antennas), of modulus 1
+    steering: Complexes  # (paths, tx antennas); of modulus 1, but for measured beams
     delay: Singles  # (paths,) seconds
     line_of_sight: Mask  # (m,)
+
+
+class Route(IntEnum):
+    DIRECT = 0  # the line of sight, or the way over roofs in its place
+    SPECULAR = 1  # reflected or refracted
+    BENT = 2  # diffracted, and nothing else
+    OTHER = 3
+
+
+@dataclass(frozen=True)
+class Carrier:
+    frequency: float
+    materials: MaterialSets  # at that frequency; the first set counts
+
+
+@dataclass(frozen=True)
+class Departures:
+    """All paths of some positions at one carrier, for whatever antenna stands at the source.
+
+    `field` is what a user's antenna gets from an isotropic one that is polarized along theta, and
+    from one along phi. The paths of `rows[k]` are `starts[k]:starts[k + 1]`.
+    """
+
+    carrier: int  # an index into those asked for
+    rows: Indices  # (m,) indices into the positions
+    starts: Indices  # (m + 1,)
+    line_of_sight: Mask  # (m,)
+    field: Complexes  # (paths, 2), with the carrier's phase
+    departure: Singles  # (paths, 3) unit vectors
+    arrival: Singles  # (paths, 3) from the user
+    delay: Singles  # (paths,) seconds
+    route: NDArray[np.uint8]  # (paths,) each a `Route`
+
+    @property
+    def owner(self) -> Indices:
+        """(paths,) indices into `rows`."""
+        return np.repeat(np.arange(len(self.rows)), np.diff(self.starts))
 
 
 def scene_materials(scene: "rt.Scene") -> list["rt.RadioMaterial"]:

@@ -1,7 +1,7 @@
 """The fast engine: discover candidates once, solve each position, evaluate each material set."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,21 +10,21 @@ from numpy.typing import NDArray
 from riskbeam.arrays import Complexes, Indices, Numbers, Singles
 from riskbeam.scenes.backend import rt
 from riskbeam.simulate.engine.base import Effects, Engine, Source
-from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, require_finite
+from riskbeam.simulate.engine.channels import (
+    Carrier,
+    Channels,
+    Departures,
+    MaterialSets,
+    PathBatch,
+    require_finite,
+)
 from riskbeam.simulate.engine.diffraction.cones import EdgeCandidates
 from riskbeam.simulate.engine.diffraction.solving import sift, solve_pairs
-from riskbeam.simulate.engine.fields.evaluation import doppler_shifts, evaluate, slab_values
+from riskbeam.simulate.engine.fields.collecting import Asked, Collector
+from riskbeam.simulate.engine.fields.evaluation import evaluate, slab_values
 from riskbeam.simulate.engine.fields.link import AT_REST, CARRIER, Link, Receivers, Tones
-from riskbeam.simulate.engine.fields.listing import (
-    Traced,
-    list_paths,
-    no_paths,
-    path_batch,
-    sorted_paths,
-)
+from riskbeam.simulate.engine.fields.listing import Traced, departures, path_batch
 from riskbeam.simulate.engine.fields.overlaps import Overlap
-from riskbeam.simulate.engine.fields.summing import count_paths, sum_in_place, sum_paths
-from riskbeam.simulate.engine.memory_limit import PathMemory
 from riskbeam.simulate.engine.specular.candidates import Ranges, SpecularCandidates
 from riskbeam.simulate.engine.specular.discovery import Search
 from riskbeam.simulate.engine.specular.solving import Found, solve
@@ -33,6 +33,7 @@ from riskbeam.simulate.engine.world import World
 
 RAYS = 4_000_000
 BATCH_BYTES = 1 << 28  # memory of one batch if every candidate were a path
+DEPARTURE_BYTES = 64  # for each candidate
 SIFTED = 2  # of so many candidates for diffraction, about one passes the sieve
 
 
@@ -77,56 +78,53 @@ class FastEngine(Engine):
         out: Complexes | None = None,
     ) -> Channels:
         """`out` is an array of zeros that takes the channels."""
-        link, n, sets = self._link(), len(positions), len(materials)
-        shape = (n, sets, *link.antennas, *tones.shape)
-        channel = np.zeros(shape, np.complex64) if out is None else out
-        count, direct, done = np.zeros(n, np.int32), np.zeros(n, bool), 0
-        listed, memory = [no_paths(link, sets, self.effects.max_depth)], PathMemory(n)
-        timed = paths or tones.times is not None
-        moving = self.world.velocities() if timed else None
-        at_ports = 8 * sets * link.pairs * link.elements * (3 * paths + bool(tones.shape))
+        return self.together([self.source], positions, materials, paths, receivers, tones, [out])[0]
 
-        for batch, parts in self._traced(link, positions, materials, receivers, at_ports):
-            done += len(batch)
-            for k, (found, fields) in enumerate(parts):
-                velocity = receivers[batch].velocity
-                doppler = doppler_shifts(link, found, velocity, moving) if timed else None
-                if doppler is not None:
-                    tones.require_resolved(doppler.numpy())
-                if k or not sum_in_place(link, found, fields, tones, doppler, channel, batch):
-                    for rows, sums in sum_paths(link, found, fields, sets, tones, doppler):
-                        channel[batch[rows]] = sums + channel[batch[rows]] if k else sums
-                more, straight = count_paths(found, fields, link.pairs)
-                count[batch] += more
-                direct[batch] |= straight
-                if paths:
-                    frame = (self.world.origin, self.effects.max_depth)
-                    listed.append(list_paths(link, (found, fields), doppler, batch, sets, *frame))
-                    memory.take(listed[-1], done)
-        return Channels(channel, count, direct, sorted_paths(listed) if paths else None)
+    def together(
+        self, sources: Sequence[Source], positions: Numbers, materials: MaterialSets, paths: bool,
+        receivers: Receivers, tones: Tones, outs: Sequence[Complexes | None],
+    ) -> list[Channels]:  # fmt: skip
+        """For sources at this one's place, with equal arrays. They share the paths' geometry."""
+        links, depth = [self._link(each) for each in sources], self.effects.max_depth
+        asked = Asked(len(positions), len(materials), paths, receivers, tones)
+        sums = [
+            Collector(self.world, k, depth, asked, out) for k, out in zip(links, outs, strict=True)
+        ]
+        wanted, more = [(each, materials) for each in links], sums[0].bytes_a_path
+        for k, batch, parts in self._traced(wanted, positions, receivers, more):
+            sums[k].add(batch, parts)
+        return [each.channels() for each in sums]
 
     def path_batches(self, positions: Numbers, materials: MaterialSets) -> Iterator[PathBatch]:
-        link = self._link()
+        link = self._link(self.source)
         more = 16 * (len(materials) + len(link.tx_offsets))
-        for batch, parts in self._traced(link, positions, materials, AT_REST, more):
+        for _, batch, parts in self._traced([(link, materials)], positions, AT_REST, more):
             if parts:
                 yield path_batch(link, parts, batch)
 
-    def _link(self) -> Link:
-        return Link(self.world.scene, self.source.transmitter, self._search.source, *self.arrays)
+    def departures(self, positions: Numbers, carriers: Sequence[Carrier]) -> Iterator[Departures]:
+        wanted = [(self._link(self._unaimed, k.frequency), k.materials[:1]) for k in carriers]
+        for k, batch, parts in self._traced(wanted, positions, AT_REST, DEPARTURE_BYTES):
+            yield departures(parts, batch, k)
+
+    def _link(self, source: Source, frequency: float | None = None) -> Link:
+        arrays, place = source.arrays or self.arrays, self._search.source
+        return Link(self.world.scene, source.transmitter, place, *arrays, frequency)
 
     def _traced(
-        self, link: Link, positions: Numbers, materials: MaterialSets, receivers: Receivers,
-        more: int,
-    ) -> Iterator[tuple[Indices, list[Traced]]]:  # fmt: skip
-        """`more` is the bytes that the caller needs for each path."""
+        self, wanted: Sequence[tuple[Link, MaterialSets]], positions: Numbers,
+        receivers: Receivers, more: int,
+    ) -> Iterator[tuple[int, Indices, list[Traced]]]:  # fmt: skip
+        """Each batch is solved once, and comes with the fields of each link in turn. `more` is the
+        bytes that the caller needs for each path."""
         local = self.world.local(positions)
         ranges = self._candidates.ranges(local)
         at_edges = self._edges.ranges(local) if self._edges else 0 * ranges
-        per_path = 52 + 16 * self._search.max_depth + 8 * len(materials) * link.pairs + more
+        layers = max(len(materials) * link.pairs for link, materials in wanted)
+        per_path = 52 + 16 * self._search.max_depth + 8 * layers + more
         cost = np.diff(ranges)[:, 0] * per_path + np.diff(at_edges)[:, 0] * (per_path // SIFTED)
         waiting = list(_batches(self._neighbours_together(local, ranges[:, 0]), cost))[::-1]
-        values = slab_values(link, materials)
+        values = slab_values(*wanted[0])
         while waiting:
             batch = waiting.pop()
             most = 2 * BATCH_BYTES / per_path if len(batch) > 1 else np.inf
@@ -137,13 +135,16 @@ class FastEngine(Engine):
             if solved is None:
                 waiting += np.array_split(batch, 2)[::-1]
                 continue
-            parts, orientation = [], receivers[batch].orientation
-            for found in (each for each in solved if each.count):
-                fields = evaluate(self.world.surfaces, link, found, materials, orientation)
-                require_finite(fields.gain.numpy()[:-2])
-                parts.append((found, fields))
-            self.overlap = self.overlap or self.world.overlaps.met_by(parts, values)
-            yield batch, parts
+            orientation = receivers[batch].orientation
+            for k, (link, materials) in enumerate(wanted):
+                parts = []
+                for found in (each for each in solved if each.count):
+                    fields = evaluate(self.world.surfaces, link, found, materials, orientation)
+                    require_finite(fields.gain.numpy()[:-2])
+                    parts.append((found, fields))
+                if not k:
+                    self.overlap = self.overlap or self.world.overlaps.met_by(parts, values)
+                yield k, batch, parts
 
     def _solve(
         self, positions: Singles, ranges: Ranges, at_edges: Ranges, most: float

@@ -1,13 +1,22 @@
 """The `sionna` engine: the stock PathSolver, run again for every material set."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
-from riskbeam.arrays import Numbers, joined, slices
-from riskbeam.scenes.backend import mi, rt
+from riskbeam.arrays import Indices, Numbers, joined, slices
+from riskbeam.scenes.backend import DeviceArray, mi, rt
 from riskbeam.simulate.engine.base import Effects, Engine, Source
-from riskbeam.simulate.engine.channels import Channels, MaterialSets, PathBatch, scene_materials
+from riskbeam.simulate.engine.channels import (
+    Carrier,
+    Channels,
+    Departures,
+    MaterialSets,
+    PathBatch,
+    Route,
+    scene_materials,
+)
 from riskbeam.simulate.engine.device import opaque
 from riskbeam.simulate.engine.world import World
 
@@ -69,17 +78,68 @@ class StockEngine(Engine):
             starts = np.searchsorted(user[order], np.arange(len(rows) + 1))
             yield PathBatch(rows, starts, amplitude, steering, delay, direct)
 
-    def paths(self, positions: Numbers, materials: MaterialSets) -> "rt.Paths":
+    def departures(self, positions: Numbers, carriers: Sequence[Carrier]) -> Iterator[Departures]:
+        scene, usual = self.world.scene, self.world.scene.frequency[0]
+        for material in scene_materials(scene):  # each carrier brings its own values
+            material.frequency_update_callback = None
+        for (k, carrier), some in product(
+            enumerate(carriers), slices(len(positions), self.receivers)
+        ):
+            scene.frequency = carrier.frequency
+            try:
+                paths = self.paths(positions[some], carrier.materials, self._unaimed)
+                found = _departures(paths, k, np.arange(some.start, some.stop))
+            finally:
+                scene.frequency = usual
+            yield found
+
+    def paths(
+        self, positions: Numbers, materials: MaterialSets, source: Source | None = None
+    ) -> "rt.Paths":
         """One call of the solver, under the first material set."""
-        scene = self.world.scene
+        scene, source = self.world.scene, source or self.source
         for k, material in enumerate(scene_materials(scene)):
             material.relative_permittivity = float(materials.permittivity[0, k])
             material.conductivity = float(materials.conductivity[0, k])
         for name in [*scene.receivers, *scene.transmitters]:
             scene.remove(name)
-        scene.add(self.source.transmitter)
-        scene.tx_array, scene.rx_array = self.arrays
+        scene.add(source.transmitter)
+        scene.tx_array, scene.rx_array = source.arrays or self.arrays
         for k, position in enumerate((positions - self.world.scene_origin).tolist()):
             place = opaque(mi.Point3f, position)  # or each would get a kernel, cached on disk
             scene.add(rt.Receiver(f"user-{k}", place, color=(0.5, 0.5, 0.5)))
         return self._solver(scene, **self.options)
+
+
+def _departures(paths: "rt.Paths", carrier: int, rows: Indices) -> Departures:
+    gains, delays = paths.cir(normalize_delays=False, out_type="numpy")
+    user, slot = np.nonzero(np.abs(gains[:, 0, 0, :, :, 0]).sum(axis=1) > 0)  # nor is it NaN
+
+    def listed(tensor: DeviceArray) -> Numbers:
+        values = tensor.numpy() if len(user) else np.zeros((*tensor.shape[:-1], 0), np.float32)
+        return values[..., user, 0, slot]
+
+    def toward(theta: Numbers, phi: Numbers) -> Numbers:
+        return np.stack(
+            [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], 1
+        )
+
+    kinds, known = listed(paths.interactions), rt.constants.InteractionType
+    count, bent = (kinds != known.NONE).sum(axis=0), (kinds == known.DIFFRACTION).any(axis=0)
+    other = bent | (kinds == known.DIFFUSE).any(axis=0)
+    route = np.select(
+        [count == 0, bent & (count == 1), other],
+        [Route.DIRECT, Route.BENT, Route.OTHER],
+        Route.SPECULAR,
+    )
+    return Departures(
+        carrier,
+        rows,
+        np.searchsorted(user, np.arange(len(rows) + 1)),
+        np.isin(np.arange(len(rows)), user[count == 0]),
+        gains[user, 0, 0, :, slot, 0],
+        toward(listed(paths.theta_t), listed(paths.phi_t)),
+        toward(listed(paths.theta_r), listed(paths.phi_r)),
+        delays[user, 0, slot],
+        route.astype(np.uint8),
+    )

@@ -81,13 +81,13 @@ class Tracer:
             rays=arguments.whole("rays", rays, 1000, 10**9) if rays else None,
         )
         self._world: World | None = None
-        self._known: dict[tuple[object, ...], FastEngine] = {}
+        self._known: dict[tuple[float, ...], FastEngine] = {}
         self._once = False  # then it searches nothing ahead, and no result keeps its tables alive
 
     def prepare(self, positions: ArrayLike) -> None:
         """Searches for all these positions in one go, where they will come in many calls."""
         users = arguments.points("positions", positions)
-        for engine in self._engines(users):
+        for engine, _ in self._masts(users):
             engine.prepare(users)
 
     def __call__(
@@ -135,21 +135,22 @@ class Tracer:
         antennas = (scene.rx_array.num_ant, scene.tx_array.num_ant)
         shape = (len(users), len(self._names), len(request.materials), *antennas, *tones.shape)
         require_memory(f"channels of {math.prod(shape):,} values", 8 * math.prod(shape))
-        channel, results = aligned_zeros(shape, np.complex64), []
-        for k, engine in enumerate(self._engines(users)):
+        channel, traced = aligned_zeros(shape, np.complex64), dict[int, Channels]()
+        for engine, sources in self._masts(users):
             if not self._once:
                 engine.prepare(users, ahead=True)
             known = engine.overlap
-            traced = engine(
-                users, request.materials, paths=paths, receivers=request.receivers, tones=tones,
-                out=channel[:, k],
+            found = engine.together(
+                list(sources.values()), users, request.materials, paths, request.receivers, tones,
+                [channel[:, k] for k in sources],
             )  # fmt: skip
-            results.append(traced)
+            traced |= zip(sources, found, strict=True)
             if engine.overlap and not known and again:  # `cir` only repeats a call
                 warnings.warn(engine.overlap.warning(scene), stacklevel=3 + self._once)
         if self._once:
             self._known = {}
 
+        results = [traced[k] for k in range(len(traced))]
         senders = slice(None) if self._several else 0
         sets = slice(None) if request.has_sets else 0
         listed = [
@@ -167,8 +168,9 @@ class Tracer:
             ImpulseRecipe(scene.frequency[0], tones.times, None if paths else again),
         )
 
-    def _engines(self, users: Floats) -> list[FastEngine]:
-        """One for each transmitter: the one from before, unless something has moved."""
+    def _masts(self, users: Floats) -> list[tuple[FastEngine, dict[int, Source]]]:
+        """An engine for each place, with the transmitters there by their numbers. It is the one
+        from before, unless something has moved."""
         scene = self._scene
         senders = [scene.transmitters[k] for k in arguments.transmitter_names(scene, self._names)]
         places = [arguments.transmitter_place(each) for each in senders]
@@ -187,13 +189,14 @@ class Tracer:
                     f"the transmitter {each.name} seems to be placed on the map, but belongs in "
                     "the scene's own frame; subtract origin from its position"
                 )
-        keys = [(each, *place) for each, place in zip(senders, places, strict=True)]
+        masts: dict[tuple[float, ...], dict[int, Source]] = {}
+        for k, (each, place) in enumerate(zip(senders, places, strict=True)):
+            masts.setdefault(tuple(place), {})[k] = Source(each, place + self._origin)
         self._known = {
-            key: self._known.get(key)
-            or FastEngine(world, Source(each, place + self._origin), self._effects)
-            for key, each, place in zip(keys, senders, places, strict=True)
+            place: self._known.get(place) or FastEngine(world, sources[min(sources)], self._effects)
+            for place, sources in masts.items()
         }
-        return [self._known[key] for key in keys]
+        return [(self._known[place], sources) for place, sources in masts.items()]
 
 
 def trace(

@@ -1,5 +1,6 @@
 """A Sionna scene's meshes, moved to where float32 is precise."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -125,13 +126,14 @@ def _made_of(scene: "rt.Scene") -> list[tuple[DeviceArray, str]]:
 
 def _places(triangles: Singles, among: Singles) -> Indices:
     """For each triangle, one with the same corners."""
-    keys, known = _digests(triangles), _digests(among)
+    keys, known = digests(triangles), digests(among)
     order = known.argsort(kind="stable")
     return order[np.searchsorted(known[order], keys)]
 
 
-def _digests(triangles: Singles) -> NDArray[np.uint64]:
-    digest = np.zeros(len(triangles), np.uint64)
-    for column in (triangles + np.float32(0)).reshape(-1, 9).view(np.uint32).T:  # -0 becomes 0
+def digests(shapes: Singles) -> NDArray[np.uint64]:
+    """One number for each of (n, ...) points or triangles."""
+    digest, width = np.zeros(len(shapes), np.uint64), math.prod(shapes.shape[1:])
+    for column in (shapes + np.float32(0)).reshape(-1, width).view(np.uint32).T:  # -0 becomes 0
         digest = (digest ^ (digest >> np.uint64(29)) ^ column) * _ODD
     return digest

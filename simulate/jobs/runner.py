@@ -17,9 +17,9 @@ from riskbeam.simulate.agreement import check_against_stock, check_warnings
 from riskbeam.simulate.engine.base import Engine
 from riskbeam.simulate.engine.channels import MaterialSets
 from riskbeam.simulate.engine.fast import FastEngine
-from riskbeam.simulate.gains import engines_for
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk, Cluster
 from riskbeam.simulate.jobs.resuming import VERSIONS, PartialFile
+from riskbeam.simulate.network.masts import Masts
 
 HERE = Cluster()
 
@@ -30,20 +30,23 @@ class Job(ABC):
 
     site: Site
     rows_are: ClassVar[str]  # in words
+    one_mast_at_a_time: ClassVar[bool] = False
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @cached_property
+    def masts(self) -> Masts:
+        return Masts(self.site, self.searched(), self.one_mast_at_a_time)
+
+    @property
     def engine(self) -> Engine:
-        site = self.site
-        (engine,) = engines_for(site.model, site.ground, site.stations, site.settings.tracing)
-        engine.prepare(self.searched())
-        return engine
+        """Of the first station."""
+        return self.masts[0].engine
 
     @property
     def true_materials(self) -> MaterialSets:
-        return self.engine.world.materials
+        return self.masts.world.materials
 
     @property
     def channels_a_row(self) -> int:
@@ -100,9 +103,10 @@ def trace_into(
     left = sum(chunk.rows for chunk in todo)
     for path in file.others():
         reporter.say(f"Unfinished work for other settings is kept in {path}")
-    if not isinstance(job.engine, FastEngine):
+    if job.site.settings.tracing.engine != "fast":
         reporter.say(_time_estimate(job, left * job.channels_a_row))
     elif not begun:
+        assert isinstance(job.engine, FastEngine)
         check = check_against_stock(job.engine, job.probes())
         warnings = check_warnings(check)
     reporter.warn(*warnings)

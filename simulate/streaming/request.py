@@ -1,4 +1,4 @@
-"""What `riskbeam channels` is asked for, checked before any scene is loaded; and what it gives."""
+"""What `channels` and `coverage` are asked for, checked before any scene is loaded; and give."""
 
 import math
 import numbers
@@ -24,6 +24,19 @@ class ChannelResults:
     count: int  # of positions
     figures: tuple[Path, ...]
     deepmimo: Path | None  # the scenario's folder
+
+
+@dataclass(frozen=True)
+class CoverageResults:
+    path: Path  # of coverage.csv
+    count: int  # of positions
+    reached: int  # of those, with a value
+    worst_rsrp_dbm: float | None  # the mean over the worst 5 % of those reached
+    worst_sinr_db: float | None
+    geotiff: Path | None
+    kmz: Path | None
+    report: Path
+    figures: tuple[Path, ...]
 
 
 @dataclass(frozen=True)
@@ -82,4 +95,6 @@ class ChannelRequest:
                 "--deepmimo needs the fast engine, which has no diffuse_reflection. Leave out "
                 "tracing.engine and that effect; or, for them, leave out --deepmimo"
             )
+        if self.deepmimo and settings.tracing.over_roofs:
+            raise InputError("--deepmimo lists Sionna's rays alone; leave out tracing.over_roofs")
         return int(self.paths or usual) if self.deepmimo else 0

@@ -7,18 +7,18 @@ import numpy as np
 from riskbeam.arrays import Floats
 from riskbeam.formats.channel_file import ANGLES, channel_arrays
 from riskbeam.formats.hdf5_writing import Array, Tables
+from riskbeam.simulate.engine.base import planar_array
 from riskbeam.simulate.engine.channels import carrier_phase
-from riskbeam.simulate.gains import as_fast, planar_array
+from riskbeam.simulate.gains import as_fast
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
-from riskbeam.simulate.jobs.runner import Job
 from riskbeam.simulate.path_sums import channel_at, gain_and_spread, path_terms
+from riskbeam.simulate.streaming.places import PlacesJob
 
 
 @dataclass(eq=False)
-class ChannelJob(Job):
+class ChannelJob(PlacesJob):
     frequencies: Floats | None  # offsets from the carrier
     paths: int  # the strongest so many are listed, for isotropic antennas
-    landmarks: Floats
     rows_are = "positions"
 
     def __post_init__(self) -> None:
@@ -31,16 +31,11 @@ class ChannelJob(Job):
     def tables(self) -> Tables:
         return {} if self.frequencies is None else {"frequencies": (self.frequencies, "Hz")}
 
-    def probes(self) -> Floats:
-        return self.landmarks[:: -(-len(self.landmarks) // 256)]
-
-    def searched(self) -> Floats:
-        return self.landmarks
-
     def __call__(self, chunk: Chunk) -> Arrays:
         rows: Arrays = {k: np.zeros(v.shape, v.dtype) for k, v in self.arrays(chunk.rows).items()}
         rows["position"], rows["blocked"] = chunk.given
-        for batch in self.engine.path_batches(rows["position"], self.true_materials):
+        mast, outdoors = self.masts[0], ~rows["blocked"]
+        for batch in mast.path_batches(rows["position"], self.true_materials, outdoors):
             gain, spread = gain_and_spread(batch)
             rows["path_gain"][batch.rows], rows["delay_spread"][batch.rows] = gain, spread
             rows["path_count"][batch.rows] = np.diff(batch.starts)

@@ -80,10 +80,6 @@ def too_many(path: Path, window: Window | None) -> InputError:
     return too_much(path, f"passes the limit of {MOST_FOOTPRINTS:,} buildings", window)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
-
-
 def polygons(shapes: Shapes) -> tuple[Shapes, Indices]:
     """Valid and single, with the row that each came from. A ring that crosses itself keeps all
     its loops."""

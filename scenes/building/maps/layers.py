@@ -16,10 +16,11 @@ import shapely
 
 from riskbeam.errors import InputError, nearest_hint
 from riskbeam.geodesy import from_degrees_to, transformed
+from riskbeam.progress import counted
 from riskbeam.scenes.building.kinds import head, incomplete, tail
 from riskbeam.scenes.building.maps import footprints
 from riskbeam.scenes.building.maps.attributes import Attributes, plain
-from riskbeam.scenes.building.maps.footprints import Footprints, Window, counted
+from riskbeam.scenes.building.maps.footprints import Footprints, Window
 from riskbeam.scenes.building.maps.tags import stands
 from riskbeam.settings import SceneSettings
 from riskbeam.tables.text import decode, read_bytes

@@ -21,6 +21,7 @@ import shapely
 
 from riskbeam.errors import InputError
 from riskbeam.geodesy import WGS84, distances
+from riskbeam.progress import counted
 from riskbeam.scenes.building.kinds import head, incomplete
 from riskbeam.scenes.building.maps import footprints
 from riskbeam.scenes.building.maps.footprints import (
@@ -29,7 +30,6 @@ from riskbeam.scenes.building.maps.footprints import (
     Window,
     areal,
     beside,
-    counted,
 )
 from riskbeam.scenes.building.maps.tags import KEYS, stands
 from riskbeam.settings.site import FARTHEST_BUILDING

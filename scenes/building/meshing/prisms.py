@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 
 from riskbeam.arrays import Floats, Indices, Mask, Numbers
-from riskbeam.scenes.building.maps.footprints import Shapes, areal, counted, polygons
+from riskbeam.progress import counted
+from riskbeam.scenes.building.maps.footprints import Shapes, areal, polygons
 from riskbeam.scenes.building.maps.tags import MATERIALS, USUAL_MATERIAL, Building
 from riskbeam.scenes.building.meshing.blocks import SNAP
 from riskbeam.scenes.building.meshing.terrain import Terrain

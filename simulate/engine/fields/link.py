@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.errors import InputError
@@ -24,9 +25,12 @@ class Link:
         source: Triple,
         tx: "rt.AntennaArray",
         rx: "rt.AntennaArray",
+        frequency: float | None = None,
     ) -> None:
-        self.frequency = opaque(mi.Float, scene.frequency[0])
-        self.wavelength = opaque(mi.Float, scene.wavelength[0])
+        """By default at the scene's frequency."""
+        self.frequency = opaque(mi.Float, frequency or scene.frequency[0])
+        wavelength = speed_of_light / mi.Float(frequency) if frequency else scene.wavelength
+        self.wavelength = opaque(mi.Float, wavelength[0])
         self.source = opaque(mi.Point3f, source)
         self.velocity = opaque(mi.Vector3f, transmitter.velocity.numpy().ravel())
         self.tx_to_world = rt.utils.rotation_matrix(transmitter.orientation)

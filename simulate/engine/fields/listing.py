@@ -4,9 +4,16 @@ from dataclasses import fields as dataclass_fields
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.arrays import Floats, Indices, Numbers, joined
 from riskbeam.scenes.backend import DeviceArray, rt
-from riskbeam.simulate.engine.channels import PathBatch, Paths, carrier_phase, phasors
+from riskbeam.simulate.engine.channels import (
+    Departures,
+    PathBatch,
+    Paths,
+    Route,
+    carrier_phase,
+    phasors,
+)
 from riskbeam.simulate.engine.device import rows_of
 from riskbeam.simulate.engine.fields.evaluation import Fields
 from riskbeam.simulate.engine.fields.link import Link
@@ -15,6 +22,13 @@ from riskbeam.simulate.engine.specular.solving import BENDS, PASSES, Found
 
 Traced = tuple[Found, Fields]
 _KIND = rt.constants.InteractionType
+_NO_DEPARTURES: tuple[Numbers, ...] = (
+    np.zeros(0, np.uint8),
+    np.zeros((0, 2), np.complex64),
+    *[np.zeros((0, 3), np.float32)] * 2,
+    np.zeros(0, np.float32),
+    np.zeros(0, np.uint8),
+)
 
 
 def list_paths(
@@ -89,6 +103,29 @@ def path_batch(link: Link, parts: list[Traced], batch: Indices) -> PathBatch:
         delay[order],
         np.isin(np.arange(len(batch)), lane[links[:, 2] == 0]),
     )
+
+
+def departures(parts: list[Traced], batch: Indices, carrier: int) -> Departures:
+    """For a link whose source has both polarizations."""
+
+    def of(found: Found, fields: Fields) -> tuple[Numbers, ...]:
+        lane, _, count, _ = rows_of(found.links, found.count).T
+        kinds = (Route.DIRECT, *[Route.SPECULAR] * 2)
+        kinds = kinds if found.edges is None else (Route.DIRECT, Route.BENT, Route.OTHER)
+        return (
+            lane.astype(np.min_scalar_type(len(batch))),  # which sorts by radix
+            gains((found, fields)).T,
+            *(rows_of(each, found.count)[:, :3] for each in (fields.departure, fields.arrival)),
+            fields.delay.numpy(),
+            np.array(kinds, np.uint8).take(count, mode="clip"),
+        )
+
+    lane, *columns = joined([_NO_DEPARTURES, *(of(*each) for each in parts)])
+    order = np.argsort(lane, kind="stable")
+    starts = np.append(0, np.cumsum(np.bincount(lane, minlength=len(batch))))
+    direct = np.zeros(len(batch), bool)
+    direct[lane[columns[-1] == Route.DIRECT]] = True
+    return Departures(carrier, batch, starts, direct, *(each.take(order, 0) for each in columns))
 
 
 def gains(traced: Traced) -> Numbers:

@@ -1,4 +1,6 @@
-"""Which of the user area the base station reaches."""
+"""Which of the user area the stations reach."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from riskbeam.scenes.placing.probing import grid_points
 from riskbeam.settings import Settings, TracingSettings
 from riskbeam.simulate.gains import as_fast
 from riskbeam.simulate.jobs.chunks import Chunk
+from riskbeam.simulate.network.beam_power import BeamPower
 from riskbeam.simulate.sampling import Sampler
 
 SURVEY = 1000  # users
@@ -17,14 +20,27 @@ def path_gain_db(sampler: Sampler, corners: Floats, pixels: int) -> Floats:
     """A grid of the mean gain over the antennas; NaN where nobody stands or nothing arrives."""
     positions, free = sampler.site.stand(grid_points(corners[0], corners[1], pixels))
     power = np.zeros(len(free))
-    channel = as_fast(sampler.engine)(positions[free], sampler.true_materials).channel
-    power[free] = (np.abs(channel.astype(complex)) ** 2).mean(axis=(1, 2, 3))
+    power[free] = _gain(sampler, positions[free])
     return 10 * np.log10(np.where(power > 0, power, np.nan)).reshape(pixels, pixels)
 
 
 def covered_share(sampler: Sampler) -> float:
-    users = sampler.users(Chunk("survey", 0, SURVEY)).true
-    return float((as_fast(sampler.engine)(users, sampler.true_materials).path_count > 0).mean())
+    return float((_gain(sampler, sampler.users(Chunk("survey", 0, SURVEY)).true) > 0).mean())
+
+
+def _gain(sampler: Sampler, positions: Floats) -> Floats:
+    """Of a network, the strongest cell's local mean."""
+    masts, materials = sampler.masts, sampler.true_materials
+    if masts[0].is_plain and not sampler.site.network:
+        channel = as_fast(sampler.engine)(positions, materials).channel
+        return (np.abs(channel.astype(complex)) ** 2).mean(axis=(1, 2, 3))
+    station, gain = sampler.site.stations[0], np.zeros(len(positions))
+    beams = BeamPower(station, np.eye(1, station.antennas))
+    for k in range(len(masts)):
+        quick = replace(masts[k], engine=as_fast(masts[k].engine))
+        for paths, _, power in quick.powers(positions, materials, beams):
+            gain[paths.rows] = np.maximum(gain[paths.rows], power.mean(axis=1))
+    return gain
 
 
 def coverage_problems(settings: Settings, share: float) -> list[str]:

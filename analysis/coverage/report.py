@@ -1,0 +1,85 @@
+"""A prediction of coverage in words and tables: the same on the terminal and in the report."""
+
+from collections.abc import Mapping
+
+from riskbeam.analysis.coverage.figures import CAPTIONS, RSRP, SINR
+from riskbeam.analysis.coverage.tally import WORST, Tally
+from riskbeam.analysis.report.page import page
+from riskbeam.analysis.report.result_tables import TextTable
+from riskbeam.analysis.report.wording import percent
+from riskbeam.formats.network import cell_rows
+from riskbeam.scenes.site import Site
+from riskbeam.settings.toml_files import as_toml
+
+SHARES = (0.05, 0.5, 0.95)
+PARTS = ("scene", "materials", "base_station", "network", "users", "tracing", "link", "beams")
+
+
+def findings(tally: Tally) -> list[str]:
+    if not tally.reached:
+        return [f"Nothing arrives at any of the {tally.count:,} positions."]
+    dark = tally.count - tally.reached
+    left_out = (
+        f"Nothing arrives at the other {dark:,} ({percent(dark, tally.count)}), which these "
+        "figures leave out."
+    )
+    return [
+        f"Over the worst {100 * WORST:g} % of {tally.reached:,} positions, RSRP is "
+        f"{tally.rsrp.worst_mean:.1f} dBm on average, and SINR {tally.sinr.worst_mean:.1f} dB.",
+        *[left_out] * bool(dark),
+        "This is what the model predicts; no measurement has confirmed it.",
+    ]
+
+
+def level_table(tally: Tally) -> TextTable:
+    rows = [
+        ["", f"mean of the worst {100 * WORST:g} %", "5th percentile", "median", "95th", "mean"]
+    ]
+    for scale, levels in ((RSRP, tally.rsrp), (SINR, tally.sinr)) if tally.reached else ():
+        values = (levels.worst_mean, *map(levels.quantile, SHARES), levels.mean_below(1))
+        rows.append([scale.label, *(f"{each:.1f}" for each in values)])
+    return rows
+
+
+def coverage_html(
+    title: str,
+    site: Site,
+    tally: Tally,
+    spacing: float | None,
+    warnings: list[str],
+    figures: Mapping[str, bytes],
+) -> str:
+    settings, tracing = site.settings, site.settings.tracing
+    shares = ["best at", *(percent(int(each), max(tally.count, 1)) for each in tally.served)]
+    effects = {
+        "reflections": tracing.max_depth,
+        "refraction": tracing.refraction,
+        "diffraction": tracing.diffraction,
+        "diffuse scattering": tracing.diffuse_reflection,
+        "the way over roofs and hills (ITU-R P.526)": tracing.over_roofs and not site.ground.indoor,
+    }
+    facts = {
+        "Scene": settings.scene.file,
+        "Map": site.model.about,
+        "Map data": site.model.credit,
+        "Positions": f"{tally.count:,}" + (f", {spacing:g} m apart" if spacing else ", as listed"),
+        "Paths": ", ".join(["Line of sight", *(name for name, on in effects.items() if on)]),
+        "RSRP": "The power of one resource element through a cell's best beam, as a local mean",
+        "SINR": f"That of the best cell, over the noise in "
+        f"{settings.link.subcarrier_spacing_hz / 1e3:g} kHz "
+        f"with a noise figure of {settings.link.noise_figure_db:g} dB, and "
+        f"{100 * settings.network.load:g} % of what each other cell in its band delivers as a mean "
+        "over its beams",
+    }
+    return page(
+        "coverage.html",
+        CAPTIONS,
+        figures,
+        title=title,
+        findings=findings(tally),
+        warnings=warnings,
+        levels=level_table(tally),
+        cells=[[*row, share] for row, share in zip(cell_rows(site.records), shares, strict=True)],
+        facts={name: fact for name, fact in facts.items() if fact},
+        settings=as_toml(settings, PARTS),
+    )

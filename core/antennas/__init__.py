@@ -1,0 +1,1 @@
+"""Real antennas: a vendor's two cuts, a sector from its beamwidths, and measured beams."""

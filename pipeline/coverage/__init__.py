@@ -1,0 +1,1 @@
+"""`riskbeam coverage`: RSRP, SINR and the best cell, at many positions."""

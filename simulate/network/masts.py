@@ -1,0 +1,151 @@
+"""The cells at one place share their paths, whatever their direction, carrier and beams."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from riskbeam.arrays import Floats, Mask, Singles
+from riskbeam.scenes.reading.materials import Material
+from riskbeam.scenes.site import Site
+from riskbeam.simulate.engine.base import Engine
+from riskbeam.simulate.engine.channels import Carrier, Departures, MaterialSets, PathBatch, phasors
+from riskbeam.simulate.engine.diffraction.over_roofs import OverRoofs
+from riskbeam.simulate.engine.diffraction.profiles import ridges
+from riskbeam.simulate.gains import engines_for
+from riskbeam.simulate.network.antennas import AimedAntenna, PathTables, angles_deg
+from riskbeam.simulate.network.beam_power import BeamPower
+from riskbeam.stations import RadioCell
+
+MOST_PORTS = 1 << 22  # paths times antennas, in a batch of paths
+
+
+def by_mast(cells: tuple[RadioCell, ...]) -> list[list[int]]:
+    places: dict[tuple[float, ...], list[int]] = {}
+    for k, cell in enumerate(cells):
+        places.setdefault(cell.station.position, []).append(k)
+    return list(places.values())
+
+
+@dataclass(frozen=True)
+class Mast:
+    engine: Engine  # with the first cell's antenna
+    cells: dict[int, RadioCell]  # by their numbers in the site
+    materials: list[Material]  # at the scene's frequency
+    over_roofs: OverRoofs | None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the engine alone gives the first cell's channel."""
+        return not (self.over_roofs or self.cells[min(self.cells)].station.beams)
+
+    def powers(
+        self, positions: Floats, materials: MaterialSets, beams: BeamPower,
+        outdoors: Mask | None = None,
+    ) -> Iterator[tuple[Departures, int, Singles]]:  # fmt: skip
+        """Some positions' paths, a cell's number, and its (positions, beams) local mean gains."""
+        for paths in self._departures(positions, materials, outdoors):
+            tables = PathTables(paths)
+            for k, cell in self.cells.items():
+                if cell.frequency_hz == self._frequencies[paths.carrier]:
+                    yield paths, k, beams(self._antennas[k].sent(tables), paths.starts)
+
+    def path_batches(
+        self, positions: Floats, materials: MaterialSets, outdoors: Mask | None = None
+    ) -> Iterator[PathBatch]:
+        """Of a mast with one cell, under the first material set."""
+        if self.is_plain:
+            yield from self.engine.path_batches(positions, materials)
+            return
+        ((k, cell),) = self.cells.items()
+        antenna, beams = self._antennas[k], cell.station.beams
+        for paths in self._departures(positions, materials, outdoors):
+            sent, starts = antenna.sent(PathTables(paths)), paths.starts
+            part = starts[:-1] * cell.station.antennas // MOST_PORTS
+            for rows in np.split(np.arange(len(part)), np.flatnonzero(np.diff(part)) + 1):
+                some = slice(starts[rows[0]], starts[rows[-1] + 1])
+                toward = sent.rows[some, :3]
+                steering = (
+                    np.sqrt(beams.toward(*angles_deg(toward))).astype(np.complex64)
+                    if beams
+                    else phasors(toward @ antenna.offsets.T)
+                )
+                yield PathBatch(
+                    paths.rows[rows],
+                    starts[rows[0] : rows[-1] + 2] - some.start,
+                    sent.amplitude[some, None],
+                    steering,
+                    paths.delay[some],
+                    paths.line_of_sight[rows],
+                )
+
+    @cached_property
+    def _antennas(self) -> dict[int, AimedAntenna]:
+        return {k: AimedAntenna(cell.station) for k, cell in self.cells.items()}
+
+    @cached_property
+    def _frequencies(self) -> list[float]:
+        return sorted({each.frequency_hz for each in self.cells.values()})
+
+    @cached_property
+    def _factors(self) -> list[Floats]:
+        """For each carrier, (2, materials): its values over those at the scene's frequency."""
+
+        def values(materials: list[Material]) -> Floats:
+            return np.reshape([(k.permittivity, k.conductivity) for k in materials], (-1, 2)).T
+
+        usual = values(self.materials)
+        others = (values([each.at(k) for each in self.materials]) for k in self._frequencies)
+        return [each / np.where(usual > 0, usual, 1) for each in others]
+
+    def _departures(
+        self, positions: Floats, materials: MaterialSets, outdoors: Mask | None
+    ) -> Iterator[Departures]:
+        carriers = [
+            Carrier(hz, MaterialSets(materials.permittivity * a, materials.conductivity * b))
+            for hz, (a, b) in zip(self._frequencies, self._factors, strict=True)
+        ]
+        outdoors = np.ones(len(positions), bool) if outdoors is None else outdoors
+        for paths in self.engine.departures(positions, carriers):
+            users, hz = positions[paths.rows] - self.engine.source.position, carriers[paths.carrier]
+            if self.over_roofs:
+                paths = self.over_roofs.added(paths, users, outdoors[paths.rows], hz.frequency)
+            yield paths
+
+
+class Masts:
+    """Those of a site. Each searches for its paths when it is first asked for."""
+
+    def __init__(self, site: Site, searched: Floats, one_at_a_time: bool = False) -> None:
+        """`searched` is (n, 3), all over the area. With `one_at_a_time`, a mast's search is
+        forgotten for the next one's, so that memory does not grow with the network."""
+        self._site, self._searched, self._forgets = site, searched, one_at_a_time
+        self._groups, self._ready = by_mast(site.cells), dict[int, Mast]()
+        stations = [site.stations[group[0]] for group in self._groups]
+        self._engines = engines_for(site.model, site.ground, stations, site.settings.tracing)
+        self.world = self._engines[0].world
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def __getitem__(self, k: int) -> Mast:
+        if k not in self._ready:
+            self._ready = {} if self._forgets else self._ready
+            site, unused = self._site, self._engines[k]
+            engine = type(unused)(unused.world, unused.source, unused.effects)
+            engine.prepare(self._searched)
+            cells = {number: site.cells[number] for number in self._groups[k]}
+            mast = Mast(engine, cells, site.model.materials, None)
+            if site.settings.tracing.over_roofs and not site.ground.indoor:
+                source = engine.source.position - self.world.origin
+                mast = replace(mast, over_roofs=OverRoofs(*self._ridges, source))
+            self._ready[k] = mast
+        return self._ready[k]
+
+    @cached_property
+    def _ridges(self) -> tuple[Singles, Singles]:
+        """Of the whole scene, and of its ground."""
+        world = self.world
+        terrain = self._site.ground.is_part(world.geometry.triangles + world.origin)
+        return ridges(world, np.ones_like(terrain)), ridges(world, terrain)
