@@ -12,6 +12,7 @@ import streaming
 import maps
 import mathematics
 import measurements
+import networks
 import tracing
 import whole_runs
 
@@ -20,6 +21,7 @@ PARTS = (
     *mathematics.PARTS,
     *whole_runs.PARTS,
     *streaming.PARTS,
+    *networks.PARTS,
     maps.scene_from_a_map,
     measurements.select,
 )

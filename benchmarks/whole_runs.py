@@ -64,7 +64,13 @@ def stages() -> None:
 
 def cells() -> None:
     plain = "tracing.diffraction=false tracing.edge_diffraction=false"
-    for scene, *more in (["munich_cell"], ["munich_cell", "--set", plain], ["munich_cell_28ghz"]):
+    wanted = (
+        ["munich_cell"],
+        ["munich_cell", "--set", plain],
+        ["munich_cell_28ghz"],
+        ["munich_network"],
+    )
+    for scene, *more in wanted:
         with tempfile.TemporaryDirectory() as out:
             taken, peak = process(*COMMAND, "run", scene, "--out", out, *more)
             policy = read_certificate(Path(out, "certificate.json"))

@@ -78,7 +78,12 @@ def _check_path_by_path(engine: FastEngine, users: Numbers) -> Check:
     assert listed
     stock = stock_beside(engine, rays).paths(users, engine.world.materials)
     theirs = [Routes.union([Routes.of_stock(stock, k, origin)]) for k in range(len(users))]
-    matches = [match(Routes.of_fast(listed, k), each) for k, each in enumerate(theirs)]
+    ours = [Routes.of_fast(listed, k) for k in range(len(users))]
+    matches = list(map(match, ours, theirs))
+    # A position counts as far as the stock solver has seen its power: deep in the shadow, that
+    # may have met only a path which is a millionth of the whole.
+    stock_power, own_power = ([k.power.sum() + 1e-300 for k in each] for each in (theirs, ours))
+    seen = np.minimum(np.divide(stock_power, own_power), 1)
     errors = [each.errors_db[~each.mismeasured] for each in matches]
     medians = [float(np.median(each)) for each in errors if len(each)] or [EXACT_DB]
     return {
@@ -86,7 +91,7 @@ def _check_path_by_path(engine: FastEngine, users: Numbers) -> Check:
         "stock_rays": rays,
         "median_error_db": round(float(np.median(medians)), 1),
         "worst_error_db": round(float(max(medians)), 1),
-        "found_power": round(float(np.mean([each.found_power for each in matches])), 4),
+        "found_power": round(float(np.average([k.found_power for k in matches], weights=seen)), 4),
         "paths": len(listed.delay),
         "stock_paths": sum(len(each.gain) for each in theirs),
     }

@@ -38,7 +38,7 @@ class Scale(NamedTuple):
         return ScalarMappable(Normalize(*self.limits), self.palette)
 
 
-RSRP, SINR = Scale("RSRP (dBm)", (-130, -50), "viridis"), Scale("SINR (dB)", (-10, 30), "magma")
+RSRP, SINR = Scale("RSRP (dBm)", (-130, -50), "viridis"), Scale("SINR (dB)", (-10, 40), "magma")
 
 
 def draw(tally: Tally, plan: SitePlan, names: list[str], credit: str) -> dict[str, bytes]:
@@ -65,7 +65,7 @@ def _map(tally: Tally, levels: Levels, scale: Scale, plan: SitePlan, credit: str
     show_grid(axes, dark, corners, cmap=ListedColormap([NO_PATH]), **style)
     image = show_grid(axes, grid, corners, cmap=colours.cmap, norm=colours.norm, **style)
     figure.colorbar(image, label=scale.label, extend="both")
-    plan.draw(axes)
+    plan.draw(axes, corners)
     give_credit(axes, credit)
     if np.isfinite(dark).any():
         nothing = Patch(color=NO_PATH, label="nothing arrives")

@@ -12,7 +12,7 @@ from riskbeam.plotting.raster import Raster, show_grid
 from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import new_figure
 
-MOST_LISTED = 20  # cells in a legend
+MOST_LISTED = 18  # cells in a legend
 
 
 def site(plan: SitePlan) -> Figure:
@@ -43,11 +43,7 @@ def over_buildings(name: str, raster: Raster, grid: Floats, label: str, plan: Si
         "loss": ("plasma", PowerNorm(0.5, 0, max(top, 1e-3))),
     }[name]
     image = show_grid(axes, grid, raster.corners, cmap=colours, norm=scale, zorder=1)
-    plan.draw(axes)
-    corners = np.vstack([raster.corners, *plan.masts])
-    margin = 0.04 * np.ptp(corners, axis=0).max()
-    low, high = corners.min(axis=0) - margin, corners.max(axis=0) + margin
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    plan.draw(axes, raster.corners)
     if name == "served":
         figure.colorbar(image, label=label, format=PercentFormatter(1, symbol=" %"))
     else:
@@ -56,9 +52,9 @@ def over_buildings(name: str, raster: Raster, grid: Floats, label: str, plan: Si
 
 
 def cell_colours(count: int) -> ListedColormap:
-    """Past twenty, they repeat."""
-    colours = colormaps["tab10" if count <= 10 else "tab20"]
-    return ListedColormap([colours(k % colours.N) for k in range(count)])
+    """None is grey, as the buildings are. Past eighteen, they repeat."""
+    order = [k for start in (0, 1) for k in range(start, 20, 2) if k // 2 != 7]
+    return ListedColormap([colormaps["tab20"](order[k % len(order)]) for k in range(count)])
 
 
 def of_cells(raster: Raster, grid: Floats, title: str, plan: SitePlan, names: list[str]) -> Figure:
@@ -66,7 +62,7 @@ def of_cells(raster: Raster, grid: Floats, title: str, plan: SitePlan, names: li
     figure, axes = new_figure(5.6, 4.4, layout="compressed")
     colours, style = cell_colours(len(names)), {"vmin": -0.5, "vmax": len(names) - 0.5}
     show_grid(axes, grid, raster.corners, cmap=colours, interpolation="nearest", zorder=1, **style)
-    plan.draw(axes)
+    plan.draw(axes, raster.corners)
     shown = [int(k) for k in np.unique(grid[np.isfinite(grid)])]
     if 0 < len(shown) <= MOST_LISTED:
         patches = [Patch(color=colours(k)) for k in shown]

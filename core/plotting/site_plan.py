@@ -37,9 +37,14 @@ class SitePlan:
         heights = self.building_height.astype(np.float32)
         return {"plan/corners": (self.corners, "m"), "plan/building_height": (heights, "m")}
 
-    def draw(self, axes: Axes) -> None:
-        """Buildings in grey, darker when taller; the user area; each station and its boresight."""
-        corners = self.corners
+    def draw(self, axes: Axes, around: Numbers | None = None) -> None:
+        """Buildings in grey, darker when taller; the user area; each station and its boresight.
+        With some points, only what lies around those and the stations."""
+        corners = view = self.corners
+        if around is not None:
+            points = np.vstack([around, *self.masts])
+            margin = 0.04 * np.ptp(points, axis=0).max()
+            view = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
         built = np.where(self.building_height > 0.5, self.building_height, np.nan)
         tallest = np.nanmax(built, initial=1.0)
         greys = {"cmap": "Greys", "vmin": -tallest, "vmax": 1.6 * tallest}
@@ -48,7 +53,7 @@ class SitePlan:
             rim = Polygon(loop, fill=False, ls="--", lw=1.2, zorder=4)
             axes.add_patch(rim).set_label(None if k else "user area")
         if self.cells:
-            self._draw_sectors(axes)
+            self._draw_sectors(axes, 0.035 * np.ptp(view, axis=0).max())
         for k, station in enumerate(() if self.cells else self.stations):
             (x, y, _), label = station.position, None if k else "base station"
             turn, length = np.radians(station.azimuth_deg), 0.09 * np.ptp(corners[:, 0])
@@ -58,20 +63,19 @@ class SitePlan:
         if np.abs(corners).max() >= 1e4:  # map coordinates: in full, and few enough to fit
             axes.ticklabel_format(style="plain", useOffset=False)
             axes.locator_params(axis="x", nbins=4)
-        x_span, y_span = corners.T
+        x_span, y_span = view.T
         axes.set(xlim=x_span, ylim=y_span, xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
-    def _draw_sectors(self, axes: Axes) -> None:
+    def _draw_sectors(self, axes: Axes, radius: float) -> None:
         """Each as wide as its antenna's beam, with the names of all cells that share it."""
         sectors: dict[tuple[float, ...], list[str]] = {}
         for each in self.cells:
             key = (*each.position[:2], round(each.bearing_deg), round(each.beamwidth_deg))
             sectors.setdefault(key, []).append(each.name)
-        radius = 0.045 * np.ptp(self.corners, axis=0).max()
         for (x, y, bearing, width), names in sectors.items():
             ends = 90 - bearing - width / 2, 90 - bearing + width / 2
             axes.add_patch(
-                Wedge((x, y), radius, *ends, fc=(1, 1, 1, 0.75), ec="black", lw=0.7, zorder=5)
+                Wedge((x, y), radius, *ends, fc=(1, 1, 1, 0.45), ec="black", lw=0.7, zorder=5)
             )
             east, north = np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
             if len(sectors) <= MOST_NAMED:

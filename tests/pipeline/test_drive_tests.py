@@ -184,7 +184,7 @@ def test_look_ups_equal_a_search_of_the_stored_cells(clean):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 4}, "upgrade"), ({"cells": {}}, "damaged"), ({"format": 1}, "damaged")],
+    [({"format_version": 99}, "upgrade"), ({"cells": {}}, "damaged"), ({"format": 1}, "damaged")],
 )
 def test_a_spoilt_map_is_refused(clean, change, message):
     Path("beam_map.json").write_text(json.dumps(record(clean[0] / "beam_map.json") | change))

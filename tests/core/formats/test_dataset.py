@@ -53,7 +53,7 @@ def reshape(file):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda file: file.attrs.update(format_version=3), "newer than this riskbeam"),
+        (lambda file: file.attrs.update(format_version=99), "newer than this riskbeam"),
         (lambda file: file.attrs.pop("format"), "no riskbeam dataset"),
         (lambda file: file.pop("test"), "no group /test"),
         (lambda file: file.pop("test/model_channel"), "lacks the array model_channel"),

@@ -11,6 +11,7 @@ from riskbeam import InputError
 from riskbeam.simulate import Tracer, trace
 from riskbeam.simulate.agreement import error_db
 from riskbeam.simulate.engine import fast, memory_limit
+from riskbeam.simulate.engine.fields import collecting
 from riskbeam.simulate.engine.specular import candidates
 from support import blocks
 
@@ -182,7 +183,7 @@ def test_a_band_summed_in_place_equals_one_summed_in_pieces(scene, monkeypatch):
     users = np.random.default_rng(0).uniform((-30, -15, 1), (55, 14, 2), (300, 3))
     tracer, band = Tracer(scene, **FEW), np.arange(17) * 1e6
     pieces = tracer(users, [{}, {"itu_brick": (9, 1)}], frequencies=band).channel
-    with mock.patch.object(fast, "sum_paths") as in_pieces:
+    with mock.patch.object(collecting, "sum_paths") as in_pieces:
         whole = tracer(users, [{}, {"itu_brick": (9, 1)}], frequencies=band[:16]).channel
     assert not in_pieces.called and whole.all() and np.array_equal(whole, pieces[..., :16])
 
