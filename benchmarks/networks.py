@@ -20,7 +20,7 @@ SPACING, RAYS = 2.0, 100_000_000
 
 
 class Network:
-    """`munich_network` or another experiment, loaded, as Sionna's scene is before its solver runs."""
+    """An experiment that is loaded, as Sionna's scene is before its solver runs."""
 
     def __init__(self, *overrides: str, scene: object = "munich_network") -> None:
         from riskbeam.scenes.site import load_site
@@ -50,7 +50,7 @@ class Network:
         return positions, reception(gains.best, gains.mean)
 
     def in_sionna(self, scene: object, cells: Sequence[object]) -> object:
-        """With these cells as its transmitters. Each sends one resource element, from one antenna."""
+        """With these cells as its transmitters. Each sends one resource element."""
         from riskbeam.scenes.backend import rt
 
         link = self.site.settings.link

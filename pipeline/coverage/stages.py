@@ -18,8 +18,9 @@ from riskbeam.pipeline.arguments import PathLike
 from riskbeam.plotting.raster import Raster
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import Experiment
-from riskbeam.scenes.network import CELL_REACH, assumed_link
+from riskbeam.scenes.network import CELL_REACH, assumed_link, metres_outside
 from riskbeam.scenes.placing.cells import around
+from riskbeam.scenes.placing.probing import UPRIGHT
 from riskbeam.scenes.site import Site
 from riskbeam.settings import Region
 from riskbeam.simulate.jobs.chunks import Cluster
@@ -128,6 +129,15 @@ def _usual_spacing(region: Region) -> float:
 
 def _doubts(site: Site, places: Places) -> list[str]:
     found = [] if site.network else list(assumed_link(site.settings, site.cells, site.cells))
+    geometry = site.ground.geometry
+    walls = geometry.triangles[np.abs(geometry.normal[:, 2]) < UPRIGHT].reshape(-1, 3)
+    if site.model.about and len(walls):
+        built = (np.array([walls.min(axis=0), walls.max(axis=0)]) + geometry.origin)[:, :2]
+        if (bare := (metres_outside(built, places.landmarks[:, :2]) > 100).mean()) > 0.1:
+            found.append(
+                f"{bare:.0%} of the area lies beyond the map's buildings. The ground there counts "
+                "as open, so RSRP may be too high; take a wider map, or set users.area"
+            )
     of_all = f"of the {places.count:,} positions"
     if places.off_the_map:
         found.append(

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskbeam.arrays import Floats, Mask
-from riskbeam.scenes.geometry import Geometry, Hits
+from riskbeam.scenes.backend import dr, mi
+from riskbeam.scenes.geometry import Geometry, Hits, to_device
 from riskbeam.settings import Region
 
 UP = (0.0, 0.0, 1.0)
@@ -57,15 +58,23 @@ def enclosed(geometry: Geometry, points: Floats, upright: int = 0) -> Mask:
 
     `upright` of the eight must be real walls, not a roof or the ground.
     """
-    origins, directions = all_round(points)
-    hits = geometry.cast(origins, directions)
-    distance = hits.distance
-    walled = np.isfinite(distance)
+    if not (len(points) and len(geometry.triangles)):
+        return np.zeros(len(points), bool)
+    # In one kernel, and with parallel rays side by side: a grid asks for every built-on point.
+    point, way = dr.meshgrid(dr.arange(mi.UInt32, len(points)), dr.arange(mi.UInt32, 8))
+    origin = dr.gather(mi.Point3f, to_device(mi.Point3f, points - geometry.origin), point)
+    ray = mi.Ray3f(origin, dr.gather(mi.Vector3f, to_device(mi.Vector3f, AROUND), way))
+    hit = geometry.scene.ray_intersect_preliminary(ray, coherent=True)
+    walled = hit.is_valid()
     for share in (0.5, 0.97):
-        at = origins[walled] + share * distance[walled, None] * directions[walled]
-        walled[walled] = np.isfinite(geometry.cast(at, UP).distance)
-    real = walled & (np.abs(facing(geometry, hits)) < UPRIGHT)
-    return (walled.reshape(-1, 8).sum(axis=1) >= 7) & (real.reshape(-1, 8).sum(axis=1) >= upright)
+        up = mi.Ray3f(ray(share * hit.t), mi.Vector3f(0, 0, 1))
+        walled &= geometry.scene.ray_test(up, coherent=True, active=walled)
+    face = dr.select(walled, mi.Int32(hit.prim_index), -1).numpy().reshape(8, -1)
+    inside = (face >= 0).sum(axis=0) >= 7
+    if upright:
+        real = (face >= 0) & (np.abs(geometry.normal[face, 2]) < UPRIGHT)
+        inside &= real.sum(axis=0) >= upright
+    return inside
 
 
 def between_faces(geometry: Geometry, points: Floats, width: float) -> Mask:

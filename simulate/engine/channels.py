@@ -1,7 +1,7 @@
 """What both engines take and return."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -144,10 +144,11 @@ class Departures:
     delay: Singles  # (paths,) seconds
     route: NDArray[np.uint8]  # (paths,) each a `Route`
 
-    @property
-    def owner(self) -> Indices:
-        """(paths,) indices into `rows`."""
-        return np.repeat(np.arange(len(self.rows)), np.diff(self.starts))
+    def reached(self) -> "Departures":
+        """Without the positions that have no path."""
+        some = np.flatnonzero(np.diff(self.starts))
+        starts, direct = np.append(self.starts[some], self.starts[-1]), self.line_of_sight[some]
+        return replace(self, rows=self.rows[some], starts=starts, line_of_sight=direct)
 
 
 def scene_materials(scene: "rt.Scene") -> list["rt.RadioMaterial"]:

@@ -58,7 +58,7 @@ class PathTables:
     """The paths of a mast on the device, for all its antennas."""
 
     def __init__(self, paths: Departures) -> None:
-        self.count, self.starts = len(paths.delay), paths.starts
+        self.count = len(paths.delay)
         self.departure = vectors(paths.departure)
         self.field = floats(np.ascontiguousarray(paths.field).view(np.float32))
 

@@ -27,7 +27,7 @@ from riskbeam.store.staleness import EDITION, Recipe, why_stale
 
 GAINS = "coverage.h5"  # in the private folder: it only saves tracing again
 FORMAT = Format("riskbeam-coverage-gains", 1)
-MOST_ROWS = 16384  # of a chunk
+MOST_ROWS = 32768  # of a chunk; a quarter with diffraction
 
 
 class CellGains(NamedTuple):
@@ -115,7 +115,10 @@ def traced_gains(
     reporter.say(f"Tracing {masts} to {places.count:,} positions: {reason}")
     layout = job.layout(places.count)
     row = max(sum(each.row_bytes for each in arrays.values()) for arrays in layout.values())
-    step = chunk_length(job.site.settings.tracing, row, MOST_ROWS, "lower beams.shortlist")
+    tracing = job.site.settings.tracing
+    step = chunk_length(
+        tracing, row, MOST_ROWS // (4 if tracing.diffraction else 1), "lower beams.shortlist"
+    )
     file = PartialFile(folder, recipe, FORMAT, layout, step, "take fewer positions or cells")
     warnings = trace_into(file, job, {"recipe": recipe}, cluster, reporter, places.read)
     put_in_place(file.path, path)

@@ -111,7 +111,8 @@ class Mast:
             users, hz = positions[paths.rows] - self.engine.source.position, carriers[paths.carrier]
             if self.over_roofs:
                 paths = self.over_roofs.added(paths, users, outdoors[paths.rows], hz.frequency)
-            yield paths
+            if paths.starts[-1]:
+                yield paths.reached()
 
 
 class Masts:

@@ -5,20 +5,21 @@ through its corners, so its plane is a candidate in every voxel that the pyramid
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices, Numbers, joined, ranges, slices
+from riskbeam.arrays import Floats, Indices, Mask, Numbers, joined, ranges, slices
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
-from riskbeam.simulate.engine.device import floats, opaque, row
+from riskbeam.simulate.engine.device import floats, lanes, opaque, row, vectors, xyz
 from riskbeam.simulate.engine.specular.voxels import Segment, Triple, Voxels
 from riskbeam.simulate.engine.surfaces import SLACK, Surfaces
 
 BROAD = 64  # spacings of the search's rays; of a face that looks narrower, only a strip may show
 GENTLE = 0.5  # the z of a normal
 ENDLESS = 1e6  # metres
-MOST_PAIRS = 1 << 14  # of a face and a box, in one step
+MOST_PAIRS = 1 << 16  # of a face and a box, in one step
 INSIDE = 1e-3  # of a face's size, so that a ray at its corner does not slip past
 _AIMS = np.vstack([np.eye(3), (1 - np.eye(3)) / 2]) * (1 - INSIDE) + INSIDE / 3  # barycentric
 
@@ -30,7 +31,7 @@ def single_reflections(
     levels = _tree(voxels, size)
     reach = _reach(surfaces, source, spacing, levels[0])
     triangles = np.flatnonzero(reach)
-    bounds = _pyramids(surfaces, source, triangles, reach[triangles])
+    bounds = floats(_pyramids(surfaces, source, triangles, reach[triangles]))
     everyone = np.arange(len(triangles))
     face, voxel = joined([(everyone[:0],) * 2, *_touched(bounds, levels, everyone, 0 * everyone)])
     return voxel, surfaces.plane[triangles[face]]
@@ -112,16 +113,13 @@ def _pyramids(surfaces: Surfaces, source: Triple, triangles: Indices, reach: Num
 
 
 def _touched(
-    bounds: Floats, levels: list["_Level"], face: Indices, box: Indices
+    bounds: DeviceArray, levels: list["_Level"], face: Indices, box: Indices
 ) -> Iterator[tuple[Indices, Indices]]:
     """Of pairs of a face and a box of the first level, the faces and voxels that remain."""
     level = levels[0]
     for some in slices(len(box), MOST_PAIRS):
-        planes, at = bounds[face[some]], box[some]
-        normal, low, high = planes[..., :3], level.low[at, None], level.high[at, None]
-        farthest = np.einsum("nsk,nsk->ns", normal, np.where(normal > 0, high, low))
-        inside = (farthest > planes[..., 3]).all(axis=1)
-        which, at = face[some][inside], at[inside]
+        inside = _reaches(bounds, level.boxes, face[some], box[some])
+        which, at = face[some][inside], box[some][inside]
         if len(levels) == 1:
             yield which, level.first[at]
             continue
@@ -129,12 +127,27 @@ def _touched(
         yield from _touched(bounds, levels[1:], which[parent], parts)
 
 
-class _Level(NamedTuple):
+def _reaches(bounds: DeviceArray, boxes: DeviceArray, face: Indices, box: Indices) -> Mask:
+    """Whether each box has a corner within each plane of its face's pyramid."""
+    faces, at = (lanes(np.resize(each, max(len(each), 2))) for each in (face, box))
+    low, high = (xyz(row(boxes, 2 * at + k)) for k in range(2))
+    inside = mi.Bool(True)
+    for plane in (row(bounds, 5 * faces + k) for k in range(5)):
+        inside &= dr.dot(xyz(plane), dr.select(xyz(plane) > 0, high, low)) > plane.w
+    return inside.numpy()[: len(face)]
+
+
+@dataclass(frozen=True)
+class _Level:
     """Boxes around voxels."""
 
     low: Floats
     high: Floats
     first: Indices  # of each one's parts in the next level, and their end; in the last, its voxel
+
+    @cached_property
+    def boxes(self) -> DeviceArray:
+        return vectors(np.hstack([self.low, self.high]).reshape(-1, 3))
 
 
 def _tree(voxels: Voxels, size: Triple) -> list[_Level]:
