@@ -120,7 +120,7 @@ def _gap(ours: Floats, theirs: Floats) -> str:
 
 
 def coverage() -> None:
-    """Nine cells on 600 m x 600 m at 2 m, reflections only. The baseline is run in full."""
+    """Nine cells on 600 m x 600 m at 2 m, reflections only."""
     from riskbeam.scenes.backend import rt
 
     network, scene = Network(AREA, REFLECTIONS, ONE_BEAM), rt.load_scene(rt.scene.munich)
@@ -136,9 +136,8 @@ def coverage() -> None:
     show("the same with 64 beams a cell", f"{beams:.2f} s, {baseline / beams:.0f} times")
     with tempfile.TemporaryDirectory() as out:
         asked = (*COMMAND, "coverage", "munich_network", "--spacing", SPACING, "--set")
-        whole = min(
-            process(*asked, f"{AREA} {REFLECTIONS} {ONE_BEAM}", "--out", f"{out}/{k}") for k in "ab"
-        )[0]
+        asked += (f"{AREA} {REFLECTIONS} {ONE_BEAM}", "--out")
+        whole = min(process(*asked, f"{out}/{k}")[0] for k in "ab")
     show(
         "as a whole process, with files and figures", f"{whole:.1f} s, {baseline / whole:.0f} times"
     )

@@ -147,6 +147,11 @@ def _is_behind(area: Region, station: Station) -> bool:
 
 def _indoor_slips(ground: Ground, settings: Settings) -> Iterator[str]:
     height = settings.users.height
+    if settings.tracing.over_roofs and ground.declared_indoor is None:
+        yield (
+            "The scene is taken to be indoors, so tracing.over_roofs adds nothing. Set "
+            "scene.indoor to say whether that is right"
+        )
     if settings.region:
         users, free = ground.stand(region_points(settings.region, 24).reshape(-1, 2), height)
         rooms = free.any() and walled_places(ground, height) is not None

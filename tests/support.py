@@ -255,3 +255,31 @@ def blocks(page, language):
 def commands(page):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("riskbeam")]
+
+
+def write_msi(path, horizontal, vertical, header="GAIN 15 dBi", step=1):
+    """The cuts are functions of the file's angles, from -180 to 180."""
+    lines = ["NAME test", header]
+    for title, loss in (("HORIZONTAL", horizontal), ("VERTICAL", vertical)):
+        angles = np.arange(0, 360, step)
+        losses = np.broadcast_to(loss((angles + 180) % 360 - 180), angles.shape)
+        lines += [f"{title} {len(angles)}", *map("{:g} {:.3f}".format, angles, losses)]
+    Path(path).write_text("\n".join(lines) + "\n")
+    return Path(path)
+
+
+def lobe(width, middle=0, floor=30):
+    return lambda angle: np.minimum(12 * ((angle - middle) / width) ** 2, floor)
+
+
+def predicted(scene, positions, *overrides):
+    """RSRP, SINR and the best cell, with no file and with only the paths that are asked for."""
+    from networks import Network
+
+    network = Network(*overrides, scene=scene)
+    assert not network.site.problems
+    return network.predict(positions=np.array(positions, float))[1]
+
+
+def free_space_db(metres, hertz=3.5e9):
+    return 20 * np.log10(299_792_458 / (4 * np.pi * hertz * np.asarray(metres)))
