@@ -114,7 +114,7 @@ def _gap(ours: Floats, theirs: Floats) -> str:
     gap = np.abs(ours - theirs)[np.isfinite(ours + theirs)]
     alone = ((np.isfinite(a) & np.isnan(b)).sum() for a, b in ((ours, theirs), (theirs, ours)))
     return (
-        f"median {np.median(gap):.4f} dB, 90 % within {np.quantile(gap, 0.9):.3f}, of {len(gap):,}; "
+        f"median {np.median(gap):.2g} dB, 90 % within {np.quantile(gap, 0.9):.2g} of {len(gap):,}; "
         + "only here {:,}, only there {:,}".format(*alone)
     )
 

@@ -20,8 +20,8 @@ from riskbeam.measured.drive_dataset import (
 from riskbeam.measured.orientation import misfit, steered
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.progress import Reporter
-from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.checks import ground_problems
+from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.placing.mapped import MappedGround
 from riskbeam.scenes.site import Site, load_site
 from riskbeam.settings import Settings

@@ -11,7 +11,7 @@ from riskbeam.formats.channel_file import CHANNELS, open_channels
 from riskbeam.geodesy import EQUIRECTANGULAR, LOCAL, Frame
 from riskbeam.pipeline.arguments import PathLike
 from riskbeam.progress import Reporter, size
-from riskbeam.scenes.catalog import Experiment
+from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.site import Site
 from riskbeam.settings import Settings
 from riskbeam.simulate.jobs.chunks import Cluster

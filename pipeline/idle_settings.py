@@ -20,6 +20,7 @@ def refuse_idle(overrides: Sequence[str], used: tuple[str, ...], where: str) -> 
 def idle_settings(inputs: Inputs) -> list[str]:
     """A warning for each that is off its default."""
     dataset, settings, causes = inputs.dataset, inputs.settings, dict[str, str]()
+    causes["network.load"] = "it is for the SINR of `coverage`, and a loss is in power"
     if settings.link.power_dbm is None and not dataset.attribute(NETWORK):
         budget = ("link.min_snr_db", "link.noise_figure_db")
         causes |= dict.fromkeys(budget, "without link.power_dbm, every user counts")

@@ -24,7 +24,8 @@ from riskbeam.pipeline.idle_settings import refuse_idle
 from riskbeam.pipeline.results import Results
 from riskbeam.pipeline.stages import as_traced, finish, refuse_early, require_replaceable
 from riskbeam.progress import Reporter
-from riskbeam.scenes.catalog import Experiment, bundled, open_experiment
+from riskbeam.scenes.catalog import bundled, open_experiment
+from riskbeam.scenes.experiment import Experiment
 from riskbeam.settings import Settings
 from riskbeam.settings.toml_files import as_assignments, overridden, validated
 from riskbeam.simulate.earlier_datasets import needs_a_look, why_model_outdated

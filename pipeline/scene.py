@@ -6,9 +6,10 @@ from riskbeam.calibration.settings import require_known
 from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
 from riskbeam.scenes import views
-from riskbeam.scenes.catalog import Experiment
+from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.reading.xml_scene import SceneFile
-from riskbeam.scenes.site import load_site, save_proposal, say_cells
+from riskbeam.scenes.site import load_site
+from riskbeam.scenes.telling import save_proposal, say_cells
 from riskbeam.simulate.reach import coverage_problems, covered_share, path_gain_db
 from riskbeam.simulate.sampling import Sampler
 from riskbeam.store.folder import ResultFolder, figure_files, results_folder

@@ -23,7 +23,7 @@ from riskbeam.formats.summary import Summary, read_summary
 from riskbeam.pipeline.idle_settings import idle_settings
 from riskbeam.pipeline.results import Results, tell
 from riskbeam.progress import Reporter, size
-from riskbeam.scenes.catalog import Experiment
+from riskbeam.scenes.experiment import Experiment
 from riskbeam.settings import TRACED
 from riskbeam.settings.toml_files import validated
 from riskbeam.simulate.earlier_datasets import why_outdated
@@ -90,9 +90,9 @@ def _with_former_engine(experiment: Experiment) -> Experiment | None:
 def as_traced(experiment: Experiment, dataset: Dataset) -> Inputs:
     """With the site as it was proposed and traced."""
     settings = experiment.settings
-    stored = {name: part for name, part in dataset.settings.items() if name in TRACED}
-    for section, key in (("base_station", "pattern"), ("network", "cells")):  # files may have moved
-        stored[section] = stored.get(section, {}) | {key: getattr(getattr(settings, section), key)}
+    # The files of the cells and the antenna count by their content, and may have moved.
+    stored = {name: dataset.settings[name] for name in TRACED if name != "network"}
+    stored["base_station"] = stored["base_station"] | {"pattern": settings.base_station.pattern}
     stored["scene"] = stored["scene"] | settings.scene.placing  # it traces nothing
     traced = validated(settings.model_dump() | stored, dataset.path)
     return Inputs(dataset, traced, experiment.codebook)

@@ -17,7 +17,8 @@ from riskbeam.pipeline.stages import (
 )
 from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
-from riskbeam.scenes.catalog import Experiment, open_experiment
+from riskbeam.scenes.catalog import open_experiment
+from riskbeam.scenes.experiment import Experiment
 from riskbeam.settings.toml_files import parse_value
 from riskbeam.simulate.earlier_datasets import why_outdated
 from riskbeam.simulate.jobs.chunks import Cluster

@@ -1,6 +1,6 @@
 """From a table's rows and the settings to radio cells with their antennas. Needs no scene."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -11,8 +11,8 @@ from riskbeam.antennas.beam_patterns import BeamPatterns
 from riskbeam.antennas.cuts import Cuts, sector
 from riskbeam.antennas.msi import SUFFIXES, read_msi
 from riskbeam.arrays import Floats
-from riskbeam.errors import InputError, first_few
-from riskbeam.geodesy import Frame
+from riskbeam.errors import InputError
+from riskbeam.geodesy import LOCAL, Frame
 from riskbeam.scenes.reading.files import find_file
 from riskbeam.settings import Settings
 from riskbeam.settings.site import StationSettings
@@ -22,9 +22,8 @@ from riskbeam.tables.cell_table import CellTable
 
 CELL_REACH = 1000.0  # metres around a cell that are mapped, and that it may stand off the map
 USUAL_POWER_DBM, USUAL_BANDWIDTH_HZ = 43.0, 20e6  # where nothing says what a cell sends
-OTHER_BAND = 1.25  # the ratio of two frequencies, from which one pattern cannot serve both
 
-_SECTOR = ("horizontal_beamwidth", "vertical_beamwidth", "gain")
+SECTOR = ("horizontal_beamwidth", "vertical_beamwidth", "gain")
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def equipped(station: Station, cuts: Cuts | None, beams: BeamPatterns | None) ->
 
 def has_real_antennas(table: CellTable) -> bool:
     return any(
-        _built_in(name) is None if name else bool(row.keys() & _SECTOR)
+        _built_in(name) is None if name else bool(row.keys() & SECTOR)
         for name, row in zip(table.antennas, table.rows, strict=True)
     )
 
@@ -81,6 +80,12 @@ def places(table: CellTable, settings: Settings, frame: Frame | None) -> Floats:
     if frame and not table.degrees and frame.look_like_degrees(table.places):
         slip = frame.mistaken_for_metres(str(path), table.places)
         raise InputError(f"{slip}; name the columns latitude and longitude")
+    close = 0 < np.ptp(table.places, axis=0).max() < 0.3 and np.abs(table.places).max() <= 180
+    if close and not table.degrees and (table.places.round(3) != table.places).any():
+        raise InputError(
+            f"{path}: its x and y look like degrees, since as metres all its sites would be one; "
+            "name the columns latitude and longitude"
+        )
     return frame.to_metres(table.places) if frame and table.degrees else table.places
 
 
@@ -97,7 +102,9 @@ def network_of(
 ) -> Network:
     """`cuts` are for the rows that name no antenna."""
     cells, above_ground, mast = [], [], settings.base_station.position
-    read, made = cache(read_msi), cache(sector)
+    read, made, given = cache(read_msi), cache(sector), settings.base_station
+    of_station = (given.horizontal_beamwidth_deg, given.vertical_beamwidth_deg, given.gain_dbi)
+    turns = _true_north_deg(table, settings.scene.frame)
     for k, (x, y) in enumerate(places(table, settings, settings.scene.frame).tolist()):
         row, name = table.rows[k], table.antennas[k]
         z = row.get("height", row.get("z", mast[2] if mast else None))
@@ -108,18 +115,20 @@ def network_of(
         usual, own = settings.station_at((x, y, z)), None if name else cuts
         if path := name and not _built_in(name) and _pattern_file(table, k):
             own = read(path)
-        elif row.keys() & _SECTOR and not _built_in(name):
-            if not row.keys() >= {*_SECTOR[:2]}:
+        elif row.keys() & SECTOR and not _built_in(name):
+            shape = [row.get(key, other) for key, other in zip(SECTOR, of_station, strict=True)]
+            if not all(shape[:2]):
                 raise table.error(k, "needs both beamwidths, horizontal and vertical; add them")
-            own = made(*map(row.get, _SECTOR))
-        if beams and own:
+            own = made(*shape)
+        if beams and (own or row.get("electrical_tilt")):
             raise table.error(
-                k, "has an antenna, but beams.patterns holds the whole gain; keep one"
+                k,
+                "has an antenna or an electrical tilt, but beams.patterns holds the whole gain",
             )
         station = replace(
             usual,
             name=table.names[k],
-            azimuth_deg=90 - row["bearing"] if "bearing" in row else usual.azimuth_deg,
+            azimuth_deg=turns[k] - row["bearing"] if "bearing" in row else usual.azimuth_deg,
             downtilt_deg=row.get("tilt", usual.downtilt_deg),
             electrical_tilt_deg=row.get("electrical_tilt", usual.electrical_tilt_deg),
             pattern=_built_in(name) or usual.pattern,
@@ -128,8 +137,23 @@ def network_of(
         above_ground.append("height" in row)
     files = [each.station.cuts.digest or "" for each in cells if each.station.cuts]
     digests = {"the table of cells": table.digest, "a cell's antenna": digest_of_texts(files)}
-    doubts = [*table.warnings, *_assumed(table, cells, settings)]
+    doubts = list(table.warnings)
+    if (most := max(abs(each - 90) for each in turns)) > 0.5:
+        doubts.append(
+            f"True north is {most:.1f} degrees from the +y of scene.projection. The azimuths are "
+            "taken as true, and shown as bearings from +y"
+        )
     return Network(tuple(cells), tuple(above_ground), digests, doubts)
+
+
+def _true_north_deg(table: CellTable, frame: Frame | None) -> list[float]:
+    """At each cell, as an azimuth. A table in degrees knows nothing of a grid that is turned."""
+    if not (frame and table.degrees and table.places is not None) or frame.projection == LOCAL:
+        return [90.0] * len(table.names)
+    east, north = (
+        frame.to_metres(np.add(table.places, (1e-5, 0))) - frame.to_metres(table.places)
+    ).T
+    return list((90 - np.degrees(np.arctan2(east, north))).round(3).tolist())
 
 
 def _built_in(name: str) -> str | None:
@@ -141,7 +165,7 @@ def _pattern_file(table: CellTable, row: int) -> Path | None:
     """None for the name of a model, where the row also describes it."""
     name, folder = table.antennas[row], table.table.path.parent
     found = next(filter(None, (find_file(folder, name + k) for k in ("", *SUFFIXES))), None)
-    described = table.rows[row].keys() >= {*_SECTOR[:2]} and not name.lower().endswith(SUFFIXES)
+    described = table.rows[row].keys() >= {*SECTOR[:2]} and not name.lower().endswith(SUFFIXES)
     if not (found or described):
         raise table.error(
             row,
@@ -149,57 +173,3 @@ def _pattern_file(table: CellTable, row: int) -> Path | None:
             f"{', '.join(BUILT_IN)}; put its MSI file there, or give its beamwidths in its place",
         )
     return found
-
-
-def _assumed(table: CellTable, cells: Sequence[RadioCell], settings: Settings) -> Iterator[str]:
-    """What the table leaves open, and the settings do too."""
-
-    def without(*keys: str) -> list[RadioCell]:
-        return [k for k, row in zip(cells, table.rows, strict=True) if not row.keys() & keys]
-
-    def named(some: list[RadioCell]) -> str:
-        return first_few([each.name for each in some])
-
-    yield from assumed_link(settings, *(without(k, "reference") for k in ("power", "bandwidth")))
-    aimless = [each for each in without("bearing") if each.station.beamwidth_deg < 180]
-    if aimless and settings.base_station.facing_deg is None:
-        bearing = aimless[0].station.bearing_deg
-        yield f"No azimuth is given for {named(aimless)}, so a bearing of {bearing:g} is assumed"
-    if 0 < len(blank := without("frequency")) < len(cells):
-        yield f"No frequency is given for {named(blank)}, so scene.frequency_hz is assumed"
-    for name in dict.fromkeys(
-        name
-        for name, cell in zip(table.antennas, cells, strict=True)
-        if name and cell.station.cuts and not cell.station.cuts.digest
-    ):
-        yield f"The antenna {name} has no MSI file beside the table, so its beamwidths stand for it"
-
-
-def assumed_link(
-    settings: Settings, no_power: Sequence[RadioCell], no_band: Sequence[RadioCell]
-) -> Iterator[str]:
-    if no_power and settings.link.power_dbm is None:
-        yield (
-            f"No power is given for {first_few([k.name for k in no_power])}, so "
-            f"{USUAL_POWER_DBM:g} dBm is assumed, and RSRP is off by as much as that is. Give it "
-            "in a table of cells, or as link.power_dbm"
-        )
-    if no_band and not settings.link.bandwidth_hz:
-        yield (
-            f"No bandwidth is given for {first_few([k.name for k in no_band])}, so the power is "
-            f"spread over {USUAL_BANDWIDTH_HZ / 1e6:g} MHz. Set link.bandwidth_hz"
-        )
-
-
-def antenna_warnings(cells: Sequence[RadioCell]) -> list[str]:
-    found: list[str] = []
-    for cell in cells:
-        cuts, carrier = cell.station.cuts, cell.frequency_hz
-        found += cuts.warnings if cuts else ()
-        measured = (cuts and cuts.frequency_hz) or carrier
-        if cuts and max(measured / carrier, carrier / measured) > OTHER_BAND:
-            found.append(
-                f"{cuts.name} was measured at {measured / 1e6:g} MHz, but is used at "
-                f"{carrier / 1e6:g} MHz; check that it is the right file"
-            )
-    return list(dict.fromkeys(found))

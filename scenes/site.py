@@ -1,10 +1,8 @@
 """An experiment's scene, loaded, completed by a proposal, and checked."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,42 +11,22 @@ from riskbeam.antennas.beam_patterns import BeamPatterns
 from riskbeam.antennas.cuts import Cuts
 from riskbeam.arrays import Floats, Mask
 from riskbeam.errors import InputError
-from riskbeam.formats.network import CellRecord, cell_rows
+from riskbeam.formats.network import CellRecord
 from riskbeam.plotting.site_plan import SitePlan
-from riskbeam.progress import Reporter, counted
 from riskbeam.scenes import checks
-from riskbeam.scenes.building.kinds import FLAT
-from riskbeam.scenes.catalog import FILES, Experiment, shipped_scenes
-from riskbeam.scenes.network import antenna_warnings, equipped, radio_cell
+from riskbeam.scenes.cell_doubts import antenna_warnings, table_doubts
+from riskbeam.scenes.experiment import Experiment
+from riskbeam.scenes.network import equipped, radio_cell
 from riskbeam.scenes.placing import cells
 from riskbeam.scenes.placing.finding import find_ground
 from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.placing.note import ground_note
 from riskbeam.scenes.placing.probing import grid_points, region_points, survey_points
 from riskbeam.scenes.placing.proposal import propose
-from riskbeam.scenes.reading.files import readable
 from riskbeam.scenes.reading.materials import band_problems
 from riskbeam.scenes.reading.model import SceneModel, load_model
-from riskbeam.settings import TRACED, Region, Settings
-from riskbeam.settings.toml_files import as_toml, toml_value
+from riskbeam.settings import Region, Settings
 from riskbeam.stations import RadioCell, Station
-from riskbeam.store.folder import ResultFolder
-
-_COMMENTS = {
-    "scene.file": "relative to this file",
-    "scene.frequency_hz": 'or, for instance, "28 GHz"',
-    "scene.origin": "latitude and longitude of x = y = 0",
-    "scene.building_height": "on a map, of a building that states none",
-    "base_station.position": "it faces the users unless azimuth_deg is set",
-    "base_station.antennas": "in a row, half a wavelength apart",
-    "users.x": "estimated positions are uniform here",
-    "users.height": "above the ground or floor",
-    "location_error.offsets": "true position = estimate + one of these",
-    "tracing.refraction": "true lets rays through walls",
-    "model.relative_std": "error of the model's materials",
-    "risk.alpha": "the worst share of outcomes",
-    "risk.target": "the risk to certify",
-}
 
 
 @dataclass(frozen=True)
@@ -187,61 +165,6 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
     radio = (experiment.cuts, experiment.beam_patterns, network)
     site = Site(model, ground, settings, proposed, problems, [], *radio)
     warnings += checks.likely_slips(ground, settings, () if network else site.stations)
+    warnings += table_doubts(table, network, settings) if (table := experiment.cell_table) else ()
     warnings += antenna_warnings(site.cells)
     return replace(site, warnings=[*experiment.slips, *model.warnings, *warnings])
-
-
-def say_cells(experiment: Experiment, site: Site, reporter: Reporter) -> None:
-    """What was understood of a table of cells, or of the base station's antenna."""
-    if table := experiment.cell_table:
-        masts = len({each.position for each in site.stations})
-        unread = f" These columns are not read: {', '.join(table.unread)}." * bool(table.unread)
-        reporter.say(
-            f"{table.table.path.name} has {counted(len(table.names), 'cell')} on "
-            f"{counted(masts, 'mast')}, each with {counted(len(experiment.codebook), 'beam')}. "
-            f"Bearings run clockwise from north, and tilts down.{unread}"
-        )
-        reporter.table(cell_rows(site.records))
-    elif site.stations and (site.cuts or site.beams):
-        reporter.say(f"The station's antenna: {site.stations[0].antenna_in_words}")
-
-
-def save_proposal(
-    folder: ResultFolder, experiment: Experiment, settings: Settings, reporter: Reporter
-) -> None:
-    """As an experiment file that gives the same run. One that the user has edited is kept."""
-    assert settings.region
-    parts = {
-        "base_station.position": "".join(f"a base station at {k.place}" for k in settings.stations),
-        "users.x": checks.area_name(settings.region),
-        "location_error.offsets": "location errors of "
-        + toml_value(settings.location_error.offsets),
-    }
-    given, now = experiment.settings.flat(), settings.flat()
-    proposed = ", ".join(text for key, text in parts.items() if given[key] != now[key])
-    reporter.say(f"Proposed from the scene {settings.scene.file}: {proposed}")
-    name = f"{experiment.name}.toml"
-    try:
-        folder.require_free(name)
-    except InputError:
-        reporter.say(f"{folder.path / name} is yours and stays as it is; this run does not read it")
-        return
-    if settings.scene.file not in (FLAT, *shipped_scenes()):
-        settings = settings.changed(scene={"file": _seen_from(folder, experiment.source.path)})
-    files = {key: now[key] for key in FILES if isinstance(now[key], str)}
-    for key, path in (files | {"base_station.pattern": settings.base_station.pattern_file}).items():
-        if path:
-            section, field = key.split(".")
-            settings = settings.changed(**{section: {field: _seen_from(folder, Path(path))}})
-    heading = (
-        "# A site and a user area proposed from the scene's geometry. Lengths in metres, z up.\n"
-        "# Edit what you know better, and give this file as SCENE.\n"
-    )
-    sections = [*TRACED, "link", "beams", "risk", "analysis", "beam_map"]
-    saved = folder.write(name, heading + as_toml(settings, sections, _COMMENTS))
-    reporter.say(f"To change the proposal, edit {saved} and give it as SCENE")
-
-
-def _seen_from(folder: ResultFolder, file: Path) -> str:
-    path = os.path.relpath(file.parent.resolve(), folder.path.resolve())
-    return readable(Path(path, file.name).as_posix())

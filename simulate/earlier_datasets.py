@@ -10,7 +10,8 @@ import numpy as np
 
 from riskbeam.arrays import Numbers, joined
 from riskbeam.formats.dataset import Dataset, open_dataset
-from riskbeam.scenes.catalog import Experiment, bundled, open_experiment
+from riskbeam.scenes.catalog import bundled, open_experiment
+from riskbeam.scenes.experiment import Experiment
 from riskbeam.simulate.jobs.chunks import Chunk
 from riskbeam.store.folder import DATASET, ResultFolder
 from riskbeam.store.staleness import EDITION, Recipe, why_stale

@@ -5,8 +5,9 @@ from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.formats.dataset_writing import format_for
 from riskbeam.formats.hdf5_writing import Layout
 from riskbeam.progress import Reporter
-from riskbeam.scenes.catalog import Experiment
-from riskbeam.scenes.site import load_site, save_proposal, say_cells
+from riskbeam.scenes.experiment import Experiment
+from riskbeam.scenes.site import load_site
+from riskbeam.scenes.telling import save_proposal, say_cells
 from riskbeam.simulate.jobs.chunks import Cluster, chunk_length
 from riskbeam.simulate.jobs.resuming import PartialFile
 from riskbeam.simulate.jobs.runner import trace_into

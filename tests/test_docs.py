@@ -17,7 +17,19 @@ from maps import city, write_map
 from riskbeam.cli.commands import app
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.settings import Settings
-from support import COMMAND, ROOT, SMALL, blocks, commands, record, succeeds, sweep_csv, sweep_rows
+from support import (
+    COMMAND,
+    ROOT,
+    SMALL,
+    blocks,
+    commands,
+    lobe,
+    record,
+    succeeds,
+    sweep_csv,
+    sweep_rows,
+    write_msi,
+)
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -61,6 +73,24 @@ def test_the_page_on_streaming_runs(monkeypatch):
     for arguments in commands("docs/streaming.md"):
         succeeds(*arguments)
     assert Path("results/street/deepmimo/street_canyon/params.json").exists()
+
+
+def test_the_pages_on_networks_and_antennas_run(monkeypatch):
+    monkeypatch.setattr("riskbeam.analysis.coverage.figures.draw", lambda *_: {})
+    monkeypatch.setattr("riskbeam.pipeline.scene.figure_bytes", lambda *_: {})
+    monkeypatch.setattr("riskbeam.pipeline.scene.path_gain_db", lambda *_: None)
+    exec(*blocks("docs/network.md", "python"), {})
+    write_map("campus.osm", city(40), origin=(36.0, -78.94))
+    Path("cells.csv").write_text(*blocks("docs/network.md", "csv"))
+    Path("walk.csv").write_text("latitude,longitude\n36.001,-78.941\n")
+    quick = ("--set", "tracing.max_depth=0 users.x=[-99,0] users.y=[0,99]")
+    for arguments in commands("docs/network.md")[:-1]:  # the benchmark runs the last
+        assert "cells on" in succeeds(*arguments, *quick).out
+    write_msi("panel.msi", lobe(65), lobe(8))
+    Path("own.toml").write_text(*blocks("docs/antennas.md", "toml"))
+    assert "panel.msi, 15 dBi" in succeeds("coverage", "own.toml", *quick).out
+    Path("beams.csv").write_text(*blocks("docs/antennas.md", "csv"))
+    assert len(open_experiment("munich", ["beams.patterns=beams.csv"]).codebook) == 2
 
 
 def test_the_walk_from_a_map_to_a_certificate_works(monkeypatch):

@@ -31,6 +31,8 @@ PARAMETERS = {  # those after * go by name only
     "riskbeam.monitor": "folder sweeps settings * finished restart allow_uncertified verbose",
     "riskbeam.run_channels": "scene positions out settings * spacing subcarriers deepmimo paths "
     "decimal workers scheduler verbose",
+    "riskbeam.run_coverage": "scene positions out settings * spacing decimal workers scheduler "
+    "verbose",
     "riskbeam.open_channels": "path *",
     "riskbeam.load_scene": "scene settings * origin",
     "riskbeam.simulate.Tracer": "scene transmitter * max_depth refraction diffraction "
@@ -176,6 +178,20 @@ def test_a_stored_beam_map_in_a_projection_and_a_saved_scene_open_whole():
     site = site_of(stored / "scene/market_town.xml")
     assert site.settings.scene.placing == {"origin": (54.4, 4.2), "projection": "utm"}
     assert "imaginary" in site.model.credit and site.ground.top(np.array([[65, 0.0]])) == 42
+
+
+def test_a_stored_network_opens_whole_is_current_and_gives_its_results_again():
+    stored = ROOT / "tests/stored/network_v4"
+    table, beam_map = record(stored / "beam_map.json"), open_beam_map(stored)
+    cells = np.transpose([table["cells"][k] for k in ("column", "row")])
+    lists = beam_map.shortlist(table["low"] + (cells + 0.01) * table["cell"]).tolist()
+    assert [[k for k in each if k >= 0] for each in lists] == table["cells"]["beams"]
+    assert beam_map.actions == tuple((cell, k) for cell in ("west", "east") for k in range(4))
+    with open_dataset(shutil.copy(stored / "dataset.h5", ".")) as dataset:
+        assert [each["bearing_deg"] for each in dataset.attribute("network")] == [90, 270]
+    assert "up to date" in succeeds("calibrate", stored / "experiment.toml", "--out", ".").out
+    assert same(record(stored / "certificate.json"), record("certificate.json"))
+    assert same(table, record("beam_map.json"))
 
 
 SECOND = ROOT / "tests/stored/55c6b61"

@@ -1,6 +1,5 @@
 """Maps of RSRP, SINR and the best cell, and the distributions of the first two."""
 
-import io
 from typing import NamedTuple
 
 import numpy as np
@@ -90,9 +89,14 @@ def _distribution(levels: Levels, label: str) -> Figure:
 
 def legend_png(colours: ScalarMappable, label: str, names: list[str]) -> bytes:
     """A colour bar on its own. `names` are for the values 1, 2 and so on."""
-    figure = Figure(figsize=(0.25, 3))
-    bar = figure.colorbar(colours, figure.add_axes((0, 0, 1, 1)), label=label)
-    if 0 < len(names) <= MOST_LISTED:
-        bar.set_ticks(range(1, len(names) + 1), labels=[k[:40] for k in names], parse_math=False)
-    figure.savefig(picture := io.BytesIO(), format="png", dpi=100, bbox_inches="tight")
-    return picture.getvalue()
+
+    def legend() -> Figure:
+        figure, axes = new_figure(0.2, 2, layout="none")
+        bar = figure.colorbar(colours, axes, label=label)
+        if 0 < len(names) <= MOST_LISTED:
+            bar.set_ticks(
+                range(1, len(names) + 1), labels=[k[:40] for k in names], parse_math=False
+            )
+        return figure
+
+    return figure_bytes("legend", legend)["figures/legend.png"]

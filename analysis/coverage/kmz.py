@@ -11,7 +11,7 @@ import rasterio
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.image import imsave
-from rasterio.transform import from_bounds
+from rasterio.transform import Affine
 from rasterio.vrt import WarpedVRT
 from rasterio.warp import transform_bounds
 
@@ -40,7 +40,7 @@ def kmz_of(geotiff: Path, title: str, site: Site, frame: Frame) -> bytes:
         east += 360 * (east < west)
         scale = np.clip(2 * max(file.shape), *PIXELS) / max(file.shape)
         height, width = (max(round(each * scale), 1) for each in file.shape)
-        placed = from_bounds(west, south, east, north, width, height)
+        placed = Affine((east - west) / width, 0, west, 0, (south - north) / height, north)
         with WarpedVRT(
             file, crs=WGS84, transform=placed, width=width, height=height, warp_mem_limit=8
         ) as warped:

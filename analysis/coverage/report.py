@@ -41,6 +41,18 @@ def level_table(tally: Tally) -> TextTable:
     return rows
 
 
+def paths_in_words(site: Site) -> str:
+    tracing = site.settings.tracing
+    effects = {
+        "reflections": tracing.max_depth,
+        "refraction": tracing.refraction,
+        "diffraction": tracing.diffraction,
+        "diffuse scattering": tracing.diffuse_reflection,
+        "the way over roofs and hills (ITU-R P.526)": tracing.over_roofs and not site.ground.indoor,
+    }
+    return ", ".join(["Line of sight", *(name for name, on in effects.items() if on)])
+
+
 def coverage_html(
     title: str,
     site: Site,
@@ -49,21 +61,14 @@ def coverage_html(
     warnings: list[str],
     figures: Mapping[str, bytes],
 ) -> str:
-    settings, tracing = site.settings, site.settings.tracing
+    settings = site.settings
     shares = ["best at", *(percent(int(each), max(tally.count, 1)) for each in tally.served)]
-    effects = {
-        "reflections": tracing.max_depth,
-        "refraction": tracing.refraction,
-        "diffraction": tracing.diffraction,
-        "diffuse scattering": tracing.diffuse_reflection,
-        "the way over roofs and hills (ITU-R P.526)": tracing.over_roofs and not site.ground.indoor,
-    }
     facts = {
         "Scene": settings.scene.file,
         "Map": site.model.about,
         "Map data": site.model.credit,
         "Positions": f"{tally.count:,}" + (f", {spacing:g} m apart" if spacing else ", as listed"),
-        "Paths": ", ".join(["Line of sight", *(name for name, on in effects.items() if on)]),
+        "Paths": paths_in_words(site),
         "RSRP": "The power of one resource element through a cell's best beam, as a local mean",
         "SINR": f"That of the best cell, over the noise in "
         f"{settings.link.subcarrier_spacing_hz / 1e3:g} kHz "

@@ -102,10 +102,14 @@ def _beam_columns(table: Table, axes: list[int]) -> tuple[list[int], list[str]]:
     """In the order of their numbers, where they have any; and the headers of the others."""
     named = {k: column_name(h) for k, h in enumerate(table.headers) if k not in axes and h}
     named = {k: name for k, name in named.items() if not name.startswith("unnamed:")}
-    numbered = {k: re.findall(r"\d{1,9}", name) for k, name in named.items()}
-    order = {k: [*map(int, numbers)] for k, numbers in numbered.items() if numbers}
+    numbered = {
+        k: re.findall(r"(?:(?<![^_ ])-)?\d{1,9}(?:\.\d{1,9})?", name) for k, name in named.items()
+    }
+    order = {k: [*map(float, numbers)] for k, numbers in numbered.items() if numbers}
     beams = sorted(order, key=order.__getitem__) or list(named)
-    keys = [column_key(table.headers[k]) for k in beams]
+    keys = [named[k] for k in beams]
+    if len(beams) > 1 and {*map(column_key, keys)} & {"beam", "beamid", "beamindex", "ssb"}:
+        raise InputError(f"{table.path} has a row for each beam, but needs a column; pivot it")
     if not 0 < len(set(keys)) == len(keys) <= MOST_BEAMS:
         raise InputError(
             f"{table.path} has {len(beams):,} columns of beams, with {len(set(keys)):,} names; "

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,7 @@ def read_msi(path: Path) -> Cuts:
         tilt,
         _frequency(stated.get("FREQUENCY", "")),
         hashlib.sha256(data).hexdigest(),
-        warnings,
+        (*warnings, *_doubts(path, horizontal, vertical)),
     )
 
 
@@ -104,8 +105,8 @@ def _gain_dbi(path: Path, stated: dict[str, str]) -> float:
     gain = _first_number(stated.get(key, ""))
     if gain is None or not GAINS_DBI[0] <= gain <= GAINS_DBI[1]:
         raise InputError(f"{path} states no gain that can be; add a line such as GAIN 17.5 dBi")
-    in_dbi = "dbi" in (key + stated[key] + stated.get("GAIN_UNIT", "")).lower()
-    return gain if in_dbi else gain + DIPOLE_DBI
+    unit = re.search("db[id]", (key + stated[key] + stated.get("GAIN_UNIT", "")).lower())
+    return gain if unit and unit[0] == "dbi" else gain + DIPOLE_DBI
 
 
 def _with_tilt(
@@ -125,6 +126,21 @@ def _with_tilt(
         warning = differs + "as far up. Its angles are taken to count upward"
         return (turned[order], vertical[1][order]), said, (warning,)
     return vertical, lobe, (differs + f"{lobe:g} down. The cut counts; or give an electrical tilt",)
+
+
+def _doubts(path: Path, horizontal: Cut, vertical: Cut) -> Iterator[str]:
+    """Signs that the cuts are not counted as the format has it."""
+    (lobe, width), (angles, losses) = main_lobe(vertical), horizontal
+    ahead, deepest = np.abs((angles + 180) % 360 - 180) <= 60, max(losses.max(), vertical[1].max())
+    if 0.5 < deepest <= 1:
+        yield f"{path.name}: its cuts run from 0 to 1, but are read as dB below the peak"
+    elif losses[ahead].min() > losses.min() + 3:
+        yield f"{path.name} points away from its boresight; check that it gives dB of loss"
+    elif lobe > 45 or lobe < -max(1.0, width / 8):
+        yield (
+            f"{path.name} points {abs(lobe):g} degrees {'down' if lobe > 0 else 'up'}; check that "
+            "its vertical cut counts downward from the horizon"
+        )
 
 
 def _frequency(text: str) -> float | None:

@@ -61,7 +61,7 @@ def stored_cells(dataset: Samples) -> tuple[CellRecord, ...]:
 def cell_rows(cells: Sequence[CellRecord]) -> list[list[str]]:
     """A table of text, whose first row is the header."""
     rows = [
-        ["cell", "x, y, z (m)", "bearing", "tilt", "carrier; band (MHz)", "dBm a RE", "antenna"]
+        ["cell", "x, y, z (m)", "bearing", "tilt", "carrier; band (MHz)", "dBm per RE", "antenna"]
     ]
     for each in cells:
         electrical = (

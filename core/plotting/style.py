@@ -1,6 +1,7 @@
 """The look of every figure, and one as files."""
 
 import io
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -35,7 +36,8 @@ def new_figure(width: float = 5.2, height: float = 3.3, **options: Any) -> tuple
 
 def figure_bytes(name: str, draw: Callable[..., Figure], *data: object) -> dict[str, bytes]:
     """Draws in the project's style, as figures/NAME.pdf and .png."""
-    with mpl.rc_context(_DEFAULTS | STYLE):
+    with mpl.rc_context(_DEFAULTS | STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name's letters show as boxes
         figure, files = draw(*data), {}
         if layout := figure.get_layout_engine():  # once, for both files
             layout.execute(figure)

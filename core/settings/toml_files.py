@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -180,8 +180,14 @@ def toml_key(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
 
 
-def as_toml(settings: Settings, parts: Iterable[str], comments: Mapping[str, str] = {}) -> str:
-    """The named parts as an experiment file. `comments` go by dotted key."""
+def as_toml(
+    settings: Settings,
+    parts: Iterable[str],
+    comments: Mapping[str, str] = {},
+    unset: Collection[str] = (),
+) -> str:
+    """The named parts as an experiment file. `comments`, and the lines to leave `unset`, go by
+    dotted key."""
     tree = settings.model_dump(mode="json", exclude_none=True, include=set(parts))
     lines = [f"format_version = {FORMAT_VERSION}"]
     for name, table in tree.items():
@@ -190,7 +196,7 @@ def as_toml(settings: Settings, parts: Iterable[str], comments: Mapping[str, str
         elif table:
             lines += ["", f"[{name}]"]
             for key, value in table.items():
-                line = f"{toml_key(key)} = {toml_value(value)}"
+                line = "# " * (f"{name}.{key}" in unset) + f"{toml_key(key)} = {toml_value(value)}"
                 comment = comments.get(f"{name}.{key}")
                 lines.append(f"{line:<36} # {comment}" if comment else line)
     return "\n".join(lines) + "\n"

@@ -65,6 +65,7 @@ QUANTITIES = {
     "height": Quantity(
         "height antennaheight antheight heightagl agl heightaboveground hba",
         _LENGTH, (0.01, 1000), "is no height above the ground; give up to 1,000 metres",
+        otherwise=" above the ground. With a terrain, one above the sea is the column z",
     ),
     "z": Quantity("z", _LENGTH, (-1e8, 1e8), "is too large; mend it"),
     "bearing": Quantity(
@@ -73,18 +74,19 @@ QUANTITIES = {
     ),
     "tilt": Quantity(
         "tilt downtilt mechanicaltilt mechanicaldowntilt mechtilt mtilt mdt",
-        _ANGLE, (-90, 90), _NO_TILT,
+        _ANGLE, (-90, 90), _NO_TILT, ("mechanical", "mech"),
+        ". Give the mechanical tilt and the electrical one apart",
     ),
     "electrical_tilt": Quantity(
         "electricaltilt electricaldowntilt electilt etilt edt ret", _ANGLE, (-90, 90), _NO_TILT
     ),
     "power": Quantity(
         "power txpower transmitpower totalpower maxpower maxtxpower",
-        _POWER, (-30, 70), _NO_DBM.format("a cell's power"),
+        _POWER, (-30, 70), _NO_DBM.format("a cell's power"), ("total",),
     ),
     "reference": Quantity(
         "ssbpower rspower referencesignalpower sspbchblockpower crspower epre",
-        _POWER, (-60, 50), _NO_DBM.format("the power of one resource element"),
+        _POWER, (-60, 50), _NO_DBM.format("the power of one resource element"), ("re", "per"),
     ),
     "frequency": Quantity(
         "frequency freq carrierfrequency centrefrequency centerfrequency dlfrequency",
@@ -238,9 +240,10 @@ def _names(table: Table) -> tuple[list[str], int | None]:
 def _doubts(given: Mapping[str, Measured], names: list[str]) -> Iterator[str]:
     if power := given.get("power"):
         rows = zip(names, power.values, power.units, strict=True)
-        if high := [name for name, dbm, unit in rows if dbm > LIKELY_WATTS and not unit]:
+        most = -np.inf if {*power.units} - {"", "dbm"} else LIKELY_WATTS
+        if bare := [name for name, dbm, unit in rows if dbm > most and not unit]:
             yield (
-                f"the power of {first_few(high)} is read as dBm, and so is over 500 W. If it is in "
+                f"the power of {first_few(bare)} states no unit, and is read as dBm. If it is in "
                 "watts, name the column power (W)"
             )
     for tilts in (given[k].values for k in ("tilt", "electrical_tilt") if k in given):

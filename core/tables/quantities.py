@@ -12,7 +12,7 @@ from riskbeam.tables.headers import column_key, folded, unit_words
 from riskbeam.tables.numbers import Gaps, Notation, read_numbers
 from riskbeam.tables.table import WITH_UNIT, Table
 
-_REMARKS = {"agl", "above", "ground", "level", "true", "from", "north", "tn", "total", "down"}
+_REMARKS = {"agl", "above", "ground", "level", "true", "from", "north", "tn", "down"}
 
 
 class Quantity(NamedTuple):
@@ -20,6 +20,8 @@ class Quantity(NamedTuple):
     units: Mapping[str, Callable[[float], float]]  # to the standard one; "" where none is stated
     limits: tuple[float, float]
     beyond: str  # what is wrong with a value past them, and the cure
+    remarks: tuple[str, ...] = ()  # that may stand in its header's brackets
+    otherwise: str = ""  # what to do about others
 
     def unit_in_name(self, header: str) -> str | None:
         """None for the header of something else."""
@@ -70,13 +72,14 @@ def read_quantities(
 
 def _stated(table: Table, column: int, quantity: Quantity) -> str:
     header = table.headers[column]
-    words = {word for word in unit_words(header) if word not in _REMARKS}
+    words = {word for word in unit_words(header) if word not in (*_REMARKS, *quantity.remarks)}
     words |= {quantity.unit_in_name(header) or ""}
-    words -= {"", "re"} if "dbm" in words else {""}
+    words -= {""}
     if len(words) > 1 or words - set(quantity.units):
         raise InputError(
             f"{table.path}: the column {header!r} is in no known unit for it; convert it to "
             + _known(quantity)
+            + quantity.otherwise
         )
     return words.pop() if words else ""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskbeam.analysis.coverage import figures, kmz
 from riskbeam.analysis.coverage.geotiff import GeoTiff
-from riskbeam.analysis.coverage.report import coverage_html, findings, level_table
+from riskbeam.analysis.coverage.report import coverage_html, findings, level_table, paths_in_words
 from riskbeam.analysis.coverage.table import CoverageTable
 from riskbeam.analysis.coverage.tally import Tally
 from riskbeam.analysis.outputs import COVERAGE_REPORT, COVERAGE_TABLE
@@ -17,8 +17,9 @@ from riskbeam.formats.hdf5_reading import open_hdf5
 from riskbeam.pipeline.arguments import PathLike
 from riskbeam.plotting.raster import Raster
 from riskbeam.progress import Reporter
-from riskbeam.scenes.catalog import Experiment
-from riskbeam.scenes.network import CELL_REACH, assumed_link, metres_outside
+from riskbeam.scenes.cell_doubts import assumed_link
+from riskbeam.scenes.experiment import Experiment
+from riskbeam.scenes.network import CELL_REACH, metres_outside
 from riskbeam.scenes.placing.cells import around
 from riskbeam.scenes.placing.probing import UPRIGHT
 from riskbeam.scenes.site import Site
@@ -66,6 +67,7 @@ def predict_and_draw(
             del listed  # a long table is not held while tracing
         stack.enter_context(closing(places))
         reporter.warn(*(warnings := _doubts(site, places)))
+        reporter.say(f"Paths: {paths_in_words(site)}")
         job = CoverageJob(site, places.landmarks, experiment.codebook)
         recipe = _recipe(experiment, site, digest, places)
         path, of_check = traced_gains(folder, job, places, recipe, cluster, reporter)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from riskbeam.arrays import Floats, Mask, Singles
+from riskbeam.scenes.placing.probing import UP
 from riskbeam.scenes.reading.materials import Material
 from riskbeam.scenes.site import Site
 from riskbeam.simulate.engine.base import Engine
@@ -19,6 +20,7 @@ from riskbeam.simulate.network.beam_power import BeamPower
 from riskbeam.stations import RadioCell
 
 MOST_PORTS = 1 << 22  # paths times antennas, in a batch of paths
+ASIDE = 0.02  # metres
 
 
 def by_mast(cells: tuple[RadioCell, ...]) -> list[list[int]]:
@@ -107,10 +109,19 @@ class Mast:
             for hz, (a, b) in zip(self._frequencies, self._factors, strict=True)
         ]
         outdoors = np.ones(len(positions), bool) if outdoors is None else outdoors
-        for paths in self.engine.departures(positions, carriers):
-            users, hz = positions[paths.rows] - self.engine.source.position, carriers[paths.carrier]
+        # Straight under an antenna, its polarization and the user's have no direction.
+        toward = positions - self.engine.source.position
+        turn = np.radians(self.cells[min(self.cells)].station.azimuth_deg)
+        beneath = np.hypot(toward[:, :1], toward[:, 1:2]) < ASIDE / 2
+        aside = beneath * np.array([np.cos(turn), np.sin(turn), 0]) * ASIDE
+        for paths in self.engine.departures(positions + aside, carriers):
             if self.over_roofs:
-                paths = self.over_roofs.added(paths, users, outdoors[paths.rows], hz.frequency)
+                rows, hertz = paths.rows, self._frequencies[paths.carrier]
+                above = self.engine.world.geometry.cast(positions[rows], UP).distance
+                users = toward[rows] + aside[rows]
+                paths = self.over_roofs.added(
+                    paths, users, outdoors[rows], np.isfinite(above), hertz
+                )
             if paths.starts[-1]:
                 yield paths.reached()
 

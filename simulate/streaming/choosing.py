@@ -10,9 +10,10 @@ from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.geodesy import Frame
 from riskbeam.progress import Reporter
-from riskbeam.scenes.catalog import Experiment
 from riskbeam.scenes.checks import ground_problems, past_the_edge
-from riskbeam.scenes.site import Site, load_site, save_proposal, say_cells
+from riskbeam.scenes.experiment import Experiment
+from riskbeam.scenes.site import Site, load_site
+from riskbeam.scenes.telling import save_proposal, say_cells
 from riskbeam.settings import Region
 from riskbeam.simulate.streaming.places import Places, RowError, as_listed, on_a_grid
 from riskbeam.simulate.streaming.request import ChannelRequest

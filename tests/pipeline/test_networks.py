@@ -7,12 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 from skfolio import measures
 
 import riskbeam
 from riskbeam import open_beam_map, open_dataset
-from support import predicted, refused, succeeds, sweep_csv, write_town
+from riskbeam.pipeline.coverage.command import TRACING
+from riskbeam.scenes.catalog import open_experiment
+from support import SMALL, predicted, refused, site_of, succeeds, sweep_csv, write_town
 
 CELLS = """name,x,y,height,azimuth,power (mW),frequency
 west,-40,1,14,90,0.02,3500
@@ -123,3 +126,61 @@ def test_commands_for_one_station_refuse_a_network(run, town):
     for asked in (("channels", town), ("measured", "sweeps.csv", "--scene", town)):
         assert "for one station" in refused(*asked, "--set", "network.cells=cells.csv")
     assert "a network's" in refused("monitor", run[1].path, "sweeps.csv")
+
+
+def test_a_proposal_leaves_open_what_coverage_and_a_real_antenna_would_choose(town):
+    Path("cells.csv").write_text(CELLS)
+    succeeds(
+        "dataset",
+        "town.xml",
+        "--set",
+        f"network.cells=cells.csv {SMALL} model.step=20",
+        "--out",
+        "out",
+    )
+    Path("cells.csv").write_text("name,x,y,height,hbw,vbw\nA,-40,1,14,65,8\n")
+    found = open_experiment("out/town.toml", tracing=TRACING)
+    assert found.settings.tracing.diffraction and found.settings.tracing.over_roofs
+    assert len(found.codebook) == found.codebook.antennas == 1
+
+
+@pytest.mark.parametrize(
+    ("crs", "origin"), [("utm", (60, 11.9)), (2053, (-26, 28)), (3035, (60, 25))]
+)
+def test_an_azimuth_beside_degrees_is_true_whichever_way_the_grid_is_turned(crs, origin):
+    Path("cells.csv").write_text("name,lat,lon,height,azimuth\nA,{},{},30,40\n".format(*origin))
+    placed = "scene.projection={} scene.origin=[{},{}]".format(crs, *origin)
+    site = site_of("flat", "network.cells=cells.csv", placed)
+    ahead = pyproj.Geod(ellps="WGS84").fwd(*origin[::-1], 40, 100)[1::-1]
+    x, y = site.settings.scene.frame.to_metres(np.array([ahead]))[0]
+    assert site.stations[0].bearing_deg == pytest.approx(
+        np.degrees(np.arctan2(x, y)) % 360, abs=0.6
+    )
+    assert any("True north" in each for each in site.warnings)
+
+
+@pytest.mark.parametrize(
+    ("columns", "first", "second", "warning"),
+    [
+        ("tilt", "4", "", "The tilt of B is blank"),
+        ("EARFCN", "6300", "1850", "EARFCN is not read"),
+        ("antenna,gain", "dipole,11", "iso,", "A have a built-in antenna"),
+        ("hbw,vbw", "65,8", ",", "B have one element"),
+        ("antenna,hbw,vbw", "K742,65,8", "iso,,", "K742 has no MSI file"),
+        ("tilt", "0", "0", "No azimuth is given for A, B"),
+    ],
+)
+def test_what_a_table_leaves_open_or_says_in_vain_gets_a_warning(
+    town, columns, first, second, warning
+):
+    Path("cells.csv").write_text(f"name,x,y,height,{columns}\nA,0,0,9,{first}\nB,9,0,9,{second}\n")
+    assert warning in " ".join(site_of(town, "network.cells=cells.csv").warnings)
+
+
+def test_a_blank_takes_the_base_stations_sector_and_degrees_are_no_metres(town):
+    Path("cells.csv").write_text("name,x,y,height,hbw\nA,11.5012,48.1,9,90\n")
+    shape = "horizontal_beamwidth_deg=65,vertical_beamwidth_deg=7,gain_dbi=15"
+    (station,) = site_of("flat", f"network.cells=cells.csv base_station={{{shape}}}").stations
+    assert station.antenna_in_words == "sector of 90 x 7 degrees, 15 dBi"
+    Path("cells.csv").write_text("name,x,y,height\nA,11.5012,48.1,9\nB,11.5134,48.1,9\n")
+    assert "look like degrees" in refused("coverage", "flat", "--set", "network.cells=cells.csv")

@@ -28,8 +28,16 @@ def detour(users: Floats, obstacle: Obstacle) -> tuple[Floats, Floats]:
     The Recommendation's own form of that is for small angles, which a street does not have."""
     share = obstacle.along / np.maximum(np.hypot(users[:, 0], users[:, 1]), NEAREST)
     top = users * share[:, None] + obstacle.above[:, None] * [0, 0, 1]
-    there, on, straight = (np.linalg.norm(each, axis=1) for each in (top, users - top, users))
-    return top, np.copysign(there + on - straight, obstacle.above)
+    return top, np.copysign(_longer(0 * users, top, users), obstacle.above)
+
+
+def _longer(start: Floats, by: Floats, end: Floats) -> Floats:
+    there, on, straight = (np.linalg.norm(k, axis=1) for k in (by - start, end - by, end - start))
+    return np.maximum(there + on - straight, 0)
+
+
+def _rise(vectors: Floats) -> Floats:
+    return _unit(vectors)[:, 2]
 
 
 def parameter(longer: Floats, wavelength: float) -> Floats:
@@ -41,27 +49,37 @@ class OverRoofs:
         """All in the engine's frame."""
         self._skylines = [Skyline(each, source) for each in (edges, of_terrain)]
 
-    def way(self, users: Floats, in_sight: Mask, frequency: float) -> tuple[Floats, Floats, Floats]:
+    def way(
+        self, users: Floats, in_sight: Mask, covered: Mask, frequency: float
+    ) -> tuple[Floats, Floats, Floats]:
         """To (n, 3) positions, counted from the source: its loss over free space in dB, the point
-        at which it bends, and its length."""
-        (top, longer), (_, on_terrain) = (
-            detour(users, each.obstacles(users, in_sight)) for each in self._skylines
-        )
+        at which it bends, and its length. Some are `covered`, as by a canopy."""
+        (whole, last), (ground, _) = (each.obstacles(users, in_sight) for each in self._skylines)
+        (top, longer), (rim, _) = detour(users, whole), detour(users, last)
         straight, wavelength = np.linalg.norm(users, axis=1), speed_of_light / frequency
-        edge, hills = (knife_edge_db(parameter(each, wavelength)) for each in (longer, on_terrain))
+        # Where a ray is stopped although no edge is above it, it has met a slab, and must bend
+        # under that: at the rim over the user, or else at the nearest edge.
+        before = np.where((longer > 0)[:, None], top, 0)
+        under = covered & ~in_sight & (_rise(rim - users) < _rise(before - users))
+        longer = np.where(in_sight | under, longer, np.abs(longer))
+        edge, hills, inward = (
+            knife_edge_db(parameter(each, wavelength))
+            for each in (longer, detour(users, ground)[1], _longer(before, rim, users))
+        )
+        loss_db = edge + terrain_correction_db(hills, straight) + np.where(under, inward, 0)
         bends = longer > 0
         return (
-            edge + terrain_correction_db(hills, straight),
-            np.where(bends[:, None], top, users / 2),
+            np.where(np.isnan(longer) & ~in_sight, np.inf, loss_db),
+            np.where(bends[:, None], top, np.where(under[:, None], rim, users / 2)),
             straight + np.where(bends, longer, 0),
         )
 
     def added(
-        self, paths: Departures, users: Floats, outdoors: Mask, frequency: float
+        self, paths: Departures, users: Floats, outdoors: Mask, covered: Mask, frequency: float
     ) -> Departures:
         """The way takes the place of the line of sight, and goes on where that ends. Rays that
         bend over the same roofs stay as they are, and it brings only the power that they lack."""
-        loss_db, top, length = self.way(users, paths.line_of_sight, frequency)
+        loss_db, top, length = self.way(users, paths.line_of_sight, covered, frequency)
         straight = np.maximum(np.linalg.norm(users, axis=1), NEAREST)
         free = (speed_of_light / (4 * np.pi * frequency * straight)) ** 2
         lacking = np.maximum(free * 10 ** (-loss_db / 10) - _power_over_roofs(paths, users), 0)

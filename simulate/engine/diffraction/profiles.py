@@ -11,7 +11,7 @@ from riskbeam.simulate.engine.world import World, digests
 
 BEARINGS = 2048  # around a source, each with a list of the edges that it may cut
 GRAZING = 0.01  # metres above the line, within which a ray may pass by rounding
-NEAREST = 1e-3  # metres from either end, within which nothing counts
+NEAREST = 1e-3  # metres, within which an edge counts as at an end
 
 
 class Obstacle(NamedTuple):
@@ -61,23 +61,29 @@ class Skyline:
             vectors(nearest[order, None]),
         )
 
-    def obstacles(self, users: Floats, in_sight: Mask) -> Obstacle:
+    def obstacles(self, users: Floats, in_sight: Mask) -> tuple[Obstacle, Obstacle]:
         """For (n, 3) positions, counted from the source: Bullington's point, where the horizons of
-        both ends meet. Or, where the line is clear, the edge that is deepest in its Fresnel zone.
+        both ends meet; or, where the line is clear, the edge that is deepest in its Fresnel zone.
+        And the last edge before each position that is higher than it.
 
         A ray that is known to be `in_sight` has passed under whatever is above it.
         """
         if not self._starts[-1]:
-            return Obstacle(*np.full((2, len(users)), np.nan))
+            return (Obstacle(*np.full((2, len(users)), np.nan)),) * 2
         length = np.maximum(np.hypot(users[:, 0], users[:, 1]), NEAREST)
-        out, back, along, above = (each.numpy()[: len(users)] for each in self._walk(users, length))
+        found = (each.numpy()[: len(users)] for each in self._walk(users, length))
+        out, back, along, above, last, its_height = found
         blocked = (out > 0) & (back > 0) & ~in_sight
         meeting = length * back / np.where(blocked, out + back, 1)
         along = np.where(blocked, meeting, np.where(along > 0, along, np.nan))
-        return Obstacle(along, np.where(blocked, out * meeting, np.minimum(above, 0)))
+        return (
+            Obstacle(along, np.where(blocked, out * meeting, np.minimum(above, 0))),
+            Obstacle(np.where(last > 0, last, np.nan), its_height),
+        )
 
     def _walk(self, users: Floats, length: Floats) -> tuple[DeviceArray, ...]:
-        """The steepest slopes over the line from either end; and the nearest edge under it."""
+        """The steepest slopes over the line from either end, the nearest edge under it, and the
+        last that is higher than the user."""
         lane = dr.arange(mi.UInt32, max(len(users), 2))  # a single lane would be a constant
         bearing = np.resize(np.floor(_bearing(users)).astype(np.intp) % BEARINGS, dr.width(lane))
         unit = users / length[:, None]
@@ -87,28 +93,34 @@ class Skyline:
 
         def cut(
             entry: DeviceArray, out: DeviceArray, back: DeviceArray, least: DeviceArray,
-            along: DeviceArray, above: DeviceArray,
+            along: DeviceArray, above: DeviceArray, last: DeviceArray, rim: DeviceArray,
         ) -> tuple[DeviceArray, ...]:  # fmt: skip
             edge = dr.gather(mi.UInt32, self._entries, entry)
             a, b = (xyz(row(self._ends, 2 * edge + k)) for k in range(2))
             left, right = (east * end.y - north * end.x for end in (a, b))
             point = dr.lerp(a, b, left / (left - right))
             x = east * point.x + north * point.y
-            height, rest = point.z - slope * x, far - x
-            cuts = (left * right <= 0) & (left != right) & (x > NEAREST) & (rest > NEAREST)
+            height, rest = point.z - slope * x, dr.maximum(far - x, NEAREST)
+            cuts = (left * right <= 0) & (left != right) & (x > NEAREST) & (x < far + NEAREST)
             clearance = dr.square(dr.minimum(height, 0)) / (x * rest)
             nearer = cuts & (height < GRAZING) & (clearance < least)
+            later = (
+                cuts
+                & (point.z > slope * far)
+                & (x > last + dr.select(height < rim, -GRAZING, GRAZING))
+            )
             return (
-                dr.select(row(self._nearest, edge).x < far, entry + 1, stop),
+                dr.select(row(self._nearest, edge).x < far + NEAREST, entry + 1, stop),
                 dr.select(cuts, dr.maximum(out, height / x), out),
                 dr.select(cuts, dr.maximum(back, height / rest), back),
                 *(dr.select(nearer, *k) for k in ((clearance, least), (x, along), (height, above))),
+                *(dr.select(later, *k) for k in ((x, last), (height, rim))),
             )
 
-        state = (lanes(self._starts[bearing]), *(mi.Float(k) for k in (0, 0, dr.inf, 0, 0)))
-        _, out, back, _, along, above = dr.while_loop(state, lambda entry, *_: entry < stop, cut)
-        dr.eval(out, back, along, above)
-        return out, back, along, above
+        state = (lanes(self._starts[bearing]), *(mi.Float(k) for k in (0, 0, dr.inf, 0, 0, 0, 0)))
+        _, out, back, _, *edges = dr.while_loop(state, lambda entry, *_: entry < stop, cut)
+        dr.eval(out, back, edges)
+        return out, back, *edges
 
 
 def _bearing(points: Floats) -> Floats:

@@ -73,6 +73,7 @@ def test_a_cell_is_known_by_its_name_where_pcis_repeat_and_by_degrees_on_earth()
         ("power", "power (dBuV)", "in no known unit"),
         ("power,frequency", "rs_power,frequency\n0,0,3,9,0,0,152,3500", "one resource element"),
         ("height", "height (m ASL)", "in no known unit"),
+        ("tilt", "tilt (total)", "the electrical one apart"),
         ("3500", "636666", "not as a channel number"),
         ("10.5,-20,7", ",,7", "row 3, column x: '' holds no value"),
         ("tilt", "bearing", "mean the same"),
@@ -87,7 +88,12 @@ def test_a_table_that_cannot_be_meant_is_refused(old, new, message):
 
 @pytest.mark.parametrize(
     ("old", "new", "warning"),
-    [(",40,", ",60,", "in watts"), (",2.5,", ",-4,", "point up"), (",2.5,", ",60,", "tenths")],
+    [
+        (",40,", ",60,", "in watts"),
+        (",40,", ",10 W,", "7 states no unit"),
+        (",2.5,", ",-4,", "point up"),
+        (",2.5,", ",60,", "tenths"),
+    ],
 )
 def test_a_likely_slip_gets_a_warning(old, new, warning):
     (found,) = read(CLEAN.replace(old, new)).warnings

@@ -119,6 +119,7 @@ def test_a_changed_pattern_makes_the_dataset_stale_and_a_moved_one_does_not(town
 
 DIALECTS = {
     "no keyword": lambda t: t.replace("NAME ", "").replace("GAIN 15 dBi", "GAIN (dBi) 15"),
+    "both units": lambda t: t.replace("15 dBi", "12.85 dBd (15 dBi)"),
     "dBd": lambda t: t.replace("15 dBi", "12.85 dBd"),
     "tabs and commas": lambda t: t.replace(" ", "\t").replace(".", ",").replace("\n", "\r\n"),
     "lower case, blank lines": lambda t: t.lower().replace("\n", "\n\n"),
@@ -145,6 +146,30 @@ def test_a_cut_that_counts_upward_or_was_scaled_to_its_own_peak_is_seen():
     write_msi("aside.msi", lobe(33, 30), lobe(10))
     found = gain_dbi("antenna", "aside.msi", [30, 30, 0], [0, 5, 5])
     assert found == pytest.approx([15, 12, 12 - lobe(33)(30)], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("horizontal", "vertical", "warning"),
+    [
+        (lobe(65), lobe(10, 90), "counts downward"),
+        (lobe(65), lobe(10, -6), "6 degrees up"),
+        (lambda angle: 30 - lobe(65)(angle), lobe(10), "away from its boresight"),
+        (lambda angle: 10 ** (-lobe(65)(angle) / 10), lambda _: 1, "from 0 to 1"),
+    ],
+)
+def test_cuts_that_seem_counted_in_another_way_get_a_warning(horizontal, vertical, warning):
+    (found,) = read_msi(write_msi("own.msi", horizontal, vertical)).warnings
+    assert warning in found and not any(read_msi(path).warnings for path in VENDORS)
+
+
+def test_the_foot_of_a_mast_has_the_patterns_gain_whatever_its_bearing():
+    for bearing in (0, 90, 120):
+        assert gain_dbi("hbw,vbw,gain", "65,7,17", [0], 90, bearing) == pytest.approx(-13, abs=0.01)
+
+
+def test_beams_count_in_the_order_of_their_signed_numbers():
+    Path("beams.csv").write_text("angle_deg,beam_20,beam_-10,beam_-30\n-30,3,2,1\n30,3,2,1\n")
+    assert read_beam_patterns(Path("beams.csv")).gain_db[0, 0].tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize(
@@ -235,8 +260,11 @@ def test_measured_beams_serve_channels_a_run_and_a_drive_test(town, monkeypatch)
         ("base_station.bearing_deg=10 base_station.azimuth_deg=10", "disagree"),
         ("beams.patterns=none.csv", "none.csv does not exist"),
         ("beams.patterns=holes.csv", "fill the grid"),
+        ("beams.patterns=long.csv", "pivot it"),
+        ("beams.patterns=holes.csv base_station.electrical_tilt_deg=4", "the whole gain"),
     ],
 )
 def test_an_antenna_that_cannot_be_is_refused(town, asked, message):
     Path("holes.csv").write_text("angle_deg,elevation_deg,b0\n0,0,1\n10,0,2\n0,5,3\n")
+    Path("long.csv").write_text("angle_deg,beam,gain\n0,0,1\n10,1,2\n")
     assert message in refused("run", town, "--set", asked)

@@ -9,7 +9,7 @@ from scipy.special import fresnel
 
 import riskbeam
 from riskbeam.simulate.engine.diffraction.over_roofs import OverRoofs, knife_edge_db
-from support import box, free_space_db, lobe, predicted, quad, write_msi, write_scene
+from support import box, free_space_db, lobe, plane, predicted, quad, write_msi, write_scene
 
 WAVELENGTH = 299_792_458 / 3.5e9
 ONE = "network.cells=cells.csv base_station.antennas=1 tracing.over_roofs=true users.floor=0"
@@ -57,7 +57,7 @@ def test_a_knife_edge_loses_what_the_fresnel_integrals_say():
         (17.39688966, (727, 599), [(12.7, 639)], 1000, 17.620406),
         (17.39688966, (737, 619), [(12.7, 639)], 200, 10.189909),
         (40.51112702, (740, 1428), [(2.3, 778)], 600, 15.308764),
-        (40.51112702, (750, 1438), [(2.3, 778)], 1000, 7.870985),  # these two are in sight
+        (40.51112702, (750, 1438), [(2.3, 778)], 1000, 7.870985),
         (40.51112702, (770, 1418), [(2.3, 778)], 2500, 0),
     ],
 )
@@ -65,8 +65,9 @@ def test_hills_lose_what_the_itus_own_examples_say(km, ends, horizons, mhz, loss
     bulged = [(1000 * at, z + 500 * at * (km - at) / 8500) for at, z in horizons]
     edges = np.array([[(x, -50, z), (x, 50, z)] for x, z in bulged], np.float32)
     user = np.array([[1000 * km, 0, ends[1] - ends[0]]])
+    in_sight = np.array([all(z < np.interp(x, (0, 1000 * km), ends) for x, z in bulged)])
     found = OverRoofs(edges, edges, np.array([0, 0, ends[0]])).way(
-        user, np.zeros(1, bool), mhz * 1e6
+        user, in_sight, np.zeros(1, bool), mhz * 1e6
     )
     assert found[0] == pytest.approx(loss_db, abs=0.01)
 
@@ -135,6 +136,13 @@ def test_a_ray_under_a_bridge_keeps_its_power():
     assert excess_db([bridge], behind(200, [1.5]), "tracing.max_depth=0") == pytest.approx(
         0, abs=0.01
     )
+
+
+def test_the_way_bends_under_a_canopys_rim_and_never_passes_through_it():
+    canopy, users = box((100, -200, 5.8), (160, 200, 6)), behind([125, 140, 159], 1.5)
+    found = excess_db([canopy, plane(300)], users, "tracing.max_depth=0")
+    longer = np.hypot(100, 24.2) + np.hypot(users[:, 0] - 100, 4.3) - np.hypot(users[:, 0], 28.5)
+    assert found == pytest.approx(exact_db(2 * np.sqrt(longer / WAVELENGTH)), abs=0.2)
 
 
 def test_profiles_of_random_blocks_are_those_of_brute_force():
