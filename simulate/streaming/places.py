@@ -71,7 +71,10 @@ class PlacesJob(Job):
     landmarks: Floats
 
     def probes(self) -> Floats:
-        return self.landmarks[:: -(-len(self.landmarks) // 256)]
+        """Shuffled, since the first few are checked, and would all lie at the area's edge."""
+        return np.random.default_rng(0).permutation(
+            self.landmarks[:: -(-len(self.landmarks) // 256)]
+        )
 
     def searched(self) -> Floats:
         return self.landmarks

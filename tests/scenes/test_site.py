@@ -108,7 +108,7 @@ def test_the_scene_command_lists_describes_and_draws(town):
 def test_a_bundled_experiment_is_complete_and_has_no_problems(name):
     site = site_of(name)
     assert (site.problems, site.warnings, site.proposed) == ([], [], False)
-    usual = "planned" if "cell" in name else "betting"
+    usual = "planned" if site.settings.beams.shortlist > 1 else "betting"
     assert site.settings.risk.bound == ("hoeffding" if name == "munich" else usual)
 
 

@@ -64,8 +64,7 @@ def test_a_pattern_gives_back_its_files_two_cuts_turned_and_tilted(path, bearing
     # Seen from its side, a tilted antenna is that much askew to the user's.
     askew = 10 * np.log10(1 - np.sin(np.radians(tilt)) ** 2)
     error = (found - (gain - cuts_in(path).ravel())).reshape(2, 360)
-    poles = (ANGLES % 180 == 90) | ((ANGLES + tilt) % 180 == 90)  # which have no polarization
-    assert np.abs(error[0]).max() < 0.2 and np.abs(error[1][~poles]).max() < 0.2
+    assert np.abs(error).max() < 0.2
     assert error[0, 90] == pytest.approx(askew, abs=0.01)
 
 
