@@ -4,6 +4,7 @@ import difflib
 import errno
 import os
 from collections.abc import Collection, Iterable
+from pathlib import Path
 
 LOCKING = "HDF5_USE_FILE_LOCKING"  # the variable that turns locks off, ours as well as HDF5's
 _ENOTSUPP = 524  # which Linux lets out of some network file systems
@@ -21,6 +22,11 @@ def nearest_hint(word: str, known: Iterable[str]) -> str:
 
 def first_few(names: Collection[str]) -> str:
     return ", ".join(list(names)[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+
+
+def require_file(setting: str, path: Path) -> None:
+    if not path.is_file():
+        raise InputError(f"{setting} {path} does not exist; paths count from the experiment file")
 
 
 def require_readable_version(version: object, newest: int, place: object) -> None:

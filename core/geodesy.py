@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from riskbeam.arrays import Floats, Numbers
+from riskbeam.errors import InputError
 
 if TYPE_CHECKING:
     import pyproj
@@ -95,6 +96,16 @@ class Frame:
             east = np.radians((degrees[:, 1] - self.origin[1] + 180) % 360 - 180) * np.cos(latitude)
         north = np.radians(degrees[:, 0] - self.origin[0]) * (1 - eccentricity2) / flattening
         return np.stack([east, north], axis=1) * EQUATOR / np.sqrt(flattening)
+
+
+def frame_for_degrees(frame: Frame | None, table: object) -> Frame:
+    """A scene's own, which a table in degrees cannot do without."""
+    if not frame:
+        raise InputError(
+            f"{table} gives latitude and longitude; set scene.origin = [lat, lon] to say where the "
+            "scene's x = y = 0 lies"
+        )
+    return frame
 
 
 def known_projection(given: object) -> str:

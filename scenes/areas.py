@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from riskbeam.arrays import Floats
-from riskbeam.errors import InputError
+from riskbeam.errors import InputError, require_file
 from riskbeam.geodesy import Frame, from_degrees_to, transformed
 from riskbeam.settings import Settings
 from riskbeam.tables.text import decode, read_bytes
@@ -22,8 +22,7 @@ def with_area(settings: Settings) -> Settings:
     """With the rings in place of their file, so that the settings say where the users are."""
     if not isinstance(name := settings.users.area, str):
         return settings
-    if not (path := Path(name)).is_file():
-        raise InputError(f"users.area {path} does not exist; paths count from the experiment file")
+    require_file("users.area", path := Path(name))
     import shapely
 
     try:

@@ -11,8 +11,8 @@ from riskbeam.antennas.beam_patterns import BeamPatterns
 from riskbeam.antennas.cuts import Cuts, sector
 from riskbeam.antennas.msi import SUFFIXES, read_msi
 from riskbeam.arrays import Floats
-from riskbeam.errors import InputError
-from riskbeam.geodesy import LOCAL, Frame
+from riskbeam.errors import InputError, require_file
+from riskbeam.geodesy import LOCAL, Frame, frame_for_degrees
 from riskbeam.scenes.reading.files import find_file
 from riskbeam.settings import Settings
 from riskbeam.settings.site import StationSettings
@@ -37,12 +37,10 @@ class Network:
 def station_cuts(given: StationSettings) -> Cuts | None:
     if given.horizontal_beamwidth_deg and given.vertical_beamwidth_deg:
         return sector(given.horizontal_beamwidth_deg, given.vertical_beamwidth_deg, given.gain_dbi)
-    if given.pattern_file and not Path(given.pattern).is_file():
-        raise InputError(
-            f"base_station.pattern {given.pattern} does not exist; paths count from the "
-            "experiment file"
-        )
-    return read_msi(Path(given.pattern)) if given.pattern_file else None
+    if not given.pattern_file:
+        return None
+    require_file("base_station.pattern", path := Path(given.pattern))
+    return read_msi(path)
 
 
 def equipped(station: Station, cuts: Cuts | None, beams: BeamPatterns | None) -> Station:
@@ -72,21 +70,18 @@ def places(table: CellTable, settings: Settings, frame: Frame | None) -> Floats:
                 "and longitude"
             )
         return np.tile(position[:2], (len(table.names), 1))
-    if table.degrees and not frame:
-        raise InputError(
-            f"{path} gives latitude and longitude; set scene.origin = [lat, lon] to say where the "
-            "scene's x = y = 0 lies"
-        )
-    if frame and not table.degrees and frame.look_like_degrees(table.places):
+    if table.degrees:
+        return frame_for_degrees(frame, path).to_metres(table.places)
+    if frame and frame.look_like_degrees(table.places):
         slip = frame.mistaken_for_metres(str(path), table.places)
         raise InputError(f"{slip}; name the columns latitude and longitude")
     close = 0 < np.ptp(table.places, axis=0).max() < 0.3 and np.abs(table.places).max() <= 180
-    if close and not table.degrees and (table.places.round(3) != table.places).any():
+    if close and (table.places.round(3) != table.places).any():
         raise InputError(
             f"{path}: its x and y look like degrees, since as metres all its sites would be one; "
             "name the columns latitude and longitude"
         )
-    return frame.to_metres(table.places) if frame and table.degrees else table.places
+    return table.places
 
 
 def radio_cell(station: Station, row: Mapping[str, float], settings: Settings) -> RadioCell:

@@ -60,6 +60,11 @@ class Site:
         return tuple(map(CellRecord.of, self.cells))
 
     @property
+    def over_roofs(self) -> bool:
+        """Whether the way over roofs is added. A room has none."""
+        return self.settings.tracing.over_roofs and not self.ground.indoor
+
+    @property
     def area(self) -> Region | None:
         """Of the users' estimated positions."""
         return self.settings.region

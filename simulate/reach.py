@@ -11,6 +11,7 @@ from riskbeam.settings import Settings, TracingSettings
 from riskbeam.simulate.gains import as_fast
 from riskbeam.simulate.jobs.chunks import Chunk
 from riskbeam.simulate.network.beam_power import BeamPower
+from riskbeam.simulate.network.service import in_db
 from riskbeam.simulate.sampling import Sampler
 
 SURVEY = 1000  # users
@@ -21,7 +22,7 @@ def path_gain_db(sampler: Sampler, corners: Floats, pixels: int) -> Floats:
     positions, free = sampler.site.stand(grid_points(corners[0], corners[1], pixels))
     power = np.zeros(len(free))
     power[free] = _gain(sampler, positions[free])
-    return 10 * np.log10(np.where(power > 0, power, np.nan)).reshape(pixels, pixels)
+    return in_db(power).reshape(pixels, pixels)
 
 
 def covered_share(sampler: Sampler) -> float:

@@ -48,7 +48,7 @@ def paths_in_words(site: Site) -> str:
         "refraction": tracing.refraction,
         "diffraction": tracing.diffraction,
         "diffuse scattering": tracing.diffuse_reflection,
-        "the way over roofs and hills (ITU-R P.526)": tracing.over_roofs and not site.ground.indoor,
+        "the way over roofs and hills (ITU-R P.526)": site.over_roofs,
     }
     return ", ".join(["Line of sight", *(name for name, on in effects.items() if on)])
 

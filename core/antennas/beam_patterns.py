@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers, Singles
-from riskbeam.errors import InputError
+from riskbeam.errors import InputError, require_file
 from riskbeam.tables.files import parse_table
 from riskbeam.tables.headers import DEGREES, LINEAR, column_key, column_name, column_unit
 from riskbeam.tables.numbers import Notation, read_numbers
@@ -70,10 +70,7 @@ def _between(known: Floats, values: Numbers) -> tuple[Indices, Singles]:
 
 
 def read_beam_patterns(path: Path) -> BeamPatterns:
-    if not path.is_file():
-        raise InputError(
-            f"beams.patterns {path} does not exist; paths count from the experiment file"
-        )
+    require_file("beams.patterns", path)
     data = read_bytes(path, MOST_BYTES)
     table = parse_table(path, unpacked(path, data), _HEADER)
     found = (

@@ -12,7 +12,7 @@ import numpy as np
 
 from riskbeam.arrays import Numbers
 from riskbeam.beams.codebook_tables import weights_in_table
-from riskbeam.errors import InputError, first_few
+from riskbeam.errors import InputError, first_few, require_file
 from riskbeam.tables.packed import unpacked
 from riskbeam.tables.text import read_bytes
 
@@ -23,8 +23,7 @@ _NUMERIC = (b"double", b"single", b"int", b"uint")  # MATLAB's classes
 
 def read_codebook(path: Path, columns: int, rows: int) -> tuple[Numbers, str]:
     """Beams of unit norm for `columns` x `rows` antennas, and the digest of the file as read."""
-    if not path.is_file():
-        raise InputError(f"beams.file {path} does not exist; paths count from the experiment file")
+    require_file("beams.file", path)
     data, moved = read_bytes(path, MOST_BYTES), False
     try:
         if data.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":

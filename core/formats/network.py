@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import NETWORK
-from riskbeam.formats.records import Json
 from riskbeam.formats.samples import Samples
 from riskbeam.stations import RadioCell
 
@@ -41,10 +40,6 @@ class CellRecord:
             cell.bandwidth_hz,
             cell.reference_dbm,
         )
-
-
-def cells_as_json(cells: Sequence[RadioCell]) -> list[Json]:
-    return [vars(CellRecord.of(each)) for each in cells]
 
 
 def stored_cells(dataset: Samples) -> tuple[CellRecord, ...]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from riskbeam.antennas.cuts import DIPOLE_DBI
 from riskbeam.arrays import Floats
-from riskbeam.errors import InputError, first_few
+from riskbeam.errors import InputError, first_few, require_file
 from riskbeam.tables.files import parse_table
 from riskbeam.tables.headers import DEGREES, METRES, column_key, folded
 from riskbeam.tables.numbers import BLANKS
@@ -131,10 +131,7 @@ class CellTable:
 
 def read_cell_table(path: Path, on_earth: bool) -> CellTable:
     """Of a table with both kinds of position, a scene that is `on_earth` takes the degrees."""
-    if not path.is_file():
-        raise InputError(
-            f"network.cells {path} does not exist; paths count from the experiment file"
-        )
+    require_file("network.cells", path)
     data = read_bytes(path, MOST_BYTES)
     wanted = "PCI or name, x and y (or latitude and longitude), height and azimuth"
     table = parse_table(path, unpacked(path, data), Header(_is_header, wanted))

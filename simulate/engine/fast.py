@@ -68,17 +68,10 @@ class FastEngine(Engine):
         return other
 
     def __call__(
-        self,
-        positions: Numbers,
-        materials: MaterialSets,
-        *,
-        paths: bool = False,
-        receivers: Receivers = AT_REST,
-        tones: Tones = CARRIER,
-        out: Complexes | None = None,
+        self, positions: Numbers, materials: MaterialSets, *, paths: bool = False
     ) -> Channels:
-        """`out` is an array of zeros that takes the channels."""
-        return self.together([self.source], positions, materials, paths, receivers, tones, [out])[0]
+        alone = [self.source]
+        return self.together(alone, positions, materials, paths, AT_REST, CARRIER, [None])[0]
 
     def together(
         self, sources: Sequence[Source], positions: Numbers, materials: MaterialSets, paths: bool,

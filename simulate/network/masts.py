@@ -1,7 +1,7 @@
 """The cells at one place share their paths, whatever their direction, carrier and beams."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -148,11 +148,9 @@ class Masts:
             engine = type(unused)(unused.world, unused.source, unused.effects)
             engine.prepare(self._searched)
             cells = {number: site.cells[number] for number in self._groups[k]}
-            mast = Mast(engine, cells, site.model.materials, None)
-            if site.settings.tracing.over_roofs and not site.ground.indoor:
-                source = engine.source.position - self.world.origin
-                mast = replace(mast, over_roofs=OverRoofs(*self._ridges, source))
-            self._ready[k] = mast
+            source = engine.source.position - self.world.origin
+            way = OverRoofs(*self._ridges, source) if site.over_roofs else None
+            self._ready[k] = Mast(engine, cells, site.model.materials, way)
         return self._ready[k]
 
     @cached_property

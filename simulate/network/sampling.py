@@ -8,7 +8,6 @@ from riskbeam.arrays import Floats
 from riskbeam.beams.codebooks import Codebook
 from riskbeam.formats.dataset_layout import NETWORK
 from riskbeam.formats.hdf5_writing import Layout
-from riskbeam.formats.network import cells_as_json
 from riskbeam.formats.records import Json
 from riskbeam.settings import Settings
 from riskbeam.simulate.engine.channels import MaterialSets
@@ -29,7 +28,7 @@ class NetworkSampler(MapSampler):
         return layout
 
     def attributes(self) -> Json:
-        return super().attributes() | {NETWORK: cells_as_json(self.site.cells)}
+        return super().attributes() | {NETWORK: [vars(each) for each in self.site.records]}
 
     @cached_property
     def _beams(self) -> BeamPower:

@@ -39,7 +39,7 @@ class Reception:
         server, signal = rsrp.argmax(axis=1), rsrp.max(axis=1)
         interference = (mean * self._sent * self._disturbs[server]).sum(axis=1)
         sinr = signal / (self._noise + interference)
-        return Service(np.where(signal > 0, server, NO_CELL), *map(_in_db, (signal, sinr, rsrp)))
+        return Service(np.where(signal > 0, server, NO_CELL), *map(in_db, (signal, sinr, rsrp)))
 
 
 def sent_mw(cells: Sequence[RadioCell]) -> Floats:
@@ -47,5 +47,5 @@ def sent_mw(cells: Sequence[RadioCell]) -> Floats:
     return 10 ** (np.array([each.reference_dbm for each in cells]) / 10)
 
 
-def _in_db(power: Floats) -> Floats:
+def in_db(power: Floats) -> Floats:
     return 10 * np.log10(np.where(power > 0, power, np.nan))

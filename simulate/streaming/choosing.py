@@ -8,7 +8,7 @@ import numpy as np
 
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
-from riskbeam.geodesy import Frame
+from riskbeam.geodesy import Frame, frame_for_degrees
 from riskbeam.progress import Reporter
 from riskbeam.scenes.checks import ground_problems, past_the_edge
 from riskbeam.scenes.experiment import Experiment
@@ -56,12 +56,8 @@ def listed_positions(request: ChannelRequest, frame: Frame | None, reporter: Rep
     if not len(values):
         raise InputError(f"{request.positions} has a header, but no positions; add some")
     if found.axes.degrees:
-        if not frame:
-            raise InputError(
-                f"{request.positions} gives latitude and longitude; set scene.origin = [lat, lon] "
-                "to say where the scene's x = y = 0 lies"
-            )
-        values = np.column_stack([frame.to_metres(values), values[:, 2:]])
+        xy = frame_for_degrees(frame, request.positions).to_metres(values)
+        values = np.column_stack([xy, values[:, 2:]])
     elif frame and frame.look_like_degrees(values):
         slip = frame.mistaken_for_metres(str(request.positions), values)
         reporter.warn(f"{slip}; or name the columns latitude and longitude")
