@@ -116,6 +116,7 @@ QUANTITIES = {
 class CellTable:
     table: Table  # without its rows of notes
     names: list[str]
+    labels: list[tuple[str, ...]]  # every text by which each row is known; its PCI comes first
     places: Floats | None  # (n, 2): x and y, or latitude and longitude
     degrees: bool
     rows: list[dict[str, float]]  # by the keys of QUANTITIES; without what a row leaves blank
@@ -160,6 +161,7 @@ def read_cell_table(path: Path, on_earth: bool) -> CellTable:
     return CellTable(
         table,
         names,
+        _labels(table, names),
         in_standard_units(table, axes, places) if axes.columns else None,
         axes.degrees,
         [
@@ -208,14 +210,24 @@ def _texts(table: Table, column: int) -> list[str]:
     return ["" if text.lower() in BLANKS else text for text in texts]
 
 
-def _names(table: Table) -> tuple[list[str], int | None]:
-    """From the first column that tells all the cells apart. With none, they count from 1."""
+def _naming(table: Table) -> dict[int, list[str]]:
+    """The texts of the columns of PCIs, and then of names."""
     columns = [k for k in map(table.find, (*_PCI, *_NAMES)) if k is not None]
-    if not columns:
-        return [str(k + 1) for k in range(len(table))], None
-    named = {
+    return {
         k: [re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in _texts(table, k)] for k in columns
     }
+
+
+def _labels(table: Table, names: list[str]) -> list[tuple[str, ...]]:
+    rows = zip(*_naming(table).values(), names, strict=True)
+    return [tuple(dict.fromkeys(filter(None, row))) for row in rows]
+
+
+def _names(table: Table) -> tuple[list[str], int | None]:
+    """From the first column that tells all the cells apart. With none, they count from 1."""
+    named = _naming(table)
+    if not (columns := list(named)):
+        return [str(k + 1) for k in range(len(table))], None
     for column, names in named.items():
         if all(names) and len(set(names)) == len(names):
             for row, name in enumerate(names):

@@ -67,7 +67,7 @@ def _matching(table: Table, pattern: str, taken: Collection[int]) -> list[int]:
     ]
 
 
-def _chosen(table: Table, patterns: Sequence[str], taken: Collection[int]) -> list[int]:
+def chosen_columns(table: Table, patterns: Sequence[str], taken: Collection[int]) -> list[int]:
     found: list[int] = []
     for pattern in patterns:
         if not (matching := _matching(table, pattern, taken)):
@@ -81,7 +81,7 @@ def find_beams(
 ) -> BeamColumns | LongColumns | RankedColumns:
     """`patterns` are the user's choice, if any; `taken` are the columns with other jobs."""
     free = [k for k in range(len(table.headers)) if k not in taken]
-    chosen = _chosen(table, patterns, taken)
+    chosen = chosen_columns(table, patterns, taken)
     names = {k: name for k in free if (name := _name(table.headers[k]))}
     if (ranks := find_ranks(table, free, chosen)) and not _beside_beams(ranks, names, chosen):
         if ranks.doubt:

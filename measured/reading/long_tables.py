@@ -71,7 +71,7 @@ def _beams(table: Table, column: int) -> tuple[Indices, list[int]]:
     return place[found], rising.tolist()
 
 
-def _joined(*keys: Indices | Floats) -> Indices:
+def combined(*keys: Indices | Floats) -> Indices:
     """One number for each combination, in order of first appearance."""
     joined = np.zeros(len(keys[0]), np.intp)
     for key in keys:
@@ -80,15 +80,27 @@ def _joined(*keys: Indices | Floats) -> Indices:
     return np.argsort(np.argsort(first))[joined]
 
 
+def occurrence(numbers: Indices) -> Indices:
+    """How often each number has come before."""
+    count, turn = np.bincount(numbers), np.empty_like(numbers)
+    turn[np.argsort(numbers, kind="stable")] = ranges(np.zeros_like(count), count)[1]
+    return turn
+
+
+def sweep_marks(table: Table) -> list[Indices]:
+    """Each column that gives a time or counts the sweeps, as numbers."""
+    marks = [k for k, header in enumerate(table.headers) if _SWEEP.fullmatch(column_key(header))]
+    return [numbered(table.columns[k])[0] for k in marks]
+
+
 def _sweeps(table: Table, column: int, beam: Indices, position: Floats, drive: Indices) -> Indices:
     """Rows share a position or a time. Either may also change from beam to beam of one sweep, so
     the fewest sweeps that hold no beam twice are the right ones."""
-    marks = [k for k, header in enumerate(table.headers) if _SWEEP.fullmatch(column_key(header))]
-    times = [numbered(table.columns[k])[0] for k in marks]
-    place = _joined(drive, *position.T)
-    ways = [place, *(_joined(drive, each) for each in times), _joined(place, *times)]
+    times = sweep_marks(table)
+    place = combined(drive, *position.T)
+    ways = [place, *(combined(drive, each) for each in times), combined(place, *times)]
     ways = [way for way in ways if way.max() + 1 <= 0.9 * len(way)]
-    if clean := [way for way in ways if _joined(way, beam).max() + 1 == len(beam)]:
+    if clean := [way for way in ways if combined(way, beam).max() + 1 == len(beam)]:
         return min(clean, key=np.max)
     if not ways:
         raise InputError(
@@ -96,13 +108,11 @@ def _sweeps(table: Table, column: int, beam: Indices, position: Floats, drive: I
             "sweeps of all beams; add a column `sweep` that numbers the sweeps"
         )
     # Sweeps that nothing tells apart are taken in turn, if each has the same beams.
-    same, reading = ways[-1], _joined(ways[-1], beam)
-    order, count = np.argsort(reading, kind="stable"), np.bincount(reading)
-    turn = np.empty_like(reading)
-    turn[order] = ranges(np.zeros_like(count), count)[1]
+    same, reading = ways[-1], combined(ways[-1], beam)
+    turn, count = occurrence(reading), np.bincount(reading)
     turns = np.zeros(same.max() + 1, np.intp)
     np.maximum.at(turns, same, turn + 1)
     if (uneven := (turn > 0) & np.isin(same, same[count[reading] != turns[same]])).any():
         cause = "comes again at the same position and time; add a column `sweep` that numbers them"
         raise table.error(int(uneven.argmax()), column, cause)
-    return _joined(same, turn)
+    return combined(same, turn)
