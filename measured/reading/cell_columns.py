@@ -13,6 +13,7 @@ from riskbeam.tables.headers import DECIBELS, LINEAR, column_key, column_name, f
 from riskbeam.tables.numbers import BLANKS
 from riskbeam.tables.table import Table
 
+MOST_SSBS = 64
 # The first that fits a header is its role. Spaces stand for any joint, or none.
 _ROLES = {
     "other": "rsrq|rssi|si?nr|cinr|qual|rscp|(?<![a-z])tx|thresh|offset|delta|diff|error|count",
@@ -23,7 +24,8 @@ _ROLES = {
     "pci": r"phy(?:s|sical)?(?: layer)? cell id(?:entity)?|pcid?|psc|(?<=^n)cell(?= \d)",
     "beam": f"(?:ssb?|beam) (?:{INDEX}|no)|ssbri|beam|ssb",
     "system": "network (?:tech|type)|tech(?:nology)?|rat",
-    "name": "cell (?:name|id(?:entity)?)|sector(?: name| id)?|name|[en]?ci(?![a-z])|cid|cell",
+    "name": "cell (?:name|id(?:entity)?)|sector(?: name| id)?|name|[en]?ci(?![a-z])|cid|cell"
+    r"|^(?=(?:n|nbr|neighbou?r) \d+$)",
 }
 _POWERS = ("rsrp", "level", "power")  # the surest first
 # What the rest of a header may say; those that stand for "" tell no two readings apart.
@@ -242,7 +244,8 @@ def _named(
     for each, (form, label) in ways.items():
         if form not in forms:
             continue
-        if label.isdigit() and not form.endswith("pci") and form != _OUR_FORM:
+        small = label.isdecimal() and int(label) <= MOST_SSBS
+        if small and not form.endswith("pci") and form != _OUR_FORM:
             beside = {one.role for one in others if one.slot in ((), each.slot)}
             if each.of_beam or paired or beside & {"pci", "name", "beam"}:
                 continue  # the number is a beam's or a rank's

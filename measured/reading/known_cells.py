@@ -121,21 +121,20 @@ def _books(
             if label not in small[:1] or label == plain_label(cell.name):
                 names[label] += (k,)
     if len(cells) == 1 and not cells[0].labels:
-        pcis[_only_label(table, columns[0], used[:, 0], pcis)] = (0,)
+        pcis[_only_label(table, columns, used[:, 0], pcis)] = (0,)
     return dict(pcis), dict(names)
 
 
-def _only_label(table: Table, column: RsrpColumn, used: Mask, book: _Book) -> str:
+def _only_label(table: Table, columns: list[RsrpColumn], used: Mask, book: _Book) -> str:
     """By which the table knows the one station of a scene."""
-    if not column.names:
-        return column.label
-    found, labels = _texts(table, column.names[0].column)
-    listed = list(filter(None, (labels[k] for k in np.unique(found[used]))))
+    listed = [each.label for each in columns if each.label]
+    if columns[0].names:
+        found, labels = _texts(table, columns[0].names[0].column)
+        listed = list(filter(None, (labels[k] for k in np.unique(found[used]))))
     if len(listed) > 1 and not book.keys() & listed:
         raise InputError(
-            f"{table.path}: its column {table.headers[column.names[0].column]} names several cells "
-            f"({first_few(listed)}), but the scene has one station; keep that one's rows, or list "
-            "the cells in network.cells"
+            f"{table.path} names several cells ({first_few(listed)}), but the scene has one "
+            "station; keep that one's readings, or list the cells in network.cells"
         )
     return listed[0] if len(listed) == 1 else ""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -36,10 +36,10 @@ from riskbeam.measured.reading.long_tables import (
 from riskbeam.measured.reading.ranked_tables import RankedColumns
 from riskbeam.settings import MeasuredSettings
 from riskbeam.tables.files import parse_table, table_bytes
-from riskbeam.tables.headers import column_key
+from riskbeam.tables.headers import column_key, folded
 from riskbeam.tables.numbers import BLANKS
 from riskbeam.tables.positions import Axes, find_axes, position_header
-from riskbeam.tables.table import Table
+from riskbeam.tables.table import TOTALS, Table
 
 __all__ = ["KnownCell", "WalkTest", "as_walk_test", "lists_beams", "read_walk_table"]
 
@@ -111,10 +111,15 @@ def lists_beams(table: Table) -> bool:
     except InputError:
         return False
     if isinstance(beams, RankedColumns):
-        stations = {label for k in beams.cells for label in numbered(table.columns[k])[1]}
+        naming = [*beams.cells, *(each.column for each in names if each.role == "pci")]
+        stations = {label for k in naming for label in numbered(table.columns[k])[1]}
         by_cell = any(each.column in beams.beams for each in names)
         return not by_cell and len(stations - BLANKS - {"-1"}) < 2
-    return not any(each.slot for each in names)
+    if any(each.slot for each in names):
+        return False
+    antennas = all(re.search(r"rx\d", column_key(table.headers[k])) for k in beams.powers)
+    whole = any(each.role == "rsrp" and not each.slot for each in headings(table, axes))
+    return not (antennas and whole)
 
 
 def as_walk_test(
@@ -123,6 +128,7 @@ def as_walk_test(
     """Of both kinds of position, a scene on Earth takes the degrees, as for its table of cells."""
     if not len(table):
         raise InputError(f"{table.path} has no rows under its header")
+    table, notes = _without_totals(table)
     in_degrees = position_header(True).fits(set(map(column_key, table.headers)))
     axes = find_axes(table, (bool(frame) and in_degrees) or None)
     devices = device_column(table)
@@ -184,8 +190,20 @@ def as_walk_test(
         row_numbers=table.row_numbers[row],
         rows=rows,
         left_out=sieve.left_out,
-        warnings=[f"{table.path.name}: {each}" for each in warnings],
+        warnings=[f"{table.path.name}: {each}" for each in notes + warnings],
     )
+
+
+def _without_totals(table: Table) -> tuple[Table, list[str]]:
+    """A spreadsheet's mean position and mean RSRP would pass for a reading."""
+    end = len(table)
+    while end > 1 and any(folded(each[end - 1]).strip(":") in TOTALS for each in table.columns):
+        end -= 1
+    if end == len(table):
+        return table, []
+    columns = [each[:end] for each in table.columns]
+    note = f"from row {table.row_numbers[end]} on it sums up the rows above, which is not read"
+    return replace(table, columns=columns, row_numbers=table.row_numbers[:end]), [note]
 
 
 def _in_metres(table: Table, axes: Axes, position: Floats, frame: Frame | None) -> Floats:
@@ -261,7 +279,9 @@ def _nowhere_near(
 def _devices(table: Table, column: int | None) -> tuple[Indices, list[str]]:
     if column is None:
         return np.zeros(len(table), np.intp), [""]
-    found, texts = numbered(table.columns[column])[0], table.columns[column]
+    texts = table.columns[column]
+    found, labels = numbered(texts)
+    found = numbered(["" if each in BLANKS else each.rstrip(".") for each in labels])[0][found]
     return found, [" ".join(texts[k].split()) for k in np.unique(found, return_index=True)[1]]
 
 

@@ -62,6 +62,8 @@ def along(xs, pci=101):
         "x,y,best_cell,rsrp_dbm,sinr_db,beams,rsrp_dbm_A,rsrp_dbm_B | 1,0,A,-80,9,0,-80,-90 | 2,0,B,-70,9,0,,-70",  # noqa: E501
         "x,y,RSRP PCI 101,RSRQ PCI 101,RSRP PCI 102 (dBm) | 1,0,-80,-30,-90 | 2,0,,,-70",
         "x,y,A RSRP,B RSRP | 1,0,-80,-90 | 2,0,,-70",
+        "x,y,PCI,RSRP,RSRP 101,RSRP 102 | 1,0,101,-80,-80,-90 | 2,0,102,-70,,-70",
+        "x,y,PCI,RSRP,Neighbour 1,Neighbour 1 RSRP | 1,0,101,-80,102,-90 | 2,0,102,-70,,",
         "x,y,A,B | 1,0,-80,-90 | 2,0,,-70",
         "x,y,PCI,SSB Idx,SS-RSRP | 1,0,101,0,-85 | 1,0,101,1,-80 | 1,0,102,0,-90 | 2,0,102,1,-70 | 2,0,102,2,-99",  # noqa: E501
         "x,y,PCI,RSRP_SSB0,RSRP_SSB1 | 1,0,101,-85,-80 | 1,0,102,-90, | 2,0,102,-70,-99",
@@ -133,6 +135,12 @@ def test_what_is_left_out_is_counted_by_its_cause():
     assert walk.devices == ["Pixel 7", "S21"] and list(walk.device) == [0, 1]
     assert list(walk.row_numbers) == [2, 5] and walk.rows == 17
     assert any("unknown cells" in each and "7 (1)" in each for each in walk.warnings)
+
+
+def test_a_row_of_means_is_no_reading():
+    walk = read("note,x,y,RSRP,UE | ,1,0,-80,S21 | ,3,0,-90,s21. | Average,2,0,-85,", [A])
+    assert list(walk.rsrp_dbm) == [-80, -90] and walk.devices == ["S21"]
+    assert "row 4" in walk.warnings[0]
 
 
 def test_a_pile_at_the_lowest_report_is_not_heard_unless_it_is_cleared():
@@ -240,8 +248,9 @@ def test_what_cannot_be_read_is_refused_with_its_cause(text, words):
 def test_what_the_scene_lacks_is_named():
     with pytest.raises(InputError, match=r"scene\.origin"):
         read("lat,lon,PCI,RSRP | 48.1,11.5,101,-80")
-    with pytest.raises(InputError, match=r"several cells.*network\.cells"):
-        read("x,y,PCI,RSRP | 1,0,7,-80 | 1,0,8,-80", [STATION])
+    for text in ("PCI,RSRP | 1,0,7,-80 | 1,0,8,-80", "RSRP PCI 7,RSRP PCI 8 | 1,0,-80,-90"):
+        with pytest.raises(InputError, match=r"several cells.*network\.cells"):
+            read(f"x,y,{text}", [STATION])
     with pytest.raises(InputError, match="check the path"):
         read_walk_table(Path("missing.csv"))
 
@@ -259,6 +268,8 @@ def test_the_user_can_choose_among_columns():
         ("x,y,PCI,ssb_index,rsrp | 1,0,7,0,-80 | 1,0,7,1,-90", True),
         ("x,y,ssb_index_1,rsrp_1,ssb_index_2,rsrp_2 | 1,0,3,-80,4,-90 | 2,0,4,-80,5,-90", True),
         ("x,y,rsrp | 1,0,-80", False),
+        ("x,y,PCI,SSB,RSRP,N1 PCI,N1 SSB,N1 RSRP | 1,0,7,1,-80,8,2,-90 | 2,0,7,2,-8,8,1,-9", False),
+        ("x,y,RSRP,RSRP Rx0,RSRP Rx1 | 1,0,-80,-80,-83", False),
         ("x,y,ssb_index,rsrp", False),
         ("x,y,PCI,ssb_index,rsrp | 1,0,7,0,-80 | 2,0,7,1,-90", False),
         ("x,y,PCI,ssb_index,rsrp | 1,0,7,0,-80 | 1,0,8,1,-90", False),
