@@ -30,6 +30,7 @@ FILES = (SUMMARY, REDRAWS, REPORT, *figure_files(*CAPTIONS))
 LINE_OF_SIGHT = ("line_of_sight.csv", *figure_files("line_of_sight"))
 COVERAGE_TABLE = "coverage.csv"
 COVERAGE_REPORT = "coverage.html"  # where the certificate's report has the usual name
+FIT, FIT_REPORT = "fit.json", "fit.html"  # likewise
 TEST_SIZE = 2000
 
 

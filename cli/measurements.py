@@ -8,7 +8,7 @@ import typer
 
 import riskbeam
 from riskbeam.assignments import Assignments
-from riskbeam.cli.app import NOT_CERTIFIED, Decimal, Out, Require, Set, app, terminal
+from riskbeam.cli.app import NOT_CERTIFIED, SCENE_HELP, Decimal, Out, Require, Set, app, terminal
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Holds beam_map.json.")]
 Sweeps = Annotated[
@@ -58,6 +58,21 @@ def measured(
     results = riskbeam.run_measured(sweeps, out, settings, scene=scene, verbose=True)
     if require_certified and not results.certificate.certified:
         raise typer.Exit(NOT_CERTIFIED)
+
+
+@app.command()
+def fit(
+    scene: Annotated[str, typer.Argument(help=SCENE_HELP, metavar="SCENE")],
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="Positions, with cells' RSRP or beams' powers.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: results/NAME_twin.")
+    ] = None,
+    overrides: Set = None,
+) -> None:
+    """Fits a scene to measurements. The twin is a SCENE for every other command."""
+    riskbeam.run_fit(scene, table, out, Assignments(overrides or []), verbose=True)
 
 
 @app.command()

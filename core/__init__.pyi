@@ -9,6 +9,7 @@ from .formats.monitor import Watch as Watch
 from .formats.samples import Split as Split
 from .pipeline.channels import run_channels as run_channels
 from .pipeline.coverage.command import run_coverage as run_coverage
+from .pipeline.fit.command import run_fit as run_fit
 from .pipeline.measured import run_measured as run_measured
 from .pipeline.monitor import monitor as monitor
 from .pipeline.results import Results as Results

@@ -8,9 +8,10 @@ from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.beams.nearest_rows import NearestRows
 from riskbeam.beams.radio_map import Lattice, RadioMapModel
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset_layout import RADIO_MAP, DatasetKind
+from riskbeam.formats.dataset_layout import LEVELS, RADIO_MAP, DatasetKind
 from riskbeam.formats.dataset_writing import codebook_tables, store
 from riskbeam.geodesy import EQUIRECTANGULAR, Frame
+from riskbeam.measured.absolute_levels import level_gaps
 from riskbeam.measured.drive_dataset import (
     MOST_MODEL_BYTES,
     measured_split,
@@ -28,7 +29,7 @@ from riskbeam.settings import Settings
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
 from riskbeam.simulate.radio_map import MapSampler
 from riskbeam.simulate.site_model import models_at, radio_map_of
-from riskbeam.simulate.stage import SAMPLERS
+from riskbeam.simulate.stage import sampler_for
 from riskbeam.store.staleness import Recipe
 
 TRAINING_ROWS = 4000
@@ -55,11 +56,13 @@ def write_scene_dataset(
     count = settings.samples.training or TRAINING_ROWS
     _require_room(settings, len(xy) + count, len(book))
 
-    sampler = SAMPLERS[settings.dataset_kind](site, experiment.traced_codebook)
+    sampler = sampler_for(settings)(site, experiment.traced_codebook)
     position = np.vstack([site.stand(xy)[0], sampler.users(Chunk("training", 0, count)).estimate])
     rows["training"] = np.arange(len(xy), len(position))
     if isinstance(sampler, MapSampler):
         traced, shared = Arrays(), {RADIO_MAP: radio_map_of(sampler, reporter)}
+        if site.twin:  # as the receiver would read it
+            shared[RADIO_MAP]["power"] += np.float32(site.twin.values.floor_gain)
         dark, checked = np.zeros(len(xy), bool), rows["test"][:CHECKED_ROWS]
         best = _best_on_map(shared[RADIO_MAP], sampler.lattice, xy[checked])
     else:
@@ -87,6 +90,9 @@ def write_scene_dataset(
         "beam_numbers": drive_test.beam_numbers,
         "warnings": [*warnings_for(drive_test, settings), *site.warnings, *filter(None, found)],
     }
+    heard = rows["test"][drive_test.power[rows["test"]].any(axis=1)][:CHECKED_ROWS]
+    if (dbm := drive_test.level_dbm) is not None and len(heard):
+        attributes[LEVELS] = level_gaps(sampler, book, position[heard], dbm[heard])
     if frame and frame.projection != EQUIRECTANGULAR:
         attributes["projection"] = frame.projection
     # The codebook's rows are the beams' numbers only if those count from 0.

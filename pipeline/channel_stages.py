@@ -32,6 +32,11 @@ from riskbeam.store.folder import ResultFolder, figure_files, results_folder
 from riskbeam.store.staleness import FILE, Recipe
 
 MUCH_DROPPED = 1e-4  # of a position's power: an error of -40 dB
+ONLY_PATHS = (
+    "Channels take what applies to paths from the twin: the antenna's pose and pattern, the scene, "
+    "and the weight of each kind of path. Its level, its slope with distance, its background, its "
+    "kriged residuals and a receiver's floor do not apply; `coverage` has those"
+)
 
 
 def trace_and_draw(
@@ -49,6 +54,7 @@ def trace_and_draw(
         folder.require_free(CHANNELS, *figures, *exported)
         site = site_for_places(folder, experiment, reporter)
         warned, listed = list(site.warnings), None
+        reporter.warn(*[ONLY_PATHS] * bool(site.twin))
         if request.positions is not None:
             listed = listed_positions(request, site.settings.scene.frame, reporter)
             listed = listed._replace(metres=_in_earlier_frame(folder, site, listed))

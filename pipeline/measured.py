@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from riskbeam.analysis.outputs import redraw_size
+from riskbeam.analysis.report.drive_wording import absolute_levels
 from riskbeam.assignments import Changes
 from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.limits import require_list_fits
@@ -18,6 +19,7 @@ from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.geodesy import LOCAL
 from riskbeam.measured.drive_dataset import warnings_for, write_drive_dataset
 from riskbeam.measured.earlier_datasets import table_as_read
+from riskbeam.measured.leaks import without_fitted_rows
 from riskbeam.measured.reading.drive_test import DriveTest, read_drive_test
 from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.idle_settings import refuse_idle
@@ -53,6 +55,8 @@ def run_measured(
     chosen = experiment.settings if experiment else _settings_without_scene(overrides)
     drive_test = read_drive_test(path, chosen.measured)
     reporter.say(f"Read {len(drive_test.power):,} rows of {len(drive_test.beam_numbers)} beams")
+    if experiment and experiment.twin:
+        drive_test = without_fitted_rows(drive_test, experiment.twin.rows, chosen.scene.frame)
     require_list_fits(chosen.beams.shortlist, len(drive_test.beam_numbers))
     recipe = (
         _site_recipe(drive_test, experiment, reporter) if experiment else drive_test.recipe(chosen)
@@ -82,7 +86,10 @@ def run_measured(
         made.unlink(missing_ok=True)
         with open_dataset(folder.path) as dataset:
             reporter.warn(*dataset.attribute("warnings"))
-            return finish(folder, path.stem, _inputs(dataset, experiment, chosen), True, reporter)
+            inputs = _inputs(dataset, experiment, chosen)
+            if levels := absolute_levels(dataset, inputs.settings):
+                (reporter.warn if levels.far_off else reporter.say)(levels.words)
+            return finish(folder, path.stem, inputs, True, reporter)
 
 
 def _inputs(dataset: Dataset, experiment: Experiment | None, settings: Settings) -> Inputs:

@@ -19,7 +19,14 @@ from riskbeam.settings.toml_files import Tree, overridden, read_tree, validated
 from riskbeam.settings.value_kinds import is_file_name
 
 FOLDER = Path(__file__).parent / "experiments"
-FILES = ("beams.file", "beams.patterns", "scene.terrain", "network.cells", "users.area")
+FILES = (
+    "beams.file",
+    "beams.patterns",
+    "scene.terrain",
+    "scene.twin",
+    "network.cells",
+    "users.area",
+)
 
 
 def bundled() -> dict[str, str]:

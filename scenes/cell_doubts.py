@@ -2,12 +2,17 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from riskbeam.errors import first_few
 from riskbeam.scenes.network import SECTOR, USUAL_BANDWIDTH_HZ, USUAL_POWER_DBM, has_real_antennas
 from riskbeam.settings import Settings
 from riskbeam.stations import RadioCell
+from riskbeam.store.staleness import Recipe, changes
 from riskbeam.tables.cell_table import CellTable
+
+if TYPE_CHECKING:
+    from riskbeam.twins.twin import Twin
 
 OTHER_BAND = 1.25  # the ratio of two frequencies, from which one pattern cannot serve both
 
@@ -75,3 +80,37 @@ def antenna_warnings(cells: Sequence[RadioCell]) -> list[str]:
                 f"{carrier / 1e6:g} MHz; check that it is the right file"
             )
     return list(dict.fromkeys(found))
+
+
+def under_a_twin(settings: Settings) -> Recipe:
+    """The settings on which its corrections rest, and that are no cell's own."""
+    given = settings.flat("materials", "tracing", "users", "base_station", "beams")
+    own = (
+        "users.height",
+        "base_station.antennas",
+        "base_station.rows",
+        "beams.count",
+        "beams.rows",
+    )
+    return {
+        key: value
+        for key, value in given.items()
+        if (key in own or key.startswith(("materials", "tracing")))
+        and key not in ("tracing.engine", "tracing.rays", "tracing.chunk")
+    }
+
+
+def twin_doubts(twin: "Twin", cells: Sequence[RadioCell], settings: Settings) -> Iterator[str]:
+    yield from twin.doubts(cells)
+    then, now = twin.values.settings, under_a_twin(settings)
+    now = {key: now[key] for key in now if key in then or key.startswith("materials")}
+    if changed := changes(dict(then), now):
+        yield f"Since the twin was fitted, {changed}. Its corrections may no longer hold; fit again"
+
+
+def twin_problems(twin: "Twin", beams: int) -> Iterator[str]:
+    if twin.beams and (fitted := twin.beams.residual_db.shape[1]) != beams:
+        yield (
+            f"the twin corrects each of {fitted} measured beams, but the codebook has {beams}; "
+            "keep its codebook, or leave the corrections out with --set scene.twin=unset"
+        )

@@ -26,6 +26,7 @@ from riskbeam.tables.cell_table import CellTable, read_cell_table
 
 if TYPE_CHECKING:
     from riskbeam.scenes.building.map_scene import MapScene
+    from riskbeam.twins.twin import Twin
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,14 @@ class Experiment:
         flat = self.settings.scene.file == FLAT
         return read_cell_table(Path(path), bool(flat or self.settings.scene.frame or on_earth))
 
+    @cached_property
+    def twin(self) -> "Twin | None":
+        if not (path := self.settings.scene.twin):
+            return None
+        from riskbeam.formats.twin import read_twin  # slow to import
+
+        return read_twin(Path(path))
+
     def masts(self, frame: Frame | None) -> Floats:
         """(n, 2): where the table's cells stand."""
         table = self.cell_table
@@ -139,7 +148,7 @@ class Experiment:
         """All that shapes the channels. The scene counts by its content, not by where it lies."""
         chosen = (settings or self.settings).shaping(*TRACED)
         del chosen["scene.file"], chosen["tracing.chunk"]
-        for key in ("scene.terrain", "network.cells", "network.load"):
+        for key in ("scene.terrain", "scene.twin", "network.cells", "network.load"):
             chosen.pop(key, None)
         in_degrees = self.cell_table and self.cell_table.degrees
         if not ((self.is_map and self.path) or self.settings.scene.terrain or in_degrees):
@@ -151,6 +160,8 @@ class Experiment:
             digests["the antenna's pattern"] = self.cuts.digest
         if self.beam_patterns:
             digests["the table of the beams' patterns"] = self.beam_patterns.digest
+        if self.twin:
+            digests["the twin"] = self.twin.digest
         return chosen | {FILE + name: digest for name, digest in digests.items()}
 
     def recipe(self, settings: Settings | None = None) -> Recipe:

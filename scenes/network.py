@@ -23,7 +23,7 @@ from riskbeam.tables.cell_table import CellTable
 CELL_REACH = 1000.0  # metres around a cell that are mapped, and that it may stand off the map
 USUAL_POWER_DBM, USUAL_BANDWIDTH_HZ = 43.0, 20e6  # where nothing says what a cell sends
 
-SECTOR = ("horizontal_beamwidth", "vertical_beamwidth", "gain")
+SECTOR = ("horizontal_beamwidth", "vertical_beamwidth", "gain", "front_to_back")
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class Network:
 
 def station_cuts(given: StationSettings) -> Cuts | None:
     if given.horizontal_beamwidth_deg and given.vertical_beamwidth_deg:
-        return sector(given.horizontal_beamwidth_deg, given.vertical_beamwidth_deg, given.gain_dbi)
+        widths = (given.horizontal_beamwidth_deg, given.vertical_beamwidth_deg)
+        return sector(*widths, given.gain_dbi, given.front_to_back_db)
     if not given.pattern_file:
         return None
     require_file("base_station.pattern", path := Path(given.pattern))
@@ -98,7 +99,8 @@ def network_of(
     """`cuts` are for the rows that name no antenna."""
     cells, above_ground, mast = [], [], settings.base_station.position
     read, made, given = cache(read_msi), cache(sector), settings.base_station
-    of_station = (given.horizontal_beamwidth_deg, given.vertical_beamwidth_deg, given.gain_dbi)
+    widths = (given.horizontal_beamwidth_deg, given.vertical_beamwidth_deg)
+    of_station = (*widths, given.gain_dbi, given.front_to_back_db)
     turns = _true_north_deg(table, settings.scene.frame)
     for k, (x, y) in enumerate(places(table, settings, settings.scene.frame).tolist()):
         row, name = table.rows[k], table.antennas[k]
@@ -108,7 +110,7 @@ def network_of(
         if row.get("reference", -np.inf) > row.get("power", np.inf):
             raise table.error(k, "sends more in one resource element than in all; check both")
         usual, own = settings.station_at((x, y, z)), None if name else cuts
-        if path := name and not _built_in(name) and _pattern_file(table, k):
+        if path := pattern_file(table, k):
             own = read(path)
         elif row.keys() & SECTOR and not _built_in(name):
             shape = [row.get(key, other) for key, other in zip(SECTOR, of_station, strict=True)]
@@ -156,9 +158,11 @@ def _built_in(name: str) -> str | None:
     return {"isotropic": "iso"}.get(key) or (key if key in BUILT_IN else None)
 
 
-def _pattern_file(table: CellTable, row: int) -> Path | None:
-    """None for the name of a model, where the row also describes it."""
+def pattern_file(table: CellTable, row: int) -> Path | None:
+    """None for a built-in antenna, and for the name of a model that the row also describes."""
     name, folder = table.antennas[row], table.table.path.parent
+    if not name or _built_in(name):
+        return None
     found = next(filter(None, (find_file(folder, name + k) for k in ("", *SUFFIXES))), None)
     described = table.rows[row].keys() >= {*SECTOR[:2]} and not name.lower().endswith(SUFFIXES)
     if not (found or described):

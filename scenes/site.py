@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from riskbeam.errors import InputError
 from riskbeam.formats.network import CellRecord
 from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.scenes import checks
-from riskbeam.scenes.cell_doubts import antenna_warnings, table_doubts
+from riskbeam.scenes.cell_doubts import antenna_warnings, table_doubts, twin_doubts, twin_problems
 from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.network import equipped, radio_cell
 from riskbeam.scenes.placing import cells
@@ -28,6 +28,9 @@ from riskbeam.scenes.reading.model import SceneModel, load_model
 from riskbeam.settings import Region, Settings
 from riskbeam.stations import RadioCell, Station
 
+if TYPE_CHECKING:
+    from riskbeam.twins.twin import Twin
+
 
 @dataclass(frozen=True)
 class Site:
@@ -40,10 +43,12 @@ class Site:
     cuts: Cuts | None = None  # of the base station's antenna
     beams: BeamPatterns | None = None
     network: tuple[RadioCell, ...] = ()
+    twin: "Twin | None" = None
 
     def __reduce__(self) -> tuple[Callable[..., "Site"], tuple[object, ...]]:
         """For a worker, which finds the ground again: Mitsuba's tree cannot be pickled."""
-        return _checked_elsewhere, (self.model, self.settings, self.cuts, self.beams, self.network)
+        radio = (self.cuts, self.beams, self.network, self.twin)
+        return _checked_elsewhere, (self.model, self.settings, *radio)
 
     @cached_property
     def stations(self) -> tuple[Station, ...]:
@@ -81,8 +86,9 @@ class Site:
 
     @property
     def provenance(self) -> dict[str, str]:
-        """Of a scene from a map: what it was made of, and whose data those are."""
+        """What a map's scene was made of, whose data those are, and what a twin was fitted to."""
         stated = {"map": self.model.about, "credit": self.model.credit}
+        stated["twin"] = self.twin.values.about if self.twin else ""
         return {name: text for name, text in stated.items() if text}
 
     @property
@@ -167,9 +173,12 @@ def load_site(experiment: Experiment, users: bool = True) -> Site:
         problems += checks.error_problems(ground, settings) if users and not problems else []
     problems += band_problems(model.materials, model.frequency)
     problems += checks.radio_problems(model.materials, settings)
-    radio = (experiment.cuts, experiment.beam_patterns, network)
+    radio = (experiment.cuts, experiment.beam_patterns, network, experiment.twin)
     site = Site(model, ground, settings, proposed, problems, [], *radio)
     warnings += checks.likely_slips(ground, settings, () if network else site.stations)
     warnings += table_doubts(table, network, settings) if (table := experiment.cell_table) else ()
     warnings += antenna_warnings(site.cells)
+    if twin := experiment.twin:
+        problems += twin_problems(twin, len(experiment.codebook))
+        warnings += twin_doubts(twin, site.cells, settings)
     return replace(site, warnings=[*experiment.slips, *model.warnings, *warnings])

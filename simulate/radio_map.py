@@ -70,7 +70,8 @@ class MapSampler(Sampler):
             return places
         return places | self._truth(users.true, self.true_materials)
 
-    def _truth(self, positions: Floats, materials: MaterialSets) -> Arrays:
+    def _truth(self, positions: Floats, materials: MaterialSets, draw: int | None = None) -> Arrays:
+        """`draw` numbers a sample of the model, for what else than materials differs in one."""
         band = self._settings.link.bandwidth_hz
         truth = gains([self.masts[0]], positions, materials, [self.book.weights], band)
         return {
@@ -84,9 +85,9 @@ class MapSampler(Sampler):
         positions = self.map_points[chunk.start : chunk.stop]
         draw = np.arange(chunk.start, chunk.stop) % len(self.drawn_materials)
         power = np.empty((len(positions), self._actions), np.float32)
-        for k in np.unique(draw):
+        for k in np.unique(draw).tolist():
             materials = self.drawn_materials[k : k + 1]
-            power[draw == k] = self._truth(positions[draw == k], materials)["true_power"]
+            power[draw == k] = self._truth(positions[draw == k], materials, k)["true_power"]
         return {"position": positions, "power": power}
 
 

@@ -8,10 +8,11 @@ from riskbeam.progress import Reporter
 from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.site import load_site
 from riskbeam.scenes.telling import save_proposal, say_cells
+from riskbeam.settings import Settings
 from riskbeam.simulate.jobs.chunks import Cluster, chunk_length
 from riskbeam.simulate.jobs.resuming import PartialFile
 from riskbeam.simulate.jobs.runner import trace_into
-from riskbeam.simulate.network.sampling import NetworkSampler
+from riskbeam.simulate.network.sampling import NetworkSampler, TwinSampler
 from riskbeam.simulate.radio_map import MapSampler
 from riskbeam.simulate.reach import coverage_problems, covered_share
 from riskbeam.simulate.sampling import Sampler
@@ -19,7 +20,12 @@ from riskbeam.store.datasets import put_dataset
 from riskbeam.store.folder import ResultFolder
 
 MOST_ROWS = 16384  # of a chunk
-SAMPLERS = {DatasetKind.CHANNELS: Sampler, DatasetKind.RADIO_MAP: MapSampler}
+
+
+def sampler_for(settings: Settings) -> type[Sampler]:
+    if settings.scene.twin or settings.network.cells:
+        return TwinSampler if settings.scene.twin else NetworkSampler
+    return MapSampler if settings.dataset_kind is DatasetKind.RADIO_MAP else Sampler
 
 
 def make_dataset(
@@ -36,7 +42,7 @@ def make_dataset(
             folder, experiment.recipe(), format_for(layout, bool(cells)), layout, step, cure
         )
 
-    kind = NetworkSampler if cells else SAMPLERS[settings.dataset_kind]
+    kind = sampler_for(settings)
     if not (file := file_for(kind.splits(settings, book, len(cells) or 1))).path.exists():
         file.left_to_do()  # refuses what is too large, before the scene is loaded
 

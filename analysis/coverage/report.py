@@ -15,7 +15,7 @@ SHARES = (0.05, 0.5, 0.95)
 PARTS = ("scene", "materials", "base_station", "network", "users", "tracing", "link", "beams")
 
 
-def findings(tally: Tally) -> list[str]:
+def findings(tally: Tally, site: Site) -> list[str]:
     if not tally.reached:
         return [f"Nothing arrives at any of the {tally.count:,} positions."]
     dark = tally.count - tally.reached
@@ -27,7 +27,9 @@ def findings(tally: Tally) -> list[str]:
         f"Over the worst {100 * WORST:g} % of {tally.reached:,} positions, RSRP is "
         f"{tally.rsrp.worst_mean:.1f} dBm on average, and SINR {tally.sinr.worst_mean:.1f} dB.",
         *[left_out] * bool(dark),
-        "This is what the model predicts; no measurement has confirmed it.",
+        f"This is what a twin predicts. {site.twin.values.about}"
+        if site.twin
+        else "This is what the model predicts; no measurement has confirmed it.",
     ]
 
 
@@ -49,6 +51,7 @@ def paths_in_words(site: Site) -> str:
         "diffraction": tracing.diffraction,
         "diffuse scattering": tracing.diffuse_reflection,
         "the way over roofs and hills (ITU-R P.526)": site.over_roofs,
+        "a twin's background": site.twin,
     }
     return ", ".join(["Line of sight", *(name for name, on in effects.items() if on)])
 
@@ -81,7 +84,7 @@ def coverage_html(
         CAPTIONS,
         figures,
         title=title,
-        findings=findings(tally),
+        findings=findings(tally, site),
         warnings=warnings,
         levels=level_table(tally),
         cells=[[*row, share] for row, share in zip(cell_rows(site.records), shares, strict=True)],

@@ -11,7 +11,7 @@ import numpy as np
 from riskbeam.analysis.coverage.tally import LEVELS, level_index
 from riskbeam.arrays import Floats, Numbers
 from riskbeam.geodesy import Frame
-from riskbeam.simulate.network.service import NO_CELL, Service
+from riskbeam.simulate.network.service import MOST_DB, NO_CELL, Service
 from riskbeam.tables.csv_tables import as_fields, to_csv
 from riskbeam.tables.positions import Positions
 from riskbeam.tables.table import no_collections
@@ -20,12 +20,15 @@ SPOOLED = 4096  # lines at a time
 
 
 class CoverageTable:
-    def __init__(self, folder: Path, cells: list[str]) -> None:
+    def __init__(self, folder: Path, cells: list[str], intervals: bool = False) -> None:
         self._path = folder / "writing.csv"
         self._file = self._path.open("w", encoding="utf-8", errors="replace", newline="")
         self._spool = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         self._added = ["best_cell", "rsrp_dbm", "sinr_db", "beams"]
         self._added += [f"rsrp_dbm_{name}" for name in cells]
+        self._added += [
+            f"{end}_dbm_{name}" for name in cells for end in ("low", "high")
+        ] * intervals
         self._names = np.array([*as_fields(cells), ""], object)
         self._levels = np.array([*map("{:.2f}".format, LEVELS.tolist()), ""], object)
         self._own: Iterator[str] | None = None
@@ -41,8 +44,11 @@ class CoverageTable:
             blocks = (pickle.load(self._spool) for _ in range(0, len(given.values), SPOOLED))
             self._own = chain.from_iterable(blocks)
 
-    def add(self, positions: Floats, frame: Frame | None, service: Service, beams: Numbers) -> None:
-        """`beams` is (n, most), of the best cell."""
+    def add(
+        self, positions: Floats, frame: Frame | None, service: Service, beams: Numbers,
+        margin: Numbers | None = None,
+    ) -> None:  # fmt: skip
+        """`beams` is (n, most), of the best cell; `margin` is (n, cells), for the intervals."""
         own = [islice(self._own, len(positions))] if self._own else self._places(positions, frame)
         lists = (" ".join(map(str, each)) for each in beams.tolist())
         dark = (service.best_cell == NO_CELL).tolist()
@@ -52,6 +58,9 @@ class CoverageTable:
             ("" if blank else text for blank, text in zip(dark, lists, strict=True)),
             *map(self._texts, service.of_cells.T),
         ]
+        if margin is not None:
+            ends = service.of_cells[..., None] + margin[..., None] * [-1, 1]
+            columns += map(self._texts, ends.reshape(len(ends), -1).clip(-MOST_DB, MOST_DB).T)
         with no_collections():
             self._file.write("\n".join(map(",".join, zip(*own, *columns, strict=True))) + "\n")
 

@@ -11,7 +11,7 @@ from riskbeam.analysis.studies.accuracy import HeldOutRows
 from riskbeam.arrays import Floats, Numbers
 from riskbeam.beams.lookup import NO_BEAM, PixelGrid
 from riskbeam.plotting.site_plan import SitePlan
-from riskbeam.plotting.style import new_figure
+from riskbeam.plotting.style import dot_size, new_figure
 
 FEWEST_DB = 3.0  # at the top of the colour scale
 
@@ -26,7 +26,7 @@ def deployed(rows: HeldOutRows, plan: SitePlan | None, pixels: PixelGrid, lists:
     low, high = min(first.min(), *ends), max(first.max(), *ends)
     colours = {"cmap": "turbo", "norm": Normalize(low - 0.5, high + 0.5), "rasterized": True}
     axes.add_collection(PolyCollection(corners, array=first, antialiased=False, **colours))  # type: ignore[arg-type]
-    size = _dot_size(len(heard))
+    size = dot_size(len(heard))
     x, y = rows.position[heard].T
     style = {"edgecolors": "white", "linewidths": size / 40, "zorder": 3}
     dots = axes.scatter(x, y, s=size, c=rows.best[heard], **style, **colours)  # type: ignore[arg-type]
@@ -44,16 +44,12 @@ def disagreement(rows: HeldOutRows, plan: SitePlan | None) -> Figure:
     order = heard[np.argsort(rows.lost_db[heard])]  # the worst on top
     lost = rows.lost_db[order]
     top = max(FEWEST_DB, min(float(np.percentile(np.append(lost, 0), 99)), 20))
-    (x, y), size = rows.position[order].T, _dot_size(len(order))
+    (x, y), size = rows.position[order].T, dot_size(len(order))
     dots = axes.scatter(x, y, size, lost, cmap="plasma_r", vmin=0, vmax=top, lw=0, zorder=3)
     dots.set_rasterized(True)
     figure.colorbar(dots, label="Measured loss of the\nmodel's best beam (dB)", extend="max")
     _mark(axes, rows.position[rows.best == NO_BEAM], "nothing heard", "x")
     return figure
-
-
-def _dot_size(count: int) -> float:
-    return float(np.clip(9000 / max(count, 1), 1.5, 16))
 
 
 def _ground(plan: SitePlan | None, shown: Floats) -> tuple[Figure, Axes]:

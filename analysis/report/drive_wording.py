@@ -1,8 +1,16 @@
 """A drive test's further figures in words, for the terminal and the report."""
 
+from typing import NamedTuple
+
 from riskbeam.analysis.report.wording import POLICIES, risk_name, unit
 from riskbeam.formats.certificate import StoredCertificate
+from riskbeam.formats.dataset_layout import LEVELS
+from riskbeam.formats.samples import Samples
 from riskbeam.formats.summary import Accuracy, Summary
+from riskbeam.scenes.network import radio_cell
+from riskbeam.settings import Settings
+
+FAR_OFF_DB = 10.0
 
 # From `benchmarks/measurements.py skewed`, but for the real drives.
 _TRUE_RATE = (
@@ -41,3 +49,27 @@ def across_drives(certificate: StoredCertificate, summary: Summary) -> list[str]
         f"{found.risk:.3f}{db}. Resampling the drives gives a nominal {100 * found.level:.10g} % "
         f"interval of {found.low:.3f} to {found.high:.3f}{db}. {_TRUE_RATE}"
     ]
+
+
+class LevelGap(NamedTuple):
+    words: str
+    far_off: bool
+
+
+def absolute_levels(dataset: Samples, settings: Settings) -> LevelGap | None:
+    if not (found := dataset.attribute(LEVELS)):
+        return None
+    sent = radio_cell(settings.stations[0], {}, settings).reference_dbm
+    bias, known = (
+        found["sent_dbm"] - sent,
+        settings.link.power_dbm is not None or settings.scene.twin,
+    )
+    words = (
+        f"Absolute levels: on {found['rows']:,} test rows, the best beam's measured power less the "
+        f"scene's RSRP has a bias of {bias:+.1f} dB and a spread of {found['spread_db']:.1f} dB. The "
+        f"scene sends {'' if known else 'an assumed '}{sent:.1f} dBm per resource element"
+    )
+    if abs(bias) < FAR_OFF_DB:
+        return LevelGap(words, False)
+    cure = "check link.power_dbm and the antenna, or run `riskbeam fit`"
+    return LevelGap(f"{words}. The certificate compares beams only; for the levels, {cure}", True)

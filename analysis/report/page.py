@@ -59,6 +59,7 @@ def report_html(
         wording=wording,
         drive_wording=drive_wording,
         scene=_scene_facts(dataset, settings, certificate),
+        levels=drive_wording.absolute_levels(dataset, settings),
         tables=result_tables,
         check=dataset.attribute("check"),
         grouped="group" in dataset.calibration,
@@ -71,7 +72,7 @@ def _scene_facts(
     dataset: Samples, settings: Settings, certificate: StoredCertificate
 ) -> dict[str, str]:
     facts = {"Data": str(dataset.attribute("source", dataset.path.name))}
-    stations, error, model = settings.stations, settings.location_error, settings.model
+    stations, error = settings.stations, settings.location_error
     measured = certificate.truth == "measured"
     if certificate.truth != "supplied" and (stations or settings.network.cells) and settings.region:
         modes = zip(error.offsets, error.probabilities, strict=True)
@@ -94,8 +95,8 @@ def _scene_facts(
             )
             + (f"; spread {error.spread:g} m" if error.spread else ""),
             "Link": _link(settings),
-            "Model": f"{model.draws} sets of materials, each off by {100 * model.relative_std:g} %"
-            + f", on a radio map of {points:,} points" * bool(points),
+            "Twin": dataset.attribute("twin", ""),
+            "Model": _model(settings) + f", on a radio map of {points:,} points" * bool(points),
             "Materials": ", ".join(dataset.materials.get("name", [])),
         }
     rows, top = certificate.rows, f"{certificate.highest_loss:g}{wording.unit(certificate)}"
@@ -104,6 +105,16 @@ def _scene_facts(
     if not certificate.served:
         facts["No signal"] = f"{certificate.no_path:,} of {rows:,} calibration samples (loss {top})"
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def _model(settings: Settings) -> str:
+    model = settings.model
+    materials = f"materials, each off by {100 * model.relative_std:g} %"
+    if not settings.scene.twin:
+        return f"{model.draws} sets of {materials}"
+    return f"{model.draws} draws from the twin's uncertainty" + f", with {materials}" * bool(
+        model.relative_std
+    )
 
 
 def _antenna(settings: Settings) -> str:
@@ -123,6 +134,7 @@ def _link(settings: Settings) -> str:
             f"that is {link.min_snr_db:g} dB over the noise of one subcarrier"
         )
     band = f"Power is the mean over {link.bandwidth_hz / 1e6:g} MHz" if link.bandwidth_hz else ""
+    band = "Power is a local mean" if settings.scene.twin else band
     if link.power_dbm is None:
         return band
     return (

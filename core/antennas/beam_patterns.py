@@ -9,6 +9,7 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers, Singles
 from riskbeam.errors import InputError, require_file
+from riskbeam.tables.csv_tables import to_csv
 from riskbeam.tables.files import parse_table
 from riskbeam.tables.headers import DEGREES, LINEAR, column_key, column_name, column_unit
 from riskbeam.tables.numbers import Notation, read_numbers
@@ -60,6 +61,12 @@ class BeamPatterns:
             gain += (at(row + 1) - gain) * up
         gain[turned > known[-1] + 1e-3] = self.gain_db.min()
         return np.exp(gain * np.float32(np.log(10) / 10))
+
+    def as_csv(self) -> str:
+        directions = np.stack(np.meshgrid(self.angles, self.elevations, indexing="ij"), axis=-1)
+        rows = np.hstack([directions.reshape(-1, 2), self.gain_db.reshape(-1, len(self))]).round(5)
+        headers = ["angle_deg", "elevation_deg", *(f"beam_{k}" for k in range(len(self)))]
+        return to_csv(headers, rows.tolist())
 
 
 def _between(known: Floats, values: Numbers) -> tuple[Indices, Singles]:

@@ -33,6 +33,7 @@ class Cuts:
     frequency_hz: float | None = None
     digest: str | None = None  # of its file
     warnings: tuple[str, ...] = ()
+    widths_deg: tuple[float, float] | None = None  # of a sector: horizontal and vertical
 
     @property
     def beamwidth_deg(self) -> float:
@@ -41,16 +42,22 @@ class Cuts:
         return float(360 - np.diff(strong, append=strong[0] + 360).max())
 
 
-def sector(horizontal_deg: float, vertical_deg: float, gain_dbi: float | None) -> Cuts:
+def sector(
+    horizontal_deg: float,
+    vertical_deg: float,
+    gain_dbi: float | None,
+    front_to_back_db: float | None = None,
+) -> Cuts:
     """The parabolas of TR 38.901, table 7.3-1. With no gain, that of a lossless antenna."""
     across = 12 * (LEFT / horizontal_deg) ** 2 * (horizontal_deg < 360)
-    down = 12 * (DOWN / vertical_deg) ** 2
+    down, floor = 12 * (DOWN / vertical_deg) ** 2, front_to_back_db or SECTOR_FLOOR_DB
     if gain_dbi is None:
-        power = 10 ** (-np.minimum(across[::10, None] + down, SECTOR_FLOOR_DB) / 10)
+        power = 10 ** (-np.minimum(across[::10, None] + down, floor) / 10)
         weight = np.cos(np.radians(DOWN))
         gain_dbi = round(-10 * float(np.log10(power.mean(axis=0) @ weight / weight.sum())), 1)
     name = f"sector of {horizontal_deg:g} x {vertical_deg:g} degrees"
-    return Cuts(name, gain_dbi, across, down, down, (0, SECTOR_FLOOR_DB))
+    widths = (horizontal_deg, vertical_deg)
+    return Cuts(name, gain_dbi, across, down, down, (0, floor), widths_deg=widths)
 
 
 def joined_cuts(horizontal: Cut, vertical: Cut) -> tuple[Floats, Floats, Floats]:

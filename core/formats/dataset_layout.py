@@ -14,6 +14,7 @@ FORMAT = Format("riskbeam-dataset", 3)  # version 2 adds the radio map, and 3 th
 SPLITS = ("calibration", "test", "training")
 RADIO_MAP = "radio_map"
 NETWORK = "network"
+LEVELS = "levels"  # an attribute: a drive test's absolute levels against its scene
 
 Group: TypeAlias = Any  # of arrays by name: an h5py group, or a dict
 

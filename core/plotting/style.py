@@ -34,6 +34,10 @@ def new_figure(width: float = 5.2, height: float = 3.3, **options: Any) -> tuple
     return figure, figure.subplots()
 
 
+def dot_size(count: int) -> float:
+    return min(max(9000 / max(count, 1), 1.5), 16)
+
+
 def figure_bytes(name: str, draw: Callable[..., Figure], *data: object) -> dict[str, bytes]:
     """Draws in the project's style, as figures/NAME.pdf and .png."""
     with mpl.rc_context(_DEFAULTS | STYLE), warnings.catch_warnings():

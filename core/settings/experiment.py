@@ -166,7 +166,8 @@ class Settings(Section):
     @property
     def dataset_kind(self) -> DatasetKind:
         """Of the dataset that these settings trace."""
-        of_powers = self.network.cells or self.beams.patterns or self.tracing.over_roofs
+        files = (self.network.cells, self.beams.patterns, self.scene.twin)
+        of_powers = any(files) or self.tracing.over_roofs
         return (
             DatasetKind.RADIO_MAP if of_powers or self.link.bandwidth_hz else DatasetKind.CHANNELS
         )

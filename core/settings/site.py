@@ -54,6 +54,7 @@ class SceneSettings(Section):
     height_unit: Annotated[Literal["m", "ft"] | None, Word] = None
     building_height: Number = Field(default=12.0, ge=1, le=1000)
     storey_height: Number = Field(default=3.5, ge=1, le=20)
+    twin: str | None = None
 
     @property
     def frame(self) -> Frame | None:
@@ -92,6 +93,7 @@ class StationSettings(Section):
     horizontal_beamwidth_deg: Number | None = Field(default=None, ge=1, le=360)
     vertical_beamwidth_deg: Number | None = Field(default=None, ge=1, le=180)
     gain_dbi: Number | None = Field(default=None, ge=-30, le=60)
+    front_to_back_db: Number | None = Field(default=None, ge=1, le=100)
 
     @model_validator(mode="after")
     def _one_direction_and_one_antenna(self) -> Self:
@@ -99,7 +101,7 @@ class StationSettings(Section):
         if both and abs((self.azimuth_deg + self.bearing_deg + 90) % 360 - 180) > 1e-6:  # type: ignore[operator]
             raise ValueError("gives azimuth_deg and bearing_deg, which disagree; keep one")
         widths = (self.horizontal_beamwidth_deg, self.vertical_beamwidth_deg)
-        if not all(widths) and (any(widths) or self.gain_dbi is not None):
+        if not all(widths) and (any(widths) or self.gain_dbi is not None or self.front_to_back_db):
             raise ValueError(
                 "should give both horizontal_beamwidth_deg and vertical_beamwidth_deg for a sector"
             )

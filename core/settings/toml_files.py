@@ -26,7 +26,12 @@ _REPLACES = {
     "users.area": ("x", "y", "distance", "sector_deg"),
     "base_station.azimuth_deg": ("bearing_deg",),
     "base_station.bearing_deg": ("azimuth_deg",),
-    "base_station.pattern": ("horizontal_beamwidth_deg", "vertical_beamwidth_deg", "gain_dbi"),
+    "base_station.pattern": (
+        "horizontal_beamwidth_deg",
+        "vertical_beamwidth_deg",
+        "gain_dbi",
+        "front_to_back_db",
+    ),
     "base_station.horizontal_beamwidth_deg": ("pattern",),
     "beams.file": ("patterns",),
     "beams.patterns": ("file",),
@@ -189,6 +194,10 @@ def as_toml(
     """The named parts as an experiment file. `comments`, and the lines to leave `unset`, go by
     dotted key."""
     tree = settings.model_dump(mode="json", exclude_none=True, include=set(parts))
+    return tree_as_toml(tree, comments, unset)
+
+
+def tree_as_toml(tree: Tree, comments: Mapping[str, str] = {}, unset: Collection[str] = ()) -> str:
     lines = [f"format_version = {FORMAT_VERSION}"]
     for name, table in tree.items():
         if not isinstance(table, dict):

@@ -92,8 +92,7 @@ class ResultFolder:
         path, written = self.path / name, self._written()
         # Both digests count until the next write: a kill may come between the two renames.
         written[name] = [digest(temporary), *([digest(path)] if path.exists() else [])]
-        listing = self._temporary("listing", json.dumps(written, indent=1).encode())
-        put_in_place(listing, self._manifest)
+        self._list(written)
         path.parent.mkdir(parents=True, exist_ok=True)
         put_in_place(temporary, path)
         return path
@@ -110,6 +109,18 @@ class ResultFolder:
         for name in filter(self.wrote, names):
             (self.path / name).unlink()
 
+    def listed(self) -> list[str]:
+        return list(self._written())
+
+    def forget(self, *names: str) -> None:
+        """Removes them, with the folders that this leaves empty, and takes them off the list."""
+        self.remove(*names)
+        gone = {name for name in names if not (self.path / name).exists()}
+        for folder in sorted({k for name in gone for k in Path(name).parents[:-1]}, reverse=True):
+            with suppress(OSError):
+                (self.path / folder).rmdir()
+        self._list({name: each for name, each in self._written().items() if name not in gone})
+
     def noted(self, name: str) -> list[Json]:
         """The recipe of a result that has no room for one in itself, if it was noted."""
         with suppress(OSError, ValueError, TypeError):
@@ -121,6 +132,10 @@ class ResultFolder:
 
     def _written(self) -> dict[str, list[str]]:
         return next(iter(self.noted("written")), {})
+
+    def _list(self, written: dict[str, list[str]]) -> None:
+        listing = self._temporary("listing", json.dumps(written, indent=1).encode())
+        put_in_place(listing, self._manifest)
 
     def _temporary(self, name: str, data: bytes) -> Path:
         self.private.mkdir(parents=True, exist_ok=True)

@@ -4,8 +4,8 @@ import hashlib
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from operator import add, mul
 from pathlib import Path
@@ -15,6 +15,7 @@ import numpy as np
 from riskbeam.antennas.cuts import DIPOLE_DBI
 from riskbeam.arrays import Floats
 from riskbeam.errors import InputError, first_few, require_file
+from riskbeam.tables.csv_tables import to_csv
 from riskbeam.tables.files import parse_table
 from riskbeam.tables.headers import DEGREES, METRES, column_key, folded
 from riskbeam.tables.numbers import BLANKS
@@ -33,6 +34,13 @@ STEEP_DEG = 30.0
 _PCI = ("pci", "physicalcellid", "physicalcellidentity", "physcellid", "nrpci")
 _NAMES = ("cell", "cellname", "name", "cellid", "sector", "sectorname", "sectorid", "id")
 _ANTENNAS = ("antenna", "pattern", "antennapattern", "antennafile", "antennamodel", "antennatype")
+_WRITTEN = {
+    "bearing": "azimuth",
+    "power": "power (dBm)",
+    "reference": "rs_power (dBm)",
+    "frequency": "frequency (Hz)",
+    "bandwidth": "bandwidth (Hz)",
+}
 
 
 def _scaled(units: Mapping[str, float]) -> dict[str, Callable[[float], float]]:
@@ -109,6 +117,10 @@ QUANTITIES = {
         _shifted({"": 0, "dbi": 0, "db": 0, "dbd": DIPOLE_DBI}),
         (-30, 60), "is no gain in dBi; mend it",
     ),
+    "front_to_back": Quantity(
+        "fronttoback fronttobackratio fbr", _shifted({"": 0, "db": 0}),
+        (1, 100), "is no front-to-back ratio in dB; mend it",
+    ),
 }  # fmt: skip
 
 
@@ -124,6 +136,27 @@ class CellTable:
     unread: list[str]  # headers
     warnings: list[str]
     digest: str
+
+    def as_csv(self) -> str:
+        """Its places, rows and antennas as they are now, beside the columns that only name things."""
+        table, naming = self.table, _naming(self.table)
+        columns: list[tuple[str, Sequence[object]]] = [
+            (table.headers[k], v) for k, v in naming.items()
+        ]
+        if self.places is not None:
+            axes = ("latitude", "longitude") if self.degrees else ("x", "y")
+            columns += zip(axes, self.places.round(9).T.tolist(), strict=True)
+        for key in (key for key in QUANTITIES if any(key in row for row in self.rows)):
+            values = [round(row[key], 3) if key in row else "" for row in self.rows]
+            columns.append((_WRITTEN.get(key, key), values))
+        columns += [("antenna", self.antennas)] * any(self.antennas)
+        rest = (
+            k for k, each in enumerate(table.headers) if each in self.unread and k not in naming
+        )
+        headers, cells = zip(
+            *columns, *((table.headers[k], table.columns[k]) for k in rest), strict=True
+        )
+        return to_csv(headers, zip(*cells, strict=True))
 
     def error(self, row: int, cause: str) -> InputError:
         place = f"{self.table.path}, row {self.table.row_numbers[row]}"
@@ -198,15 +231,15 @@ def _without_notes(table: Table, axes: Axes, numeric: list[int]) -> tuple[Table,
         return table, []
     for column in (*axes.columns, *numeric):
         require_computed(table.path, table.columns[column])
-    kept, numbers = np.flatnonzero(~notes).tolist(), [str(k) for k in table.row_numbers[notes]]
-    columns = [[cells[k] for k in kept] for cells in table.columns]
+    numbers = [str(k) for k in table.row_numbers[notes]]
     warning = f"{table.path.name}: left out the rows that describe no cell: {first_few(numbers)}"
-    return replace(table, columns=[*columns], row_numbers=table.row_numbers[kept]), [warning]
+    return table.rows(np.flatnonzero(~notes)), [warning]
 
 
 def _texts(table: Table, column: int) -> list[str]:
     require_computed(table.path, table.columns[column])
-    texts = (" ".join(cell.split()) for cell in table.columns[column])
+    # A spreadsheet's mark before what looks like a formula is no part of a name.
+    texts = (" ".join(re.sub(r"^'(?=[=+@-])", "", cell).split()) for cell in table.columns[column])
     return ["" if text.lower() in BLANKS else text for text in texts]
 
 

@@ -81,6 +81,12 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
+    def rows(self, kept: Indices) -> "Table":
+        if len(kept) == len(self):
+            return self
+        columns: list[Sequence[str]] = [[each[k] for k in kept.tolist()] for each in self.columns]
+        return replace(self, columns=columns, row_numbers=self.row_numbers[kept])
+
     def find(self, header: str) -> int | None:
         key = column_key(header)
         found = [k for k, each in enumerate(self.headers) if column_key(each) == key]

@@ -15,11 +15,13 @@ from riskbeam.measured.reading.ranked_tables import RankedColumns, lay_out_ranks
 from riskbeam.settings import MeasuredSettings, Settings
 from riskbeam.store.staleness import FILE, Recipe, digest_of_numbers
 from riskbeam.tables.files import parse_table, table_bytes
+from riskbeam.tables.headers import DECIBELS, LINEAR
 from riskbeam.tables.numbers import Gaps, Notation, read_numbers
 from riskbeam.tables.positions import Axes, find_axes, in_standard_units, position_header
 from riskbeam.tables.table import Table
 
 TABLE = f"{FILE}the table"
+HIGHEST_DBM = -20.0  # that a receiver reports; a table in dB that stays under it is in dBm
 _DECIMAL_OPTION = "--set measured.decimal=comma or =point"
 _WORD_CURE = ', or set measured.not_heard="WORD" if it stands for a beam that was not heard'
 
@@ -33,6 +35,7 @@ class DriveTest:
     level: Floats  # (sweeps,) that best, in dB
     readings: Floats  # (sweeps, beams) as the table has them; NaN where blank
     unit: str | None  # of those, where it is stated
+    decibels: bool
     least_power: float | None  # in that unit; weaker sweeps have power 0
     beam_numbers: list[int]
     drive: Indices | None  # (sweeps,) numbered as they first appear
@@ -41,6 +44,15 @@ class DriveTest:
     rows_left: int  # of a last sweep that may go on
     warnings: list[str]
     digest: str  # of the values, not the file's bytes: another spelling changes nothing
+
+    @property
+    def level_dbm(self) -> Floats | None:
+        """None unless the table's unit is absolute, or its decibels can only be dBm."""
+        more = (DECIBELS | LINEAR).get(self.unit or "", np.nan)
+        heard = self.level[self.power.any(axis=1)]
+        if self.unit in (None, "db") and self.decibels and len(heard) and heard.max() < HIGHEST_DBM:
+            more = 0
+        return None if np.isnan(more) else self.level + more
 
     def recipe(self, settings: Settings) -> Recipe:
         return settings.shaping("seed", "measured") | {TABLE: self.digest}
@@ -112,6 +124,7 @@ def as_drive_test(
         level=powers.best_db,
         readings=values,
         unit=powers.unit,
+        decibels=powers.decibels,
         least_power=options.least_power,
         beam_numbers=numbers,
         drive=drive,

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -40,8 +40,6 @@ from riskbeam.tables.headers import column_key, folded
 from riskbeam.tables.numbers import BLANKS
 from riskbeam.tables.positions import Axes, find_axes, position_header
 from riskbeam.tables.table import TOTALS, Table
-
-__all__ = ["KnownCell", "WalkTest", "as_walk_test", "lists_beams", "read_walk_table"]
 
 FARTHEST_M = 100_000  # from its cell
 NEAR_M = 1_000  # a reading this near to the middle of the others is never wild
@@ -169,7 +167,9 @@ def as_walk_test(
     again = occurrence(combined(combined(place, device)[row] * len(cells) + of, dbm[sieve.kept]))
     sieve.drop_of_kept("repeat an earlier one", again > 0)
     row, of = np.nonzero(sieve.kept)[0], cell[sieve.kept]
-    wild = sieve.drop_of_kept("lie far from the others", _wild(xy[row], place[row], of, masts))
+    wild = sieve.drop_of_kept(
+        "lie far from the others", wild_places(xy[row], place[row], of, masts)
+    )
     if wild.any():
         first = [str(k) for k in table.row_numbers[wild.any(axis=1)]]
         warnings.append(
@@ -201,9 +201,8 @@ def _without_totals(table: Table) -> tuple[Table, list[str]]:
         end -= 1
     if end == len(table):
         return table, []
-    columns = [each[:end] for each in table.columns]
     note = f"from row {table.row_numbers[end]} on it sums up the rows above, which is not read"
-    return replace(table, columns=columns, row_numbers=table.row_numbers[:end]), [note]
+    return table.rows(np.arange(end)), [note]
 
 
 def _in_metres(table: Table, axes: Axes, position: Floats, frame: Frame | None) -> Floats:
@@ -318,7 +317,7 @@ def _sweeps(link: Indices, beam: Indices, place: Indices, times: list[Indices]) 
     return combined(ways[0], occurrence(combined(ways[0], beam)))
 
 
-def _wild(xy: Floats, place: Indices, cell: Indices, masts: Floats) -> Mask:
+def wild_places(xy: Floats, place: Indices, cell: Indices, masts: Floats) -> Mask:
     """Each place counts once, so that a long halt does not make the drive look wild."""
     away = np.hypot(*(xy - masts[cell]).T)
     wild = away > FARTHEST_M

@@ -11,7 +11,7 @@ from riskbeam.analysis.coverage.geotiff import GeoTiff
 from riskbeam.analysis.coverage.report import coverage_html, findings, level_table, paths_in_words
 from riskbeam.analysis.coverage.table import CoverageTable
 from riskbeam.analysis.coverage.tally import Tally
-from riskbeam.analysis.outputs import COVERAGE_REPORT, COVERAGE_TABLE
+from riskbeam.analysis.outputs import COVERAGE_REPORT, COVERAGE_TABLE, FIT
 from riskbeam.arrays import slices
 from riskbeam.formats.hdf5_reading import open_hdf5
 from riskbeam.pipeline.arguments import PathLike
@@ -48,12 +48,12 @@ def predict_and_draw(
     reporter: Reporter,
 ) -> CoverageResults:
     with results_folder(out, experiment.name).held() as folder, ExitStack() as stack:
-        report = COVERAGE_REPORT if folder.lists(SUMMARY) else REPORT
+        report = COVERAGE_REPORT if folder.lists(SUMMARY) or folder.lists(FIT) else REPORT
         drawn = figure_files(*figures.CAPTIONS)
         folder.require_free(COVERAGE_TABLE, GEOTIFF, KMZ, report, *drawn)
         site = site_for_places(folder, experiment, reporter)
         settings, names = site.settings, [each.name for each in site.cells]
-        table = stack.enter_context(closing(CoverageTable(folder.private, names)))
+        table = stack.enter_context(closing(CoverageTable(folder.private, names, bool(site.twin))))
         region, spacing, frame = None, None, settings.scene.frame
         if request.positions is None:
             region = site.area or around(site.stations, site.ground, CELL_REACH)
@@ -83,7 +83,7 @@ def predict_and_draw(
                 gains, (positions, blocked) = job.gains(file, rows), places.read(rows)
                 service = reception(gains.best, gains.mean).rounded()
                 beams = gains.beams[np.arange(len(positions)), service.best_cell]
-                table.add(positions, frame, service, beams)
+                table.add(positions, frame, service, beams, gains.margin)
                 tally.add(positions, blocked, service)
                 if tiff:
                     tiff.add(positions, service)
@@ -106,7 +106,7 @@ def predict_and_draw(
         folder.write_all(files | {report: page.encode("utf-8", "replace")})
     reporter.table(level_table(tally))
     listing = [*made, *[KMZ] * (KMZ in files), "figures/", report]
-    reporter.say("\n".join([*findings(tally), f"In {folder.path}: {', '.join(listing)}"]))
+    reporter.say("\n".join([*findings(tally, site), f"In {folder.path}: {', '.join(listing)}"]))
     return CoverageResults(
         folder.path / COVERAGE_TABLE,
         places.count,
@@ -130,7 +130,11 @@ def _usual_spacing(region: Region) -> float:
 
 
 def _doubts(site: Site, places: Places) -> list[str]:
-    found = [] if site.network else list(assumed_link(site.settings, site.cells, site.cells))
+    found = (
+        []
+        if site.network or site.twin
+        else list(assumed_link(site.settings, site.cells, site.cells))
+    )
     geometry = site.ground.geometry
     walls = geometry.triangles[np.abs(geometry.normal[:, 2]) < UPRIGHT].reshape(-1, 3)
     if site.model.about and len(walls):
@@ -149,7 +153,17 @@ def _doubts(site: Site, places: Places) -> list[str]:
     if places.blocked:
         found.append(
             f"{places.blocked:,} {of_all} lie in a building, in furniture or under the ground. "
-            "They are blank unless a ray gets there, and are left out of the figures"
+            + (
+                "The twin takes them as outdoors"
+                if site.twin
+                else "They are blank unless a ray gets there"
+            )
+            + ", and the figures leave them out"
+        )
+    if site.twin and (far := site.twin.untested(places.landmarks[:, :2]).mean()) > 0.1:
+        found.append(
+            f"{far:.0%} of the area lies over {site.twin.values.tested_m:.0f} m from every reading. The "
+            "twin and its intervals were not tested so far away"
         )
     return found
 

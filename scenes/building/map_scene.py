@@ -46,6 +46,7 @@ class MapScene:
     about: str
     credit: str
     warnings: list[str]
+    assumed_heights: int = 0  # the buildings that have scene.building_height
 
     @cached_property
     def files(self) -> dict[str, bytes]:
@@ -144,7 +145,9 @@ def _with_buildings(path: Path, scene: SceneSettings) -> tuple[MapScene, Floats]
     )
     digests = {readable(path.name): as_read.digest(list(buildings))}
     warnings = [*found.warnings, *_doubts(buildings.values(), scene)]
-    return MapScene(path, frame, box, prisms, None, digests, about, found.credit, warnings), needed
+    assumed = sum(each.source == "assumed" for each in buildings.values())
+    made = MapScene(path, frame, box, prisms, None, digests, about, found.credit, warnings, assumed)
+    return made, needed
 
 
 def _buildings(path: Path, scene: SceneSettings) -> Footprints:

@@ -3,9 +3,11 @@
 It needs no Mitsuba, so that a run with nothing to trace can tell so at once.
 """
 
+import copy
 import hashlib
 import os
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -14,7 +16,7 @@ from riskbeam.errors import InputError, first_few
 from riskbeam.geodesy import LOCAL, Frame
 from riskbeam.progress import size
 from riskbeam.scenes.reading.files import MeshFile, find_file, readable
-from riskbeam.scenes.reading.xml_tree import LINE, MOST_BYTES, MOST_NESTING, parse_tree
+from riskbeam.scenes.reading.xml_tree import LINE, MOST_BYTES, MOST_NESTING, as_text, parse_tree
 from riskbeam.settings.toml_files import validated
 from riskbeam.tables.text import read_bytes
 
@@ -50,6 +52,26 @@ class SceneFile:
             "projection": self.stated.get("projection", LOCAL),
         }
         return validated({"scene": given}, self.path).scene.frame
+
+    def copied(self) -> dict[str, bytes]:
+        """As it was read, in files that name only each other. The scene itself comes last."""
+        paths, names = {}, Counter[str]()
+        for mesh in dict.fromkeys(self.meshes.values()):  # users.ground may go by a mesh's name
+            name = readable(mesh.path.name)
+            paths[mesh] = f"meshes{names[name.casefold()] or ''}/{name}"
+            names[name.casefold()] += 1
+        files = {path: mesh.data for mesh, path in paths.items()}
+        for k, (_, root) in reversed(list(enumerate(self.documents))):
+            root = copy.deepcopy(root)
+            for each in root.iter():
+                if each.tag == "include":
+                    each.set("filename", f"part{each.get('filename')}.xml")
+                elif each.get("name") == "filename" and each.get("value") in self.meshes:
+                    each.set("value", paths[self.meshes[each.attrib["value"]]])
+            for key, text in () if k else self.stated.items():
+                root.insert(0, Element("default", name=STATED + key, value=text))
+            files[f"part{k}.xml" if k else "scene.xml"] = as_text(root).encode("utf-8", "replace")
+        return files
 
 
 def read_scene(path: Path) -> SceneFile:

@@ -114,10 +114,12 @@ class PathBatch:
 
 
 class Route(IntEnum):
-    DIRECT = 0  # the line of sight, or the way over roofs in its place
+    DIRECT = 0
     SPECULAR = 1  # reflected or refracted
     BENT = 2  # diffracted, and nothing else
     OTHER = 3
+    OVER_ROOFS = 4
+    BACKGROUND = 5  # of a twin
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,7 @@ class CellGains(NamedTuple):
     best: Numbers  # (n, cells): through the best beam
     mean: Numbers  # (n, cells): over the beams
     beams: Numbers  # (n, cells, most): the strongest first
+    margin: Numbers | None = None  # (n, cells): of a twin, the dB to each side for one reading
 
 
 @dataclass(eq=False)
@@ -54,7 +55,8 @@ class CoverageJob(PlacesJob):
 
     def _arrays(self, n: int, cells: int) -> dict[str, Array]:
         gain = Array((n, cells), "<f4", "1 (linear power)")
-        return {"best": gain, "mean": gain, "beams": Array((n, cells, self._most), "<i4", "1")}
+        arrays = {"best": gain, "mean": gain, "beams": Array((n, cells, self._most), "<i4", "1")}
+        return arrays | ({"margin": Array((n, cells), "<f4", "dB")} if self.site.twin else {})
 
     def tables(self) -> Tables:
         return {}
@@ -73,6 +75,9 @@ class CoverageJob(PlacesJob):
             at = on_map[paths.rows], cells.index(cell)
             found["best"][at], found["mean"][at] = power.max(axis=1), power.mean(axis=1)
             found["beams"][at] = _strongest(power, self._most)
+        if twin := self.site.twin:
+            margins = [twin.margin_db(each, positions[on_map, :2]) for each in mast.cells.values()]
+            found["margin"][on_map] = np.column_stack(margins)
         return found
 
     def gains(self, groups: h5py.File | dict[str, Arrays], rows: slice) -> CellGains:
@@ -80,7 +85,7 @@ class CoverageJob(PlacesJob):
         order = np.argsort(np.concatenate(self.groups))
         parts = (
             [groups[str(k)][name][rows] for k in range(len(self.groups))]
-            for name in CellGains._fields
+            for name in self._arrays(0, 0)
         )
         return CellGains(*(np.concatenate(each, axis=1)[:, order] for each in parts))
 

@@ -1,12 +1,13 @@
 """The cells at one place share their paths, whatever their direction, carrier and beams."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from riskbeam.arrays import Floats, Mask, Singles
+from riskbeam.scenes.placing.ground import Ground
 from riskbeam.scenes.placing.probing import UP
 from riskbeam.scenes.reading.materials import Material
 from riskbeam.scenes.site import Site
@@ -16,8 +17,10 @@ from riskbeam.simulate.engine.diffraction.over_roofs import OverRoofs
 from riskbeam.simulate.engine.diffraction.profiles import ridges
 from riskbeam.simulate.gains import engines_for
 from riskbeam.simulate.network.antennas import AimedAntenna, PathTables, angles_deg
+from riskbeam.simulate.network.background import shadow_db, weighed, with_background
 from riskbeam.simulate.network.beam_power import BeamPower
 from riskbeam.stations import RadioCell
+from riskbeam.twins.twin import Twin
 
 MOST_PORTS = 1 << 22  # paths times antennas, in a batch of paths
 ASIDE = 0.02  # metres
@@ -36,33 +39,68 @@ class Mast:
     cells: dict[int, RadioCell]  # by their numbers in the site
     materials: list[Material]  # at the scene's frequency
     over_roofs: OverRoofs | None
+    ground: Ground
+    twin: Twin | None = None
 
     @property
     def is_plain(self) -> bool:
         """Whether the engine alone gives the first cell's channel."""
-        return not (self.over_roofs or self.cells[min(self.cells)].station.beams)
+        return not (self.over_roofs or self.twin or self.cells[min(self.cells)].station.beams)
 
     def powers(
         self, positions: Floats, materials: MaterialSets, beams: BeamPower,
         outdoors: Mask | None = None,
     ) -> Iterator[tuple[Departures, int, Singles]]:  # fmt: skip
         """Some positions' paths, a cell's number, and its (positions, beams) local mean gains."""
-        for paths in self._departures(positions, materials, outdoors):
+        if twin := self.twin:
+            weights = twin.values.propagation.weights(*self.shadows(positions))
+            found = (weighed(k, weights[k.rows]) for k in self.everywhere(positions, materials))
+        for paths in found if twin else self._departures(positions, materials, outdoors):
             tables = PathTables(paths)
             for k, cell in self.cells.items():
                 if cell.frequency_hz == self._frequencies[paths.carrier]:
-                    yield paths, k, beams(self._antennas[k].sent(tables), paths.starts)
+                    gain = beams(self._antennas[k].sent(tables), paths.starts)
+                    xy = positions[paths.rows, :2]
+                    yield paths, k, twin.corrected(cell, xy, gain) if twin else gain
+
+    def everywhere(self, positions: Floats, materials: MaterialSets) -> Iterator[Departures]:
+        """With a twin's background. A place in a building counts as outdoors, since that is where
+        the walker was whose position fell into it."""
+        return self._departures(positions, materials, None, background=True)
+
+    def shadows(self, positions: Floats) -> tuple[Floats, Floats]:
+        """What a twin's weights depend on: the metres to each position, and its shadow in dB."""
+        source = self.engine.source.position
+        metres = np.linalg.norm(positions - source, axis=1)
+        return metres, shadow_db(self.over_roofs, self.ground, source, positions)
+
+    def drawn(self, draw: int) -> "Mast":
+        """With other values that the twin's measurements allow."""
+        assert self.twin
+        values, cells = self.twin.values, dict(self.cells)
+        other, fitted = values.draws[draw % len(values.draws)], list(values.cells)
+        for k, cell in self.cells.items():
+            if (j := self.twin.number(cell)) is not None:
+                cells[k] = replace(cell, station=other.cells[j].of(cell.station))
+                fitted[j] = replace(
+                    fitted[j], level_db=fitted[j].level_db + other.cells[j].level_db
+                )
+        values = replace(values, propagation=other.propagation, cells=tuple(fitted))
+        return replace(self, cells=cells, twin=replace(self.twin, values=values))
 
     def path_batches(
         self, positions: Floats, materials: MaterialSets, outdoors: Mask | None = None
     ) -> Iterator[PathBatch]:
-        """Of a mast with one cell, under the first material set."""
+        """Of a mast with one cell, under the first material set. A twin only weighs them."""
         if self.is_plain:
             yield from self.engine.path_batches(positions, materials)
             return
         ((k, cell),) = self.cells.items()
         antenna, beams = self._antennas[k], cell.station.beams
         for paths in self._departures(positions, materials, outdoors):
+            if self.twin:
+                of_rays = self.twin.values.propagation.of_rays
+                paths = weighed(paths, np.tile(of_rays, (len(paths.rows), 1)))
             sent, starts = antenna.sent(PathTables(paths)), paths.starts
             part = starts[:-1] * cell.station.antennas // MOST_PORTS
             for rows in np.split(np.arange(len(part)), np.flatnonzero(np.diff(part)) + 1):
@@ -102,8 +140,9 @@ class Mast:
         return [each / np.where(usual > 0, usual, 1) for each in others]
 
     def _departures(
-        self, positions: Floats, materials: MaterialSets, outdoors: Mask | None
-    ) -> Iterator[Departures]:
+        self, positions: Floats, materials: MaterialSets, outdoors: Mask | None,
+        background: bool = False,
+    ) -> Iterator[Departures]:  # fmt: skip
         carriers = [
             Carrier(hz, MaterialSets(materials.permittivity * a, materials.conductivity * b))
             for hz, (a, b) in zip(self._frequencies, self._factors, strict=True)
@@ -115,13 +154,15 @@ class Mast:
         beneath = np.hypot(toward[:, :1], toward[:, 1:2]) < ASIDE / 2
         aside = beneath * np.array([np.cos(turn), np.sin(turn), 0]) * ASIDE
         for paths in self.engine.departures(positions + aside, carriers):
+            rows, hertz = paths.rows, self._frequencies[paths.carrier]
+            users = toward[rows] + aside[rows]
             if self.over_roofs:
-                rows, hertz = paths.rows, self._frequencies[paths.carrier]
                 above = self.engine.world.geometry.cast(positions[rows], UP).distance
-                users = toward[rows] + aside[rows]
                 paths = self.over_roofs.added(
                     paths, users, outdoors[rows], np.isfinite(above), hertz
                 )
+            if background:
+                paths = with_background(paths, users, hertz)
             if paths.starts[-1]:
                 yield paths.reached()
 
@@ -148,10 +189,14 @@ class Masts:
             engine = type(unused)(unused.world, unused.source, unused.effects)
             engine.prepare(self._searched)
             cells = {number: site.cells[number] for number in self._groups[k]}
-            source = engine.source.position - self.world.origin
-            way = OverRoofs(*self._ridges, source) if site.over_roofs else None
-            self._ready[k] = Mast(engine, cells, site.model.materials, way)
+            way, materials = self.way_from(engine.source.position), site.model.materials
+            self._ready[k] = Mast(engine, cells, materials, way, site.ground, site.twin)
         return self._ready[k]
+
+    def way_from(self, source: Floats) -> OverRoofs | None:
+        if not self._site.over_roofs:
+            return None
+        return OverRoofs(*self._ridges, source - self.world.origin)
 
     @cached_property
     def _ridges(self) -> tuple[Singles, Singles]:

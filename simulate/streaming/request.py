@@ -95,6 +95,11 @@ class ChannelRequest:
                 "--deepmimo needs the fast engine, which has no diffuse_reflection. Leave out "
                 "tracing.engine and that effect; or, for them, leave out --deepmimo"
             )
+        if self.deepmimo and settings.scene.twin:
+            raise InputError(
+                "--deepmimo lists Sionna's rays alone, without a twin's weights; to keep the fitted "
+                'scene and pose, add --set "scene.twin=unset tracing.over_roofs=false"'
+            )
         if self.deepmimo and settings.tracing.over_roofs:
             raise InputError("--deepmimo lists Sionna's rays alone; leave out tracing.over_roofs")
         return int(self.paths or usual) if self.deepmimo else 0

@@ -81,27 +81,42 @@ class OverRoofs:
         bend over the same roofs stay as they are, and it brings only the power that they lack."""
         loss_db, top, length = self.way(users, paths.line_of_sight, covered, frequency)
         straight = np.maximum(np.linalg.norm(users, axis=1), NEAREST)
-        free = (speed_of_light / (4 * np.pi * frequency * straight)) ** 2
+        free = free_space(straight, frequency)
         lacking = np.maximum(free * 10 ** (-loss_db / 10) - _power_over_roofs(paths, users), 0)
         field = paths.field.copy()
         share = np.sqrt(lacking / free)[paths.line_of_sight]
         field[paths.route == Route.DIRECT] *= share[:, None].astype(np.float32)
         new = ~paths.line_of_sight & outdoors & (lacking > 0) & (straight > NEAREST)
-        delay = (length[new] / speed_of_light).astype(np.float32)
-        amplitude = np.sqrt(lacking[new]) * carrier_phase(frequency, delay)
+        ends = (top, top - users)
+        paths = replace(paths, field=field)
+        return with_paths(paths, new, Route.OVER_ROOFS, lacking, length, ends, frequency)
 
-        def with_new(old: Numbers, values: Numbers | int) -> Numbers:
-            return np.insert(old, paths.starts[1:][new], values, axis=0)
 
-        return replace(
-            paths,
-            starts=paths.starts + np.append(0, np.cumsum(new)),
-            field=with_new(field, amplitude[:, None] * [1, 0]),
-            departure=with_new(paths.departure, _unit(top[new])),
-            arrival=with_new(paths.arrival, _unit((top - users)[new])),
-            delay=with_new(paths.delay, delay),
-            route=with_new(paths.route, Route.DIRECT),
-        )
+def free_space(metres: Floats, frequency: float) -> Floats:
+    return (speed_of_light / (4 * np.pi * frequency * metres)) ** 2
+
+
+def with_paths(
+    paths: Departures, new: Mask, route: Route, power: Floats, metres: Floats,
+    ends: tuple[Floats, Floats], frequency: float,
+) -> Departures:  # fmt: skip
+    """One more for each `new` position, vertically polarized. `ends` point away from the source,
+    and from the user."""
+    delay = (metres[new] / speed_of_light).astype(np.float32)
+    amplitude = np.sqrt(power[new]) * carrier_phase(frequency, delay)
+
+    def with_new(old: Numbers, values: Numbers | int) -> Numbers:
+        return np.insert(old, paths.starts[1:][new], values, axis=0)
+
+    return replace(
+        paths,
+        starts=paths.starts + np.append(0, np.cumsum(new)),
+        field=with_new(paths.field, amplitude[:, None] * [1, 0]),
+        departure=with_new(paths.departure, _unit(ends[0][new])),
+        arrival=with_new(paths.arrival, _unit(ends[1][new])),
+        delay=with_new(paths.delay, delay),
+        route=with_new(paths.route, route),
+    )
 
 
 def _power_over_roofs(paths: Departures, users: Floats) -> Numbers:

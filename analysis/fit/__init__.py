@@ -1,0 +1,1 @@
+"""What a fit found, in words, figures and a page."""

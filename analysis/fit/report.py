@@ -1,0 +1,33 @@
+"""The page of a fit."""
+
+from collections.abc import Mapping
+
+from riskbeam.analysis.coverage.report import paths_in_words
+from riskbeam.analysis.fit import wording
+from riskbeam.analysis.fit.figures import CAPTIONS
+from riskbeam.analysis.report.page import page
+from riskbeam.measured.fitting.fit import Fit
+
+
+def fit_html(title: str, fit: Fit, warnings: list[str], figures: Mapping[str, bytes]) -> str:
+    summary, kernel = fit.summary, fit.summary.kernel
+    shares = (f"{name} {100 * k:.0f} %" for name, k in summary.power_shares.items() if k >= 0.005)
+    residuals = "Not kriged, since that did worse on held-out blocks"
+    if kernel:
+        residuals = (
+            f"Kriged: {kernel.near_db:.1f} dB over {kernel.near_m:.2g} m, {kernel.far_db:.1f} dB over "
+            f"{kernel.far_m:.3g} m, {kernel.radial_db:.1f} dB along the lines from a mast, and "
+            f"{kernel.noise_db:.1f} dB of noise"
+        )
+    facts = {
+        "Readings": wording.readings(summary),
+        "Scene": fit.experiment.settings.scene.file,
+        "Map": fit.site.model.about,
+        "Map data": fit.site.model.credit,
+        "Paths": paths_in_words(fit.site),
+        "Shares of the power, at the measured places": ", ".join(shares),
+        "Residuals": residuals,
+    }
+    facts = {name: fact for name, fact in facts.items() if fact}
+    values = {"summary": summary, "wording": wording, "warnings": warnings, "facts": facts}
+    return page("fit.html", CAPTIONS, figures, title=title, **values)

@@ -1,0 +1,1 @@
+"""A twin: what a fit to measurements adds to a scene."""

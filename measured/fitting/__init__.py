@@ -1,0 +1,1 @@
+"""Fitting a scene and its cells to measurements."""

@@ -1,0 +1,1 @@
+"""The fit of each cell's RSRP."""

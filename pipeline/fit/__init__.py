@@ -1,0 +1,1 @@
+"""`riskbeam fit`: from a scene and measurements to a twin."""

@@ -1,0 +1,51 @@
+"""From a scene and observations to a twin's folder, `fit.json` and the report."""
+
+import json
+from pathlib import Path
+
+from riskbeam.analysis.fit import figures, wording
+from riskbeam.analysis.fit.report import fit_html
+from riskbeam.analysis.outputs import COVERAGE_TABLE, FIT, FIT_REPORT
+from riskbeam.measured.fitting.fit import fit_twin
+from riskbeam.measured.fitting.observations import Observations
+from riskbeam.pipeline.fit.twin_files import TWIN, named_files, replace_twin, twin_files
+from riskbeam.progress import Reporter
+from riskbeam.scenes.checks import ground_problems
+from riskbeam.scenes.experiment import Experiment
+from riskbeam.scenes.site import load_site
+from riskbeam.scenes.telling import say_cells
+from riskbeam.store.folder import REPORT, SUMMARY, ResultFolder, figure_files
+from riskbeam.twins.summary import FitSummary
+
+
+def fit_and_write(
+    folder: ResultFolder, experiment: Experiment, seen: Observations, reporter: Reporter
+) -> tuple[Path, FitSummary, Path, tuple[Path, ...]]:
+    report = FIT_REPORT if folder.lists(SUMMARY) or folder.lists(COVERAGE_TABLE) else REPORT
+    drawn = figure_files(*figures.CAPTIONS)
+    folder.require_free(TWIN, FIT, report, *drawn)
+    site, named = load_site(experiment, users=False), named_files(experiment)
+    say_cells(experiment, site, reporter)
+    experiment.refuse_any(site.problems + ground_problems(site.ground))
+    reporter.warn(*site.warnings)
+    fit = fit_twin(experiment, site, seen, reporter)
+    summary, names = fit.summary, [each.name for each in site.cells]
+
+    plan = fit.site.plan(around=fit.comparison.xy)
+    files = figures.draw(fit.comparison, plan, names, site.model.credit, seen.absolute)
+    page = fit_html(experiment.name, fit, [*site.warnings, *summary.warnings], files)
+    record = json.dumps(summary.as_json(), indent=2, allow_nan=False) + "\n"
+    replace_twin(folder, twin_files(fit, site, named), stale=(FIT, report, FIT_REPORT, *drawn))
+    folder.write_all({FIT: record, **files, report: page})
+
+    reporter.warn(*(each for each in summary.warnings if each not in seen.warnings))
+    reporter.say("\n" + wording.readings(summary))
+    for table in filter(
+        None,
+        (wording.step_table(summary), wording.error_table(summary), wording.beam_table(summary)),
+    ):
+        reporter.table(table)
+    reporter.say("\n".join([*wording.found(summary), "", *wording.verdict(summary)]))
+    reporter.say(f"\nIn {folder.path}: {TWIN}, {FIT}, figures/, {report}")
+    pictures = tuple(folder.path / name for name in drawn if name in files)
+    return folder.path / TWIN, summary, folder.path / report, pictures
