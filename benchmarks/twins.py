@@ -2,9 +2,8 @@
 
 python benchmarks/twins.py scattered|blocks|rows|parts|new_site|speed FOLDER [DRAWS]
 python benchmarks/twins.py beams|ideal_beams|certificate FOLDER [DRAWS]
-python benchmarks/twins.py planted [DRAWS]
 
-FOLDER is what examples/public_data.py writes: of `duke` in the first line, of `street` in the second.
+FOLDER is what examples/public_data.py writes: `duke` for the first line, `street` for the second.
 """
 
 import sys
@@ -28,7 +27,7 @@ Split = tuple[Indices, Indices]  # the squares that are fitted, and those that a
 
 
 class Campus:
-    """The walk test by the protocol: each cell's mean dB in squares, without repeated and far rows."""
+    """Each cell's mean dB in squares, without the repeated and the far rows of the walk test."""
 
     def __init__(self, folder: Path) -> None:
         self.scene, self.settings = (
@@ -75,7 +74,7 @@ class Campus:
         return splits
 
     def baseline(self, fitted: Indices, tested: Indices) -> Floats:
-        """Least squares on log distance, a sector's pattern and the cells; kriged by a set kernel."""
+        """Least squares on log distance, a sector's pattern and the cells, with a set kernel."""
         squares, toward = self.squares, self.from_mast(self.squares)
         facing = [self.stations[name].azimuth_deg for name in squares.PCI]
         off = (np.degrees(np.arctan2(toward[:, 1], toward[:, 0])) - facing + 180) % 360 - 180
@@ -121,7 +120,7 @@ class Campus:
         return float(((squares.rsrp - predicted) ** 2).groupby(squares.PCI).mean().pow(0.5).mean())
 
     def compare(self, label: str, draws: list[list[Split]], of_rows: bool = False) -> None:
-        """With `of_rows`, the twin is fitted to the squares' own readings, and not to their means."""
+        """With `of_rows`, the twin is fitted to the squares' own readings, not their means."""
         found = []
         for splits in draws:
             tested = np.concatenate([each for _, each in splits])
@@ -339,7 +338,7 @@ def certificate(folder: Path, draws: int = 20) -> None:
                 stored.beam_map.certified,
                 risk > stored.beam_map.upper_bound,
                 stored.upper_bound,
-                stored.choice.mean_size,
+                stored.mean_size,
                 risk,
             ]
         )

@@ -23,7 +23,10 @@ def without_fitted_rows(
     if not seen.any():
         return drive_test
     gone = seen if drive is None else np.isin(drive, drive[seen])
-    told = f"{seen.sum():,} of the {len(seen):,} rows shaped the twin, or repeat such a row, and so cannot certify it"
+    told = (
+        f"{seen.sum():,} of the {len(seen):,} rows shaped the twin, or repeat such a row, and so "
+        "cannot certify it"
+    )
     told += f"; nor can the {(gone & ~seen).sum():,} other rows of their drives" * bool(
         (gone & ~seen).any()
     )

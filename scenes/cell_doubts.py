@@ -84,20 +84,19 @@ def antenna_warnings(cells: Sequence[RadioCell]) -> list[str]:
 
 def under_a_twin(settings: Settings) -> Recipe:
     """The settings on which its corrections rest, and that are no cell's own."""
-    given = settings.flat("materials", "tracing", "users", "base_station", "beams")
-    own = (
+    given = settings.flat("materials", "tracing", "users", "base_station", "beams", "link")
+    keys = [
         "users.height",
         "base_station.antennas",
         "base_station.rows",
         "beams.count",
         "beams.rows",
-    )
-    return {
-        key: value
-        for key, value in given.items()
-        if (key in own or key.startswith(("materials", "tracing")))
-        and key not in ("tracing.engine", "tracing.rays", "tracing.chunk")
-    }
+    ]
+    keys += [key for key in given if key.startswith(("materials", "tracing"))]
+    if not settings.network.cells:  # a twin's table of cells states each one's power
+        keys += ["link.power_dbm", "link.bandwidth_hz", "link.subcarrier_spacing_hz"]
+    idle = ("tracing.engine", "tracing.rays", "tracing.chunk")
+    return {key: given[key] for key in keys if key not in idle}
 
 
 def twin_doubts(twin: "Twin", cells: Sequence[RadioCell], settings: Settings) -> Iterator[str]:

@@ -62,7 +62,9 @@ class Site:
 
     @property
     def records(self) -> tuple[CellRecord, ...]:
-        return tuple(map(CellRecord.of, self.cells))
+        """With a twin, each cell has the power with which it is heard."""
+        more = (self.twin.level_db(each) if self.twin else 0 for each in self.cells)
+        return tuple(map(CellRecord.of, self.cells, more))
 
     @property
     def over_roofs(self) -> bool:

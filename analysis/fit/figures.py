@@ -47,9 +47,10 @@ def _predicted(found: Comparison, models: list[str], unit: str) -> Figure:
     panels = figure.subplots(1, len(models), sharey=True)
     for axes, name in zip(panels, models, strict=True):
         (title, colour), level = MODELS[name], getattr(found, name)
+        axes.locator_params(nbins=5, integer=True)
         axes.axline((low, low), slope=1, color="black", lw=0.6)
         style = {"lw": 0, "alpha": 0.6, "rasterized": True}
-        axes.scatter(found.measured, level, dot_size(len(level)), colour, **style)  # type: ignore[arg-type]
+        axes.scatter(found.measured, level, dot_size(len(level)), colour, **style)
         axes.set(
             title=title,
             xlabel=f"Measured ({unit})",
@@ -78,7 +79,7 @@ def _errors(found: Comparison, plan: SitePlan, names: list[str], credit: str) ->
             "zorder": 3,
             "rasterized": True,
         }
-        dots = axes.scatter(*found.xy[own].T, dot_size(own.sum()), error[own], lw=0, **style)  # type: ignore[arg-type,misc]
+        dots = axes.scatter(*found.xy[own].T, dot_size(own.sum()), error[own], lw=0, **style)  # type: ignore[arg-type,call-arg]
         axes.set_xlabel(axes.get_xlabel() + f"\n{title}" * bool(title), parse_math=False)
         if k % columns:
             axes.set(ylabel="", yticklabels=[])
@@ -97,13 +98,15 @@ def _against_distance(found: Comparison, models: list[str]) -> Figure:
         bins = [k for k in np.array_split(order, np.clip(len(order) // FEWEST, 1, BINS)) if len(k)]
         at = [max(float(np.median(metres[rows])), 0.01) for rows in bins]
         for name in models:
-            errors = getattr(found, name) - found.measured
+            errors, (label, colour) = getattr(found, name) - found.measured, MODELS[name]
+            if name == "before" and np.isfinite(errors).any():
+                errors, label = errors - np.nanmean(errors), f"{label}, less its bias"
             axes.plot(
                 at,
                 [_rms(errors[rows]) for rows in bins],
                 "o-",
-                label=MODELS[name][0],
-                color=MODELS[name][1],
+                label=label,
+                color=colour,
             )
         axes.set(xscale="log", xlabel=f"Distance from {what} (m)")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

@@ -15,9 +15,9 @@ def fit_html(title: str, fit: Fit, warnings: list[str], figures: Mapping[str, by
     residuals = "Not kriged, since that did worse on held-out blocks"
     if kernel:
         residuals = (
-            f"Kriged: {kernel.near_db:.1f} dB over {kernel.near_m:.2g} m, {kernel.far_db:.1f} dB over "
-            f"{kernel.far_m:.3g} m, {kernel.radial_db:.1f} dB along the lines from a mast, and "
-            f"{kernel.noise_db:.1f} dB of noise"
+            f"Kriged: {kernel.near_db:.1f} dB over {kernel.near_m:.3g} m, {kernel.far_db:.1f} dB "
+            f"over {kernel.far_m:.3g} m, {kernel.radial_db:.1f} dB along the lines from a mast, "
+            f"and {kernel.noise_db:.1f} dB of noise"
         )
     facts = {
         "Readings": wording.readings(summary),

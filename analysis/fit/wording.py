@@ -1,34 +1,42 @@
 """A fit in an engineer's words and in tables: the same on the terminal and in the report."""
 
+import math
 from collections.abc import Iterator
 
 from riskbeam.analysis.report.result_tables import TextTable
 from riskbeam.errors import first_few
 from riskbeam.progress import counted
-from riskbeam.twins.summary import BeamFindings, FitSummary, FittedValue, Rmse, Values
+from riskbeam.stations import BASE_STATION
+from riskbeam.twins.summary import AS_STATED, BeamFindings, FitSummary, FittedValue, Rmse, Values
 
-# For each value: its name, its unit, and what is said of a cell whose value differs.
-VALUES = {
-    "rs_power_dbm": ("power per resource element", "dBm", "is heard as if it sent {} dBm per resource element"),
-    "bearing_deg": ("bearing", "degrees", "points at {} degrees"),
-    "tilt_deg": ("tilt", "degrees", "tilts down by {} degrees"),
-    "horizontal_beamwidth_deg": ("horizontal beamwidth", "degrees", "is {} degrees wide"),
-    "vertical_beamwidth_deg": ("vertical beamwidth", "degrees", "has a vertical beamwidth of {} degrees"),
-    "front_to_back_db": ("front-to-back ratio", "dB", "has a front-to-back ratio of {} dB"),
-    "x_m": ("x", "m", "stands at x = {} m"),
-    "y_m": ("y", "m", "stands at y = {} m"),
-    "z_m": ("z", "m", "stands at z = {} m"),
-    "slope_db": ("further loss of all paths", "dB a decade", ""),
-    "background_db": ("background, against the line of sight", "dB", ""),
-    "background_slope_db": ("further loss of the background", "dB a decade", ""),
-    "shadow_share": ("share of the loss over roofs that the background has", "", ""),
-    "reflected_db": ("weight of reflected paths", "dB", ""),
-    "diffracted_db": ("weight of diffracted paths", "dB", ""),
-    "mixed_db": ("weight of mixed and scattered paths", "dB", ""),
-    "over_roofs_db": ("weight of the way over roofs", "dB", ""),
-    "spacing": ("spacing of the beams", "times the codebook's", ""),
-    "floor_db": ("receiver's floor", "dB, as in the table", ""),
-}  # fmt: skip
+NAMES = {  # with their units
+    "rs_power_dbm": ("power per resource element", "dBm"),
+    "bearing_deg": ("bearing", "degrees"),
+    "tilt_deg": ("tilt", "degrees"),
+    "horizontal_beamwidth_deg": ("horizontal beamwidth", "degrees"),
+    "vertical_beamwidth_deg": ("vertical beamwidth", "degrees"),
+    "front_to_back_db": ("front-to-back ratio", "dB"),
+    **{f"{axis}_m": (f"position in {axis}", "m") for axis in "xyz"},
+    "slope_db": ("further loss of all paths", "dB a decade"),
+    "background_db": ("weight of the background", "dB"),
+    "background_slope_db": ("further loss of the background", "dB a decade"),
+    "shadow_share": ("background's share of the loss over roofs", ""),
+    "reflected_db": ("weight of reflected paths", "dB"),
+    "diffracted_db": ("weight of diffracted paths", "dB"),
+    "mixed_db": ("weight of mixed and scattered paths", "dB"),
+    "over_roofs_db": ("weight of the way over roofs", "dB"),
+    "spacing": ("spacing of the beams", "times the codebook's"),
+    "floor_db": ("receiver's floor", "dB, as in the table"),
+}
+OF_A_CELL = {
+    "rs_power_dbm": "is heard as if it sent {} dBm per resource element",
+    "bearing_deg": "points at {} degrees",
+    "tilt_deg": "tilts down by {} degrees",
+    "horizontal_beamwidth_deg": "is {} degrees wide",
+    "vertical_beamwidth_deg": "has a vertical beamwidth of {} degrees",
+    "front_to_back_db": "has a front-to-back ratio of {} dB",
+    **{f"{axis}_m": f"stands at {axis} = {{}} m" for axis in "xyz"},
+}
 MOST_TOLD = 30  # sentences on cells; the table has them all
 TIE_DB = 0.05
 
@@ -50,11 +58,11 @@ def _against(words: str, found: FittedValue) -> str:
 
 
 def readings(summary: FitSummary) -> str:
-    noun = "sweep" if summary.beams else "reading"
+    used = counted(summary.readings, "sweep" if summary.beams else "reading")
     causes = "; ".join(f"{count:,} that {cause}" for cause, count in summary.left_out.items())
     return (
-        f"Used {counted(summary.readings, noun)} of {summary.table}, in {summary.squares:,} squares "
-        f"of {summary.square_m:.2g} m." + f" Left out: {causes}." * bool(causes)
+        f"Used {used} of {summary.table}, as {summary.squares:,} means in squares of "
+        f"{summary.square_m:.2g} m." + f" Left out: {causes}." * bool(causes)
     )
 
 
@@ -62,13 +70,7 @@ def verdict(summary: FitSummary) -> list[str]:
     found, blocks = summary.rmse_db, f"On held-out blocks of {summary.block_m:.3g} m"
     lines = list(_of_beams(summary.beams, blocks)) if summary.beams else []
     what = "The best beam's level" if summary.beams else f"{blocks}, the twin"
-    before = ""
-    if found.before is not None and summary.bias_before_db is not None:
-        before = (
-            f" The scene as it was had {found.before:.1f} dB, and was {abs(summary.bias_before_db):.1f} "
-            f"dB too {'high' if summary.bias_before_db < 0 else 'low'} on average."
-        )
-    lines.append(f"{what} is off by {found.fitted:.2f} dB (RMSE).{before}")
+    lines.append(f"{what} is off by {found.fitted:.2f} dB (RMSE).")
     gain = found.baseline - found.fitted
     baseline = f"a formula with kriged residuals, which needs no scene, has {found.baseline:.2f} dB"
     if abs(gain) < TIE_DB:
@@ -77,6 +79,12 @@ def verdict(summary: FitSummary) -> list[str]:
         lines.append(f"The baseline wins by {-gain:.2f} dB: {baseline}.")
     else:
         lines.append(f"That is {gain:.2f} dB better than the baseline: {baseline}.")
+    if found.before is not None and (bias := summary.bias_before_db) is not None:
+        lines.append(
+            f"The scene as it was had {found.before:.1f} dB. It was {abs(bias):.1f} dB too "
+            f"{'high' if bias < 0 else 'low'} on average, with a spread of "
+            f"{math.sqrt(max(found.before**2 - bias**2, 0)):.1f} dB."
+        )
     return [*lines, "These figures and the intervals are estimates, not certificates."]
 
 
@@ -93,10 +101,8 @@ def _of_beams(beams: BeamFindings, blocks: str) -> Iterator[str]:
 def found(summary: FitSummary) -> list[str]:
     """What differs from what was stated, and what the data leave open."""
     lines = [
-        _against(
-            f"{_subject(name, summary)} ".replace("{", "{{").replace("}", "}}") + VALUES[key][2],
-            value,
-        )
+        ("The station " if name == BASE_STATION else f"Cell {name} ")
+        + _against(OF_A_CELL[key], value)
         for name, values in summary.cells.items()
         for key, value in values.items()
         if value.differs
@@ -105,59 +111,49 @@ def found(summary: FitSummary) -> list[str]:
         lines[MOST_TOLD:] = [f"{len(lines) - MOST_TOLD} more values differ; the report lists all."]
     lines = lines or ["No cell differs clearly from what was stated."]
     lines += _of_the_array(summary.beams) if summary.beams else ()
-    for name, value in summary.devices.items():
-        if value.differs:
-            lines.append(
-                f"The device {name} reads {abs(value.value):.1f} dB {'under' if value.value < 0 else 'over'} "
-                f"the average (90 %: {_interval(value)})."
-            )
-    if height := summary.building_height_m:
-        lines.append(_against("Buildings that the map gives no height act as if {} m high", height))
-    lines += [
-        f"The material {name} acts more like {kind}." for name, kind in summary.materials.items()
-    ]
-    if summary.tried:
-        lines.append(
-            f"Left as stated, since no change gains on held-out blocks: {', '.join(summary.tried)}."
-        )
-    open_ = [
-        f"the {VALUES[key][0]}" + f" of {first_few(names)}" * (len(summary.cells) > 1)
-        for key in VALUES
-        if (
-            names := [
-                k for k, values in summary.cells.items() if key in values and not values[key].pinned
-            ]
-        )
-    ]
-    open_ += [
-        f"the {VALUES[key][0]}" for key, value in summary.propagation.items() if not value.pinned
-    ]
-    lines += [f"The data do not pin down {'; '.join(open_)}."] * bool(open_)
-    background = summary.power_shares["background"]
-    if background > 0.5 and not summary.beams:
-        lines.append(
-            f"The background carries {100 * background:.0f} % of the power, so the rays say little here."
-        )
-    return lines
-
-
-def _subject(name: str, summary: FitSummary) -> str:
-    return "The station" if name == "base_station" else f"Cell {name}"
+    return [*lines, *_of_the_rest(summary), *_left_open(summary)]
 
 
 def _of_the_array(beams: BeamFindings) -> Iterator[str]:
     if not beams.order_pinned:
         yield f"The data do not pin down the order of the beams; the twin has them {beams.order}."
-    elif beams.order != "as stated":
-        yield f"The table's beams are the codebook's {beams.order}. The twin numbers them as the table does."
+    elif beams.order != AS_STATED:
+        yield f"The table has the codebook's beams {beams.order}. The twin numbers them likewise."
     if (spacing := beams.values.get("spacing")) and spacing.differs:
         yield _against("The beams are {} times as far apart as the codebook's", spacing)
     if (floor := beams.values["floor_db"]).pinned:
-        yield f"The receiver's floor is at {_number(floor.value, floor)} dB in the table's scale (90 %: {_interval(floor)})."
+        level = _number(floor.value, floor)
+        yield f"The receiver's floor is at {level} dB, as in the table (90 %: {_interval(floor)})."
     yield (
-        f"The rows' positions err by about {beams.position_error_m:.2g} m, and a strong beam's power by "
-        f"{beams.beam_error_db:.1f} dB."
+        f"The rows' positions err by about {beams.position_error_m:.2f} m, and a strong beam's "
+        f"power by {beams.beam_error_db:.1f} dB."
     )
+
+
+def _of_the_rest(summary: FitSummary) -> Iterator[str]:
+    for name, value in summary.devices.items():
+        if value.differs:
+            side = f"{abs(value.value):.1f} dB {'under' if value.value < 0 else 'over'}"
+            yield f"The device {name} reads {side} the average (90 %: {_interval(value)})."
+    if height := summary.building_height_m:
+        yield _against("Buildings that the map gives no height act as if {} m high", height)
+    for name, kind in summary.materials.items():
+        yield f"The material {name} acts more like {kind}."
+    if (share := summary.power_shares["background"]) > 0.5 and not summary.beams:
+        yield f"The background carries {100 * share:.0f} % of the power, so rays say little here."
+
+
+def _left_open(summary: FitSummary) -> Iterator[str]:
+    if tried := ", ".join(summary.tried):
+        yield f"Left as stated, since no change gains clearly on held-out blocks: {tried}."
+    unpinned = []
+    for key, (name, _) in NAMES.items():
+        cells = [k for k, each in summary.cells.items() if key in each and not each[key].pinned]
+        if cells or (key in summary.propagation and not summary.propagation[key].pinned):
+            whose = f" of {first_few(cells)}" if cells and len(summary.cells) > 1 else ""
+            unpinned.append(f"the {name}{whose}")
+    if unpinned:
+        yield f"The data do not pin down {'; '.join(unpinned)}."
 
 
 def step_table(summary: FitSummary) -> TextTable:
@@ -165,9 +161,7 @@ def step_table(summary: FitSummary) -> TextTable:
         [each.words, f"{each.alone_db:.2f}", f"{each.kriged_db:.2f}", "kept" * each.kept]
         for each in summary.steps.values()
     ]
-    return (
-        [["RMSE (dB) on a sample, by what is fitted", "alone", "kriged", ""], *rows] if rows else []
-    )
+    return [["RMSE (dB) by blocks, on a sample", "alone", "kriged", ""], *rows] if rows else []
 
 
 def error_table(summary: FitSummary) -> TextTable:
@@ -200,29 +194,22 @@ def beam_table(summary: FitSummary) -> TextTable:
 def value_table(summary: FitSummary) -> TextTable:
     rows = [["value", "stated", "fitted", "90 % interval", ""]]
 
-    def add(prefix: str, values: Values, stated: bool) -> None:
-        for key, each in values.items():
-            name, unit, _ = VALUES[key]
-            add_row(prefix + name + f" ({unit})" * bool(unit), each, stated)
+    def add(name: str, each: FittedValue, stated: bool) -> None:
+        note = "differs" * (stated and each.differs) if each.pinned else "not pinned down"
+        before = _number(each.stated, each) * stated
+        rows.append([name, before, _number(each.value, each), _interval(each), note])
 
-    def add_row(name: str, each: FittedValue, stated: bool) -> None:
-        note = "not pinned down" if not each.pinned else "differs" * (stated and each.differs)
-        rows.append(
-            [
-                name,
-                _number(each.stated, each) * stated,
-                _number(each.value, each),
-                _interval(each),
-                note,
-            ]
-        )
+    def add_all(values: Values, cell: str | None = None) -> None:
+        for key, each in values.items():
+            (name, unit), whose = NAMES[key], f"{cell}: " * (cell not in (None, BASE_STATION))
+            add(whose + name + f" ({unit})" * bool(unit), each, cell is not None)
 
     for name, values in summary.cells.items():
-        add(f"{name}: " * (name != "base_station"), values, True)
-    add("", summary.beams.values if summary.beams else {}, False)
-    add("", summary.propagation, False)
+        add_all(values, name)
+    add_all(summary.beams.values if summary.beams else {})
+    add_all(summary.propagation)
     for name, each in summary.devices.items():
-        add_row(f"offset of the device {name} (dB)", each, False)
+        add(f"offset of the device {name} (dB)", each, False)
     if summary.building_height_m:
-        add_row("unknown buildings' height (m)", summary.building_height_m, True)
+        add("height of the buildings that have none (m)", summary.building_height_m, True)
     return rows

@@ -66,8 +66,8 @@ def absolute_levels(dataset: Samples, settings: Settings) -> LevelGap | None:
     )
     words = (
         f"Absolute levels: on {found['rows']:,} test rows, the best beam's measured power less the "
-        f"scene's RSRP has a bias of {bias:+.1f} dB and a spread of {found['spread_db']:.1f} dB. The "
-        f"scene sends {'' if known else 'an assumed '}{sent:.1f} dBm per resource element"
+        f"scene's RSRP has a bias of {bias:+.1f} dB and a spread of {found['spread_db']:.1f} dB. "
+        f"The scene sends {'' if known else 'an assumed '}{sent:.1f} dBm per resource element"
     )
     if abs(bias) < FAR_OFF_DB:
         return LevelGap(words, False)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -94,7 +95,8 @@ class Training:
             model = self.at(self.positions[chosen]) if alone else self._rows(chosen)
             return rehearse(control, model, stream(seed, "rehearsal", k + 1))
 
-        return Rehearsal.of(control, list(in_threads(play, range(len(parts)))))
+        found = Rehearsal.of(control, list(in_threads(play, range(len(parts)))))
+        return replace(found, trusted=bool(self._losses.dataset.attribute("twin")))
 
     def planned(self, control: RiskControl, seed: int) -> RiskControl:
         """With a plan if its bound needs one, for as many samples as the model expects to count."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskbeam.arrays import Floats
+from riskbeam.arrays import Floats, Indices
 from riskbeam.calibration.oce.bounds.mean_bounds import Evidence, best_stakes
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
@@ -17,6 +17,9 @@ from riskbeam.calibration.oce.risk_control import Plan, RiskControl
 ROWS = 4000  # of a rehearsal
 WINNING_RESERVE = 0.7  # its share of delta
 LIGHT = 0.1  # the weight of a sample that the model can do without
+# A trusted model's shares for the shortest lists that it expects to certify, and for those with the
+# lowest bound; and by how much its risk may still be too low.
+FAVOURITE, FALLBACK, DOUBT = 0.45, 0.25, 0.25
 
 
 def rehearse(control: RiskControl, model: Model, generator: np.random.Generator) -> Outcomes:
@@ -35,6 +38,7 @@ class Rehearsal:
     control: RiskControl
     evidence: Evidence
     sizes: Floats
+    trusted: bool = False  # its uncertainty was fitted to measurements, and not guessed
 
     @classmethod
     def of(cls, control: RiskControl, parts: list[Outcomes]) -> "Rehearsal":
@@ -54,8 +58,24 @@ class Rehearsal:
         bounds, sizes = (each[np.arange(rules), best] for each in (upper, self.sizes))
         merit = np.where(bounds <= control.target, -1 / sizes, bounds - control.target)
         by_rule = (_by_rank(merit) + 1 / rules) / 2
+        if self.trusted:
+            by_rule = by_rule * (1 - FAVOURITE - FALLBACK) + self._favoured(best, sizes, n)
         shares = by_rule[:, None] * by_reserve
         return replace(control, plan=Plan(shares / shares.sum(), stakes.reshape(rules, -1)))
+
+    def _favoured(self, reserve: Indices, sizes: Floats, n: int) -> Floats:
+        """Further shares for two rules, each judged at its best reserve."""
+        control, rules = self.control, np.arange(len(sizes))
+        delta = control.delta * FAVOURITE * WINNING_RESERVE
+        with np.errstate(over="ignore"):
+            upper = best_stakes(replace(self.evidence, n=max(n, 1)), delta)[1]
+        risk, bound = (
+            (control.reserves + each.reshape(len(rules), -1))[rules, reserve]
+            for each in (self.evidence.mean, np.nan_to_num(upper, nan=np.inf))
+        )
+        safe = bound + DOUBT * (risk - control.loss_range[0]) <= control.target
+        favourite = np.where(safe, sizes, np.inf).argmin() if safe.any() else bound.argmin()
+        return FAVOURITE * (rules == favourite) + FALLBACK * (rules == bound.argmin())
 
 
 def _by_rank(costs: Floats) -> Floats:

@@ -25,7 +25,7 @@ class CellRecord:
     reference_dbm: float
 
     @classmethod
-    def of(cls, cell: RadioCell) -> "CellRecord":
+    def of(cls, cell: RadioCell, more_db: float = 0) -> "CellRecord":
         station = cell.station
         tilt = station.electrical_tilt_deg
         return cls(
@@ -38,7 +38,7 @@ class CellRecord:
             station.antenna_in_words,
             cell.frequency_hz,
             cell.bandwidth_hz,
-            cell.reference_dbm,
+            cell.reference_dbm + more_db,
         )
 
 

@@ -138,7 +138,7 @@ class CellTable:
     digest: str
 
     def as_csv(self) -> str:
-        """Its places, rows and antennas as they are now, beside the columns that only name things."""
+        """Its places, rows and antennas as they are now, beside its other columns."""
         table, naming = self.table, _naming(self.table)
         columns: list[tuple[str, Sequence[object]]] = [
             (table.headers[k], v) for k, v in naming.items()

@@ -7,6 +7,7 @@ from riskbeam.formats.records import Format, Json, as_json, optional
 from riskbeam.twins.kriging import Kernel
 
 FORMAT = Format("riskbeam-fit", 1)
+AS_STATED = "as stated"  # of the order of the beams
 
 
 @dataclass(frozen=True)

@@ -93,11 +93,14 @@ class Twin:
         retuned = abs(cell.frequency_hz / then.frequency_hz - 1) > OTHER_CARRIER
         return None if moved or retuned else k
 
+    def level_db(self, cell: RadioCell) -> float:
+        k = self.number(cell)
+        return self.values.new_level_db if k is None else self.values.cells[k].level_db
+
     def corrected(self, cell: RadioCell, xy: Floats, gain: Numbers) -> Numbers:
         """(n, beams), from the gains of the weighted paths."""
         k = self.number(cell)
-        level = self.values.new_level_db if k is None else self.values.cells[k].level_db
-        gain = gain * 10 ** ((level + self.levels(k, xy).mean) / 10)
+        gain = gain * 10 ** ((self.level_db(cell) + self.levels(k, xy).mean) / 10)
         if self.beams:
             gain = shaped(gain, self.beams(k, xy).mean, self.values.floor_gain)
         return gain.astype(np.float32)

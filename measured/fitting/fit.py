@@ -6,19 +6,18 @@ import numpy as np
 
 from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError
-from riskbeam.measured.fitting import findings
 from riskbeam.measured.fitting.arrivals import standing, traced_arrivals
-from riskbeam.measured.fitting.beams.twin import BeamTwin, fit_beams
+from riskbeam.measured.fitting.beams.twin import fit_beams
 from riskbeam.measured.fitting.levels.choosing import FitChoice, chosen
 from riskbeam.measured.fitting.levels.geometry import Trial
 from riskbeam.measured.fitting.levels.judging import Candidate, Judge
-from riskbeam.measured.fitting.levels.model import LevelModel, LevelProblem, new_error_db
-from riskbeam.measured.fitting.levels.unknowns import ALL, LEVEL_ALONE
-from riskbeam.measured.fitting.levels.validation import Trend
+from riskbeam.measured.fitting.levels.model import LevelModel
+from riskbeam.measured.fitting.levels.unknowns import ALL, LEVEL_ALONE, WITH_SLOPE
 from riskbeam.measured.fitting.observations import Observations
 from riskbeam.measured.fitting.squares import Squares
+from riskbeam.measured.fitting.summing_up import summary_of, twin_of
 from riskbeam.measured.fitting.testing import Comparison, FinalTests
-from riskbeam.progress import Reporter, counted
+from riskbeam.progress import Reporter
 from riskbeam.scenes.cell_doubts import under_a_twin
 from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.site import Site
@@ -27,11 +26,9 @@ from riskbeam.stations import RadioCell
 from riskbeam.streams import stream
 from riskbeam.twins.corrections import Adjustment, Propagation
 from riskbeam.twins.summary import FitSummary
-from riskbeam.twins.twin import FittedCell, Twin, TwinDraw, TwinValues
+from riskbeam.twins.twin import Twin
 
-DRAWS = 32
-ROUTES = ("line of sight", "reflected", "diffracted", "mixed", "over roofs", "background")
-FAR_OFF_DB = 20.0
+MANY_OFF = 0.05  # of the readings
 
 
 @dataclass(frozen=True)
@@ -64,11 +61,13 @@ def fit_twin(experiment: Experiment, site: Site, seen: Observations, reporter: R
         trial, weights = beams.trial, beams.fit.pose.weights
         model = replace(trial.traced(model), beams=BeamPower(trial.site.stations[0], weights))
         judge = Judge(model, beams.fit.pose.propagation, (), random)
-        choice = FitChoice(trial, Candidate(judge, model, LEVEL_ALONE))
+        choice = FitChoice(
+            trial, Candidate(judge, model, WITH_SLOPE if seen.has_levels else LEVEL_ALONE)
+        )
     reporter.say("Testing the twin and the baseline on held-out squares")
-    tests = FinalTests(choice.best, before)
-    summary = _summary(choice, tests, seen, beams)
-    twin = _twin(choice.best, tests, summary, seen, beams, random)
+    tests = FinalTests(choice.best, before, seen.has_levels)
+    summary = summary_of(choice, tests, seen, beams)
+    twin = twin_of(choice.best, tests, summary, seen, beams, random)
     rows = remembered.joined(site.twin.rows) if site.twin else remembered
     fit, heard = choice.best.fit, np.unique(squares.cell)
     cells = [
@@ -95,6 +94,12 @@ def _in_the_scene(seen: Observations, site: Site) -> Observations:
             f"{seen.path}: no row is near any cell, since none lies in the scene, which spans "
             f"{site.ground.geometry.span}; check their coordinates, and scene.origin"
         )
+    if off.mean() > MANY_OFF:
+        told = (
+            f"{off.mean():.0%} of the readings lie off the scene, which spans "
+            f"{site.ground.geometry.span}. To use them, take a wider map or scene.radius"
+        )
+        seen = replace(seen, warnings=[*seen.warnings, told])
     return seen.without(off, "lie off the scene")
 
 
@@ -104,135 +109,3 @@ def _unaimed(experiment: Experiment) -> list[int]:
         return []
     rows = experiment.cell_table.rows if experiment.cell_table else [{}]
     return [k for k, row in enumerate(rows) if "bearing" not in row]
-
-
-def _summary(
-    choice: FitChoice, tests: FinalTests, seen: Observations, beams: BeamTwin | None
-) -> FitSummary:
-    best, trial = choice.best, choice.trial
-    fit, model, squares = best.fit, best.model, best.model.squares
-    heard = {k: model.cells[k] for k in np.unique(squares.cell).tolist()}
-    cells = {
-        c.name: findings.cell_values(fit, k, c) | trial.places.get(c.name, {})
-        for k, c in heard.items()
-    }
-    propagation = findings.propagation_values(fit)
-    if beams:
-        of_cell, of_paths, _ = findings.pose_values(beams.fit)
-        cells = {
-            name: (values if seen.absolute else {}) | of_cell for name, values in cells.items()
-        }
-        propagation |= of_paths
-    missed = tests.comparison.measured - tests.comparison.before
-    reached = np.isfinite(missed)
-    bias = float(missed[reached].mean()) if reached.any() and seen.absolute else None
-    shares = model[best.judge.sample].shares(fit.unknowns, fit.posterior.z)
-    overall = [
-        tests.rmse(k) if seen.absolute else replace(tests.rmse(k), before=None) for k in (0, 1)
-    ]
-    return FitSummary(
-        table=seen.path.name,
-        readings=len(seen.xy),
-        left_out=seen.left_out,
-        squares=len(squares),
-        square_m=squares.side,
-        block_m=best.judge.block_m,
-        rmse_db=overall[0],
-        scattered_rmse_db=overall[1],
-        cell_rmse_db={
-            c.name: tests.rmse(0, k)
-            for k, c in heard.items()
-            if k in tests.comparison.cell and not beams
-        },
-        bias_before_db=bias,
-        reached_before=float(reached.mean()),
-        steps=choice.steps,
-        cells=cells,
-        propagation=propagation,
-        devices=findings.device_values(fit, seen.devices),
-        building_height_m=trial.building_height,
-        materials=trial.materials,
-        tried=tuple(choice.tried),
-        power_shares=dict(zip(ROUTES, shares.tolist(), strict=True)),
-        kernel=fit.kernel if tests.kriged else None,
-        beams=beams.findings if beams else None,
-        warnings=(*seen.warnings, *_lasting_doubts(best, seen), *_far_off(bias)),
-    )
-
-
-def _far_off(bias_db: float | None) -> list[str]:
-    if bias_db is None or abs(bias_db) < FAR_OFF_DB:
-        return []
-    return [
-        f"The readings are {abs(bias_db):.0f} dB {'under' if bias_db < 0 else 'over'} the scene's "
-        "levels on average. The twin makes up for that, but check the cells' power and antennas, "
-        "and that the table holds RSRP in dBm"
-    ]
-
-
-def _lasting_doubts(best: Candidate, seen: Observations) -> list[str]:
-    """Which every command repeats that uses the twin."""
-    found = []
-    if not seen.absolute:
-        found.append(
-            f"The powers of {seen.path.name} are not in dBm, so the twin's level as a whole is the "
-            "scene's, which nothing has confirmed"
-        )
-    if np.isfinite(weakest := best.model.squares.cut_off_dbm) and seen.power is None:
-        found.append(
-            f"The readings of {seen.path.name} end abruptly at {weakest:g} dBm, so weaker ones seem "
-            "to be missing. The fit allows for that, but near this level the twin may be too high"
-        )
-    if not best.step.scene:
-        found.append(
-            "The scene's rays made the twin worse on held-out blocks, so it leaves them out. Check "
-            "scene.origin, the cells' positions and the map"
-        )
-    return found
-
-
-def _twin(
-    best: Candidate, tests: FinalTests, summary: FitSummary, seen: Observations, beams: BeamTwin | None,
-    random: np.random.Generator,
-) -> Twin:  # fmt: skip
-    model, fit, squares = best.model, best.fit, best.model.squares
-    unknowns, z, heard = fit.unknowns, fit.posterior.z, np.unique(squares.cell).tolist()
-    kriging = Trend.of(fit, model).kriging(model, np.full(len(squares), tests.kriged))
-    kriging = replace(
-        kriging, masts=kriging.masts[heard], cell=np.searchsorted(heard, kriging.cell)
-    )
-    unit_db = 0.0 if seen.absolute else unknowns.shared_db(z)
-    cells = [
-        FittedCell(
-            *(model.cells[k].name, model.cells[k].station.position, model.cells[k].frequency_hz),
-            *(unknowns.adjustment(z, k).level_db - unit_db, float(fit.level_error_db[k])),
-        )
-        for k in heard
-    ]
-    problem = LevelProblem(model[best.judge.sample], unknowns, fit.kernel)
-    draws = [
-        TwinDraw(
-            unknowns.propagation(each),
-            tuple(unknowns.adjustment(each, k).since(unknowns.adjustment(z, k)) for k in heard),
-        )
-        for each in fit.posterior.draws(DRAWS, problem.misfit, random)
-    ]
-    reading = np.sqrt(
-        fit.kernel.noise_db**2 + squares.within_db**2 + unknowns.devices_db(z) ** 2 @ squares.shares
-    )
-    tested = tests.comparison.from_reading_m
-    values = TwinValues(
-        about=f"Fitted to {counted(summary.readings, 'reading')} of {summary.table}. On held-out "
-        f"blocks, its levels were off by {summary.rmse_db.fitted:.1f} dB (RMSE).",
-        propagation=unknowns.propagation(z),
-        cells=tuple(cells),
-        new_level_db=unknowns.shared_db(z) - unit_db,
-        new_level_error_db=new_error_db() * float(np.sqrt(1 + 1 / len(heard))),
-        margins=tests.margins(float(reading), float(np.sqrt(fit.kernel.variance))),
-        tested_m=float(tested[np.isfinite(tested)].max(initial=summary.block_m)),
-        draws=tuple(draws),
-        settings={},
-        warnings=tuple(_lasting_doubts(best, seen)),
-    )
-    twin = Twin(values, kriging, None, seen.remembered)
-    return beams.added_to(twin, model.cells[0].reference_dbm + unit_db, random) if beams else twin

@@ -51,6 +51,11 @@ class Observations:
         return replace(self, **kept, left_out=self.left_out | count)
 
     @property
+    def has_levels(self) -> bool:
+        """Some receivers give each sweep relative to its best beam."""
+        return self.power is None or bool(np.ptp(self.level_db) > 1e-3)
+
+    @property
     def remembered(self) -> FittedRows:
         if self.power is None:
             return FittedRows.of_places(self.xy)

@@ -33,10 +33,10 @@ class Comparison(NamedTuple):
 class FinalTests:
     """Of the chosen model and the baseline: on blocks, and then on scattered squares."""
 
-    def __init__(self, best: Candidate, before: Floats) -> None:
+    def __init__(self, best: Candidate, before: Floats, may_krige: bool) -> None:
         judge, model = best.judge, best.model
         self._squares, self._tested, self._before = model.squares, judge.tested, before
-        self.kriged, folds = not best.kriging_harms, (judge.by_block, judge.scattered)
+        self.kriged, folds = may_krige and not best.kriging_harms, (judge.by_block, judge.scattered)
         fits = (best.fits, judge.fits(model, best.step, judge.scattered))
         self.ours = [judge.on_all(model, *each) for each in zip(fits, folds, strict=True)]
         self._theirs = [

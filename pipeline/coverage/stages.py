@@ -162,8 +162,8 @@ def _doubts(site: Site, places: Places) -> list[str]:
         )
     if site.twin and (far := site.twin.untested(places.landmarks[:, :2]).mean()) > 0.1:
         found.append(
-            f"{far:.0%} of the area lies over {site.twin.values.tested_m:.0f} m from every reading. The "
-            "twin and its intervals were not tested so far away"
+            f"{far:.0%} of the area lies over {site.twin.values.tested_m:.0f} m from every "
+            "reading. The twin and its intervals were not tested so far away"
         )
     return found
 

@@ -101,7 +101,7 @@ def _scene(experiment: Experiment, table: Tree) -> dict[str, bytes]:
 
 
 def _beams(fit: Fit, table: Tree, copies: dict[Path, str]) -> dict[str, bytes]:
-    """In the order of the measured ones. Built-in beams that follow the tilt are held as they were."""
+    """In the order of the measured ones. Built-in beams must not follow a fitted tilt."""
     settings = fit.experiment.settings
     table["count"] = settings.beams.count
     if patterns := fit.site.stations[0].beams:

@@ -2,6 +2,8 @@
 Dr.Jit would compile again for each new constant."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,17 @@ from riskbeam.scenes.geometry import aligned
 
 NONE = 0xFFFFFFFF  # no plane, no voxel, no path
 Row = sys.modules[mi.Float.__module__].ArrayXf  # of any length, on the back end in use
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For thousands of tiny kernels, between which the other threads would only spin."""
+    count = dr.thread_count()
+    dr.set_thread_count(1)
+    try:
+        yield
+    finally:
+        dr.set_thread_count(count)
 
 
 def floats(values: ArrayLike) -> DeviceArray:

@@ -97,7 +97,7 @@ class ChannelRequest:
             )
         if self.deepmimo and settings.scene.twin:
             raise InputError(
-                "--deepmimo lists Sionna's rays alone, without a twin's weights; to keep the fitted "
+                "--deepmimo lists Sionna's rays alone, without a twin's weights; to keep its "
                 'scene and pose, add --set "scene.twin=unset tracing.over_roofs=false"'
             )
         if self.deepmimo and settings.tracing.over_roofs:

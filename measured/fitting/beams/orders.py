@@ -9,8 +9,7 @@ from riskbeam.antennas.beam_patterns import BeamPatterns
 from riskbeam.arrays import Numbers
 from riskbeam.beams.codebooks import Codebook, array_response
 from riskbeam.stations import Station
-
-AS_STATED = "as stated"
+from riskbeam.twins.summary import AS_STATED
 
 
 @dataclass(frozen=True)

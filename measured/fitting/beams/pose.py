@@ -12,12 +12,14 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.measured.fitting.arrivals import Arrivals, RouteGains
-from riskbeam.measured.fitting.beams.orders import AS_STATED, BeamOrder
+from riskbeam.measured.fitting.beams.orders import BeamOrder
 from riskbeam.measured.fitting.levels.unknowns import OWN, SHARED, UNAIMED, WEIGHTS
 from riskbeam.measured.fitting.solving import STEP, Posterior, Prior, Priors, nudged, solved
+from riskbeam.simulate.engine.device import one_thread
 from riskbeam.simulate.network.beam_power import BeamPower
 from riskbeam.stations import Station
 from riskbeam.twins.corrections import Adjustment, Propagation
+from riskbeam.twins.summary import AS_STATED
 
 SHIFT = ("x_m", "y_m", "z_m")
 OF_PATHS = ("background_db", "shadow_share", *WEIGHTS)
@@ -150,6 +152,7 @@ def pose_priors(order: BeamOrder, unaimed: bool, fixed: tuple[str, ...] = ()) ->
 class Scan:
     """Each sweep's misfit at every turn of each order, from which a fit takes its start."""
 
+    @one_thread()
     def __init__(self, model: SweepModel, orders: list[BeamOrder], priors: Priors) -> None:
         self.orders, self.priors, station = orders, priors, orders[0].station
         step = 4 if station.beams else np.clip(100 / station.columns, 1.5, 6)
@@ -212,6 +215,7 @@ class _PoseProblem:
         )
 
 
+@one_thread()
 def fit_pose(model: SweepModel, scan: Scan, scanned: Indices, blocks: Indices) -> PoseFit:
     """`scanned` picks those of the scan's sweeps that the fit may see."""
     errors, beams = scan.errors[..., scanned], model.power.shape[1]
@@ -242,14 +246,16 @@ def scatter_of(model: SweepModel, pose: Pose, metres: Floats) -> tuple[float, fl
     much one strong beam still errs against the others, in dB."""
     poses = [pose.changed(turn_deg=pose["turn_deg"] + slip) for slip in SLIPS]
     best = np.argmin([np.square(model.errors(k)).sum(axis=1) for k in poses], axis=0)
-    slips, errors = np.radians(SLIPS[best]) * metres, []
+    errors = np.zeros(model.power.shape)
     for k in np.unique(best):
         rows = model[best == k]
-        strong = rows.power > STRONG
-        errors.append(
-            10 * np.log10(rows.power[strong] / (rows.signal(poses[k]) + rows.floor(pose))[strong])
-        )
-    return _robust_deviation(slips), _robust_deviation(np.concatenate(errors))
+        errors[best == k] = rows.power / (rows.signal(poses[k]) + rows.floor(pose))
+    strong = model.power > STRONG
+    errors = 10 * np.log10(np.where(strong, errors, 1))
+    errors -= errors.sum(axis=1, keepdims=True) / strong.sum(axis=1, keepdims=True)
+    several = strong & (strong.sum(axis=1, keepdims=True) > 1)
+    slips = _robust_deviation(np.radians(SLIPS[best]) * metres)
+    return slips, _robust_deviation(errors[several]) if several.any() else 0.0
 
 
 def _robust_deviation(values: Floats) -> float:

@@ -59,7 +59,7 @@ class BeamTwin:
         )
 
     def added_to(self, twin: Twin, sent_db: float, random: np.random.Generator) -> Twin:
-        """`sent_db` is what a gain of 1 would read in the table. The draws keep the mast where it is,
+        """`sent_db` is what a gain of 1 would read in the table. The draws keep the mast's place
         and the beams' spacing, since those would need new rays and weights."""
         pose, posterior, draws = self.fit.pose, self.fit.posterior, []
         precision = posterior.precision.copy()

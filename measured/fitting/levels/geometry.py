@@ -21,6 +21,7 @@ from riskbeam.scenes.placing.probing import UPRIGHT
 from riskbeam.scenes.site import Site, load_site
 from riskbeam.settings import MaterialSettings
 from riskbeam.simulate.engine.channels import MaterialSets, Route
+from riskbeam.simulate.engine.device import one_thread
 from riskbeam.simulate.network.masts import Masts, by_mast
 from riskbeam.stations import RadioCell
 from riskbeam.twins.summary import FittedValue
@@ -107,6 +108,7 @@ def _quick_look(trial: Trial, now: Candidate) -> tuple[_Unsearched, Screen]:
     return quick, Screen(quick.model, fit_levels(quick.model, now.fit.unknowns))
 
 
+@one_thread()
 def other_positions(trial: Trial, now: Candidate) -> Trial | None:
     (quick, screen), cells, places = _quick_look(trial, now), list(trial.site.cells), {}
     scale = now.model.squares.side / SIDE

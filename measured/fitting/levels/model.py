@@ -16,6 +16,7 @@ from riskbeam.measured.fitting.levels.unknowns import OWN, Unknowns
 from riskbeam.measured.fitting.solving import STEP, Posterior, nudged, precision_of, solved
 from riskbeam.measured.fitting.squares import Squares, numbered
 from riskbeam.simulate.engine.channels import Route
+from riskbeam.simulate.engine.device import one_thread
 from riskbeam.simulate.network.beam_power import BeamPower
 from riskbeam.stations import RadioCell
 from riskbeam.twins.kriging import Kernel
@@ -205,6 +206,7 @@ class LevelFit:
     level_error_db: Floats  # (cells,): of each one's mean level over its readings
 
 
+@one_thread()
 def fit_levels(model: LevelModel, unknowns: Unknowns) -> LevelFit:
     """The unknowns and the kernel in turn, until the kernel stays."""
     usual = kernel = usual_kernel(model.squares.xy)

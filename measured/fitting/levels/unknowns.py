@@ -53,7 +53,9 @@ SIMPLER = (
     Step("levels", "the scene with a background, and each level", (*WEIGHTS, *DIRECTION, *PATTERN)),
     Step("directions", "and each direction and tilt", (*WEIGHTS, *PATTERN)),
 )
-LEVEL_ALONE = Step("level", "the level and its slope", {*SHARED, *OWN} - {"level_db", "slope_db"})
+# Where beam sweeps have given the rest.
+LEVEL_ALONE = Step("level", "the level", {*SHARED, *OWN} - {"level_db"})
+WITH_SLOPE = Step("slope", "and its slope", {*LEVEL_ALONE.fixed} - {"slope_db"})
 
 
 class Unknowns:
