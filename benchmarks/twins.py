@@ -223,7 +223,7 @@ def parts(folder: Path, draws: int = 8) -> None:
             campus.model[np.append(fitted, tested)],
             np.arange(len(fitted) + len(tested)) < len(fitted),
         )
-        if step == "baseline":
+        if step == "baseline, its kernel fitted":
             trend = validation.baseline(model, seen)
         else:
             if step == "no rays":  # but for the way over roofs around each place
@@ -241,7 +241,7 @@ def parts(folder: Path, draws: int = 8) -> None:
         return np.array([found.alone_dbm, found.kriged_dbm])[:, ~seen]
 
     show("RMSE in dB: alone; kriged", "scattered    blocks")
-    for step in ("baseline", *SIMPLER, ALL, "no rays"):
+    for step in ("baseline, its kernel fitted", *SIMPLER, ALL, "no rays"):
         scores = []
         for protocol in (campus.scattered, campus.blocks):
             found = []

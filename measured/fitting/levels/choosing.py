@@ -2,16 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from riskbeam.measured.fitting.levels import geometry
 from riskbeam.measured.fitting.levels.geometry import Trial
 from riskbeam.measured.fitting.levels.judging import Candidate
 from riskbeam.measured.fitting.levels.unknowns import SIMPLER
-from riskbeam.measured.fitting.levels.validation import (
-    rmse,
-)
 from riskbeam.progress import Reporter
 from riskbeam.twins.summary import StepTest
+
+
+class _Search(NamedTuple):
+    name: str
+    words: str
+    find: Callable[[Trial, Candidate], Trial | None]
+
+
+_POSITIONS = _Search("positions", "the masts' positions", geometry.other_positions)
+_HEIGHTS = _Search("heights", "the unknown heights", geometry.other_heights)
+_MATERIALS = _Search("materials", "the materials", geometry.other_materials)
 
 
 @dataclass
@@ -27,36 +36,31 @@ def chosen(trial: Trial, full: Candidate, reporter: Reporter) -> FitChoice:
     must do clearly better itself."""
     reporter.say("Fitting the antennas and the paths' weights, more and more of them")
     ladder = [*(replace(full, step=each) for each in SIMPLER), full]
-    best = min((k for k in ladder if k is full or k.beats(full)), key=lambda k: rmse(k.errors[1]))
+    best = min((k for k in ladder if k is full or k.beats(full)), key=lambda k: k.rmse_db)
     choice = FitChoice(trial, best, {each.step.name: each.test(each is best) for each in ladder})
-    searches: list[tuple[str, str, Callable[[], bool], Callable[..., Trial | None]]] = [
-        ("positions", "the masts' positions", lambda: True, geometry.other_positions),
-        (
-            "heights",
-            "the unknown heights",
-            lambda: geometry.has_assumed_heights(trial),
-            geometry.other_heights,
-        ),
-        (
-            "materials",
-            "the materials",
-            lambda: geometry.materials_matter(full),
-            geometry.other_materials,
-        ),
-    ]
-    for name, words, applies, search in (
-        searches if trial.site.settings.tracing.engine == "fast" else ()
-    ):
-        if not applies():
-            continue
-        reporter.say(f"Searching {words}")
-        other = search(choice.trial, full)
-        new = other and replace(full, model=other.traced(full.model))
-        kept = bool(new and new.beats(choice.best))
-        if other and new and kept:
-            choice.trial, choice.best, full = other, new, new
-        else:
-            choice.tried.append(words)
-        if new:
-            choice.steps[name] = new.test(kept, f"and {words}")
+    if trial.site.settings.tracing.engine == "fast":
+        searches = [_POSITIONS, *[_HEIGHTS] * geometry.has_assumed_heights(trial)]
+        full = _searched(choice, full, searches, reporter)
+        _searched(choice, full, [_MATERIALS] * geometry.materials_matter(full), reporter)
     return choice
+
+
+def _searched(
+    choice: FitChoice, full: Candidate, searches: list[_Search], reporter: Reporter
+) -> Candidate:
+    """They compete, since a lower mast looks much like higher buildings. Only when one has won do
+    the others search again."""
+    while searches:
+        reporter.say(f"Searching {' and '.join(each.words for each in searches)}")
+        found = [(each, trial) for each in searches if (trial := each.find(choice.trial, full))]
+        tests = [(k, trial, replace(full, model=trial.traced(full.model))) for k, trial in found]
+        winners = [each for each in tests if each[2].beats(choice.best)]
+        won = min(winners, key=lambda each: each[2].rmse_db, default=None)
+        for search, _, new in [won] if won else tests:
+            choice.steps[search.name] = new.test(bool(won), f"and {search.words}")
+        if not won:
+            choice.tried += [each.words for each in searches]
+            break
+        search, choice.trial, choice.best = won
+        full, searches = choice.best, [each for each in searches if each is not search]
+    return full

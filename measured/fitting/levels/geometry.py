@@ -129,7 +129,7 @@ def other_positions(trial: Trial, now: Candidate) -> Trial | None:
             for k, name in enumerate(("x_m", "y_m", "z_m")):
                 costs = [cost(*(best + each * np.eye(3)[k])) for each in offsets]
                 error = np.hypot(_deviation(offsets, np.array(costs)), scale * STRIDES[-1] / 2)
-                value, reach = stated[k] + best[k], REACH * error
+                value, reach = float(stated[k] + best[k]), float(REACH * error)
                 pinned = bool(error < 0.7 * scale * MAST.spread[k])
                 found[name] = FittedValue(value, value - reach, value + reach, stated[k], pinned)
             for k in own:

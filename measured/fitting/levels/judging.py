@@ -86,6 +86,10 @@ class Candidate:
         )
 
     @property
+    def rmse_db(self) -> float:
+        return rmse(self.errors[1])
+
+    @property
     def kriging_harms(self) -> bool:
         alone, kriged = self.errors
         return clearly_lower(alone**2, kriged**2, self.judge.blocks[self.judge.sample])

@@ -35,6 +35,7 @@ OWN = {
 # Sionna's element stands in where no antenna is named. Real sectors are far narrower downward.
 UNNAMED = {"taller": Prior(-0.6, 0.5), "front_to_back_db": Prior(-3, 4)}
 UNAIMED = Prior(0, 60)
+FLAT_BEAM = Prior(1, 0.7)  # of `taller`: the formula need have no vertical pattern
 assert list(OWN) == [each.name for each in fields(Adjustment)]
 
 
@@ -74,7 +75,7 @@ class Unknowns:
         own = [
             Prior(0, 0) if name in step.fixed or (name == "level_db" and not cells[1:]) else prior
             for k, cell in enumerate(cells)
-            for name, prior in _own(cell, k in unaimed).items()
+            for name, prior in _own(cell, k in unaimed, step.scene).items()
         ]
         self._first = len(shared) + len(shares)
         self.priors = Priors(
@@ -118,11 +119,12 @@ class Unknowns:
         return Adjustment(level + float(values[0]), *rest)
 
 
-def _own(cell: RadioCell, unaimed: bool) -> dict[str, Prior]:
+def _own(cell: RadioCell, unaimed: bool, scene: bool) -> dict[str, Prior]:
     """Fixed where it could change nothing."""
     station, sector = cell.station, sector_of(cell.station)
     priors = OWN | (UNNAMED if sector and not station.cuts else {})
     priors |= {"turn_deg": UNAIMED} if unaimed else {}
+    priors |= {} if scene else {"taller": FLAT_BEAM}
     idle = [] if sector else list(PATTERN)
     if station.beamwidth_deg > 359 and not station.beams:
         idle += ["wider", *(DIRECTION if station.antennas == 1 else ())]
