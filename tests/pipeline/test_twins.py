@@ -32,7 +32,7 @@ def _no_maps(monkeypatch):
 
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
-    """A twin that was moved, and whose sources are gone; what the fit said; and further readings."""
+    """A twin that was moved, and whose sources are gone; what the fit said; and more readings."""
     source, folder = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("moved")
     site = write_site(source, CELLS)
     rows = walk(
@@ -88,8 +88,8 @@ def test_a_cell_that_was_moved_or_added_gets_a_warning_and_wider_intervals(fitte
     twin, _, rows = fitted
     (table,) = twin.parent.glob("*/cells.csv")
     cells = pd.read_csv(table)
-    cells.assign(x=cells.x + [0, 0, 30]).to_csv("moved.csv", index=False)
-    own = rows[rows.PCI == NAMES[2]][:50]
+    cells.assign(x=np.add(cells.x, [0, 0, 30])).to_csv("moved.csv", index=False)
+    own = rows[rows.PCI == "<script>"][:50]
     with pytest.warns(UserWarning, match="no readings of <script>"):
         _, low, high = at_rows(twin, own, **{"network.cells": "moved.csv"})
     assert (high - low).min() > 1.3 * np.median(np.diff(at_rows(twin, own)[1:], axis=0))
@@ -113,9 +113,7 @@ def test_a_run_has_the_twin_as_its_truth_and_its_uncertainty_as_the_model(fitted
     succeeds("dataset", twin, "--out", "cut", "--set", f"{SMALL} tracing.chunk=97", "--workers", 1)
     with riskbeam.open_dataset("cut") as dataset:
         assert dataset.radio_map["power"] == pytest.approx(model, 1e-3)
-    told = succeeds(
-        "sweep", "risk.target", 8, 9, "--scene", twin, "--out", "run", "--set", SMALL
-    ).out
+    told = succeeds("sweep", twin, "risk.target", 8, 9, "--out", "run", "--set", SMALL).out
     assert (
         "Reusing the dataset" in told
         and record("run/risk.target=9/certificate.json")["dataset_fingerprint"] == fingerprint

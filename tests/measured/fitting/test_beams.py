@@ -23,7 +23,10 @@ count = 16
 [tracing]
 max_depth = 0
 """
-ASKED = "beams.loss=power_db beams.cap_db=10 beams.shortlist=2 risk.target=2 analysis.redraws=2 model.step=1 samples.training=500"
+ASKED = (
+    "beams.loss=power_db beams.cap_db=10 beams.shortlist=2 risk.target=2 risk.reserves=4 "
+    "analysis.redraws=2 model.step=1 samples.training=500"
+)
 BEAMS = [f"beam_{k}" for k in range(16)]
 
 
@@ -51,8 +54,10 @@ def top_1(twin, fresh):
 
 
 @pytest.fixture(autouse=True)
-def _no_maps(monkeypatch):
+def _no_figures(monkeypatch):
     monkeypatch.setattr("riskbeam.analysis.coverage.figures.draw", lambda *_: {})
+    monkeypatch.setattr("riskbeam.analysis.fit.figures.draw", lambda *_: {})
+    monkeypatch.setattr("riskbeam.analysis.stage.figure_bytes", lambda *_: {})
 
 
 @pytest.fixture(scope="module")
@@ -79,8 +84,7 @@ def test_twenty_sweeps_give_the_pose_the_order_the_spacing_and_the_floor(street)
     assert top_1(twin, sweeps(300, 1)) > 0.8
 
 
-def test_ranked_beams_with_blank_wild_and_repeated_rows_serve_too(monkeypatch):
-    monkeypatch.setattr("riskbeam.analysis.fit.figures.draw", lambda *_: {})
+def test_ranked_beams_with_blank_wild_and_repeated_rows_serve_too():
     full = sweeps(40, 0)
     order = np.argsort(-full[BEAMS].values)[:, :4]
     ranked = full[["x", "y"]].copy()
@@ -96,9 +100,8 @@ def test_ranked_beams_with_blank_wild_and_repeated_rows_serve_too(monkeypatch):
     assert top_1(found.twin, sweeps(300, 1)) > 0.75
 
 
-def test_many_sweeps_teach_it_a_wall_that_the_scene_lacks(monkeypatch):
+def test_many_sweeps_teach_it_a_wall_that_the_scene_lacks():
     """North of y = 10, the line of sight is blocked, and a wall sends the signal from elsewhere."""
-    monkeypatch.setattr("riskbeam.analysis.fit.figures.draw", lambda *_: {})
 
     def with_wall(count, seed):
         rows, echoes = sweeps(count, seed), sweeps(count, seed, turn=55)
@@ -139,8 +142,7 @@ def test_rows_that_shaped_a_twin_never_certify_it(street):
     )
 
 
-def test_a_twin_of_a_twin_remembers_both_tables(street, monkeypatch):
-    monkeypatch.setattr("riskbeam.analysis.fit.figures.draw", lambda *_: {})
+def test_a_twin_of_a_twin_remembers_both_tables(street):
     sweeps(12, 5).to_csv("later.csv", index=False)
     again = riskbeam.run_fit(street[0], "later.csv", "again")
     assert again.summary.beams.order == "as stated"
@@ -148,7 +150,7 @@ def test_a_twin_of_a_twin_remembers_both_tables(street, monkeypatch):
     assert "32 of the 32 rows" in refused("measured", "both.csv", "--scene", again.twin)
 
 
-def test_levels_that_are_30_db_too_low_are_said_to_be(street):
+def test_levels_that_are_30_db_too_low_are_said_to_be():
     """The closed form sends 1e-4 mW times 8 at one metre, where free space loses 61.4 dB."""
     rows = sweeps(200, 1, spacing=1, turn=0)
     rows[BEAMS] = rows[BEAMS[::-1]].values - 30
