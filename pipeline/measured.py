@@ -3,7 +3,6 @@
 import os
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from riskbeam.analysis.outputs import redraw_size
 from riskbeam.analysis.report.drive_wording import absolute_levels
@@ -20,7 +19,7 @@ from riskbeam.formats.dataset import Dataset, open_dataset
 from riskbeam.geodesy import LOCAL
 from riskbeam.measured.drive_dataset import warnings_for, write_drive_dataset
 from riskbeam.measured.earlier_datasets import table_as_read
-from riskbeam.measured.leaks import without_fitted_rows
+from riskbeam.measured.leaks import rows_behind, without_fitted_rows
 from riskbeam.measured.reading.drive_test import DriveTest, read_drive_test
 from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.idle_settings import refuse_idle
@@ -35,9 +34,6 @@ from riskbeam.simulate.earlier_datasets import needs_a_look, why_model_outdated
 from riskbeam.store.datasets import put_dataset, why_make_dataset
 from riskbeam.store.folder import DATASET, ResultFolder, results_folder
 from riskbeam.store.staleness import CODEBOOK, Recipe
-
-if TYPE_CHECKING:
-    from riskbeam.twins.twin import Twin
 
 SPLIT_WITH_A_SCENE = (0.0, 0.8, 0.2)
 
@@ -59,8 +55,8 @@ def run_measured(
     chosen = experiment.settings if experiment else _settings_without_scene(overrides)
     drive_test = read_drive_test(path, chosen.measured)
     reporter.say(f"Read {len(drive_test.power):,} rows of {len(drive_test.beam_numbers)} beams")
-    if scene and experiment and (twin := experiment.twin or _twin_as_saved(scene, overrides)):
-        drive_test = without_fitted_rows(drive_test, twin.rows, chosen.scene.frame)
+    if scene and experiment and (fitted := rows_behind(experiment, scene, overrides)):
+        drive_test = without_fitted_rows(drive_test, fitted, chosen.scene.frame)
     require_list_fits(chosen.beams.shortlist, len(drive_test.beam_numbers))
     recipe = (
         _site_recipe(drive_test, experiment, reporter) if experiment else drive_test.recipe(chosen)
@@ -94,12 +90,6 @@ def run_measured(
             if levels := absolute_levels(dataset, inputs.settings):
                 (reporter.warn if levels.far_off else reporter.say)(levels.words)
             return finish(folder, path.stem, inputs, True, reporter)
-
-
-def _twin_as_saved(scene: PathLike, overrides: list[str]) -> "Twin | None":
-    """Without its corrections, a twin still has the pose that its rows gave it."""
-    unset = any("scene.twin" in each for each in overrides)
-    return open_experiment(scene).twin if unset else None
 
 
 def _inputs(dataset: Dataset, experiment: Experiment | None, settings: Settings) -> Inputs:

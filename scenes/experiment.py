@@ -88,7 +88,8 @@ class Experiment:
             return None
         on_earth = self.path and (self.is_map or self.source.frame)
         flat = self.settings.scene.file == FLAT
-        return read_cell_table(Path(path), bool(flat or self.settings.scene.frame or on_earth))
+        placed = bool(flat or self.settings.scene.frame or on_earth)
+        return read_cell_table(Path(path), placed, bool(self.settings.scene.twin))
 
     @cached_property
     def twin(self) -> "Twin | None":

@@ -101,7 +101,7 @@ def network_of(
     read, made, given = cache(read_msi), cache(sector), settings.base_station
     widths = (given.horizontal_beamwidth_deg, given.vertical_beamwidth_deg)
     of_station = (*widths, given.gain_dbi, given.front_to_back_db)
-    turns = _true_north_deg(table, settings.scene.frame)
+    turns = true_north_deg(table, settings.scene.frame)
     for k, (x, y) in enumerate(places(table, settings, settings.scene.frame).tolist()):
         row, name = table.rows[k], table.antennas[k]
         z = row.get("height", row.get("z", mast[2] if mast else None))
@@ -143,7 +143,7 @@ def network_of(
     return Network(tuple(cells), tuple(above_ground), digests, doubts)
 
 
-def _true_north_deg(table: CellTable, frame: Frame | None) -> list[float]:
+def true_north_deg(table: CellTable, frame: Frame | None) -> list[float]:
     """At each cell, as an azimuth. A table in degrees knows nothing of a grid that is turned."""
     if not (frame and table.degrees and table.places is not None) or frame.projection == LOCAL:
         return [90.0] * len(table.names)

@@ -27,7 +27,7 @@ _COMMENTS = {
     "users.height": "above the ground or floor",
     "location_error.offsets": "true position = estimate + one of these",
     "tracing.refraction": "true lets rays through walls",
-    "tracing.diffraction": "unless it is set, `coverage` has it on",
+    "tracing.diffraction": "unless it is set, `coverage` and `fit` have it on",
     "tracing.over_roofs": "likewise",
     "model.relative_std": "error of the model's materials",
     "risk.alpha": "the worst share of outcomes",

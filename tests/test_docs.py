@@ -93,6 +93,21 @@ def test_the_pages_on_networks_and_antennas_run(monkeypatch):
     assert len(open_experiment("munich", ["beams.patterns=beams.csv"]).codebook) == 2
 
 
+def test_the_page_on_twins_runs(monkeypatch):
+    monkeypatch.setattr("riskbeam.analysis.coverage.figures.draw", lambda *_: {})
+    monkeypatch.setattr("riskbeam.analysis.fit.figures.draw", lambda *_: {})
+    Path("cells.csv").write_text(*blocks("docs/network.md", "csv"))
+    Path("site.toml").write_text(
+        'scene.file = "flat"\nnetwork.cells = "cells.csv"\nusers = { x = [0, 9], y = [0, 9] }\n'
+        "tracing = { max_depth = 0, diffraction = false }"
+    )
+    header, row = blocks("docs/twin.md", "csv")[0].splitlines()
+    rows = (row.replace("36.00102", f"{36.001 + k / 5000}") for k in range(12))
+    Path("walk.csv").write_text("\n".join([header, *rows]))
+    told = [succeeds(*arguments).out for arguments in commands("docs/twin.md")]
+    assert "Used 24 readings" in told[0] and "what a twin predicts" in told[1]
+
+
 def test_the_walk_from_a_map_to_a_certificate_works(monkeypatch):
     monkeypatch.setattr("riskbeam.pipeline.scene.figure_bytes", lambda *_: {})
     write_map("campus.osm", city(40), origin=(36.0, -78.94))

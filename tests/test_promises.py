@@ -8,6 +8,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
 import typer
@@ -33,6 +34,7 @@ PARAMETERS = {  # those after * go by name only
     "decimal workers scheduler verbose",
     "riskbeam.run_coverage": "scene positions out settings * spacing decimal workers scheduler "
     "verbose",
+    "riskbeam.run_fit": "scene table out settings * verbose",
     "riskbeam.open_channels": "path *",
     "riskbeam.load_scene": "scene settings * origin",
     "riskbeam.simulate.Tracer": "scene transmitter * max_depth refraction diffraction "
@@ -259,3 +261,23 @@ def test_the_examples_of_the_manual_of_55c6b61_run_unchanged(page, munich, town,
     for experiment in blocks(path, "toml"):
         town.write_text(experiment)
         assert open_experiment(town).settings.materials
+
+
+@pytest.mark.parametrize("kind", ["cells", "beams"])
+def test_a_stored_twin_opens_whole_and_predicts_as_it_did(kind, monkeypatch):
+    monkeypatch.setattr("riskbeam.analysis.coverage.figures.draw", lambda *_: {})
+    stored = ROOT / "tests/stored/twin_v1" / kind
+    then = pd.read_csv(stored / "coverage.csv")
+    settings = {"beams.shortlist": 1}
+    now = pd.read_csv(
+        riskbeam.run_coverage(stored / "twin.toml", then[["x", "y"]].values, ".", settings).path
+    )
+    levels = [name for name in then if "_dbm" in name]
+    assert now[levels].values == pytest.approx(then[levels].values, abs=0.03)
+    assert now.beams.tolist() == then.beams.tolist()
+    twin = open_experiment(stored / "twin.toml").twin
+    assert (
+        len(twin.rows.xy) == 60
+        and len(twin.values.draws) == 32
+        and bool(twin.beams) == (kind == "beams")
+    )

@@ -31,7 +31,7 @@ NAMES = {  # with their units
 OF_A_CELL = {
     "rs_power_dbm": "is heard as if it sent {} dBm per resource element",
     "bearing_deg": "points at {} degrees",
-    "tilt_deg": "tilts down by {} degrees",
+    "tilt_deg": "has a downtilt of {} degrees",
     "horizontal_beamwidth_deg": "is {} degrees wide",
     "vertical_beamwidth_deg": "has a vertical beamwidth of {} degrees",
     "front_to_back_db": "has a front-to-back ratio of {} dB",
@@ -39,6 +39,7 @@ OF_A_CELL = {
 }
 MOST_TOLD = 30  # sentences on cells; the table has them all
 TIE_DB = 0.05
+ESTIMATES = "These figures and the intervals are estimates, not certificates."
 
 
 def _number(value: float, found: FittedValue) -> str:
@@ -69,6 +70,8 @@ def readings(summary: FitSummary) -> str:
 def verdict(summary: FitSummary) -> list[str]:
     found, blocks = summary.rmse_db, f"On held-out blocks of {summary.block_m:.3g} m"
     lines = list(_of_beams(summary.beams, blocks)) if summary.beams else []
+    if not summary.has_levels:
+        return [*lines, ESTIMATES]
     what = "The best beam's level" if summary.beams else f"{blocks}, the twin"
     lines.append(f"{what} is off by {found.fitted:.2f} dB (RMSE).")
     gain = found.baseline - found.fitted
@@ -85,7 +88,7 @@ def verdict(summary: FitSummary) -> list[str]:
             f"{'high' if bias < 0 else 'low'} on average, with a spread of "
             f"{math.sqrt(max(found.before**2 - bias**2, 0)):.1f} dB."
         )
-    return [*lines, "These figures and the intervals are estimates, not certificates."]
+    return [*lines, ESTIMATES]
 
 
 def _of_beams(beams: BeamFindings, blocks: str) -> Iterator[str]:
@@ -169,6 +172,8 @@ def error_table(summary: FitSummary) -> TextTable:
         values = (found.before, found.fitted, found.baseline)
         return [name, *("" if each is None else f"{each:.2f}" for each in values)]
 
+    if not summary.has_levels:
+        return []
     cells = summary.cell_rmse_db if len(summary.cell_rmse_db) > 1 else {}
     return [
         ["RMSE (dB), held out", "before", "twin", "baseline"],

@@ -14,7 +14,7 @@ from riskbeam.arrays import Floats
 from riskbeam.errors import InputError, require_file, require_readable_version
 from riskbeam.formats.hdf5_reading import plain
 from riskbeam.formats.hdf5_writing import Tables, create_frame
-from riskbeam.formats.records import Format
+from riskbeam.formats.records import Format, Json
 from riskbeam.tables.text import read_bytes
 from riskbeam.twins.fitted_rows import FittedRows
 from riskbeam.twins.kriging import Kernel, Kriging
@@ -26,7 +26,7 @@ _KRIGED = {"xy": "m", "cell": "1 (index)", "residual_db": "dB", "noise": "dB^2"}
 
 def twin_bytes(twin: Twin) -> bytes:
     tables: Tables = {"rows/xy": (twin.rows.xy, "m"), "rows/marks": (twin.rows.marks, "dB")}
-    attributes = {"values": asdict(twin.values)}
+    attributes: Json = {"values": asdict(twin.values), "drives": twin.rows.drives}
     for name, kriging in (("levels", twin.levels), ("beams", twin.beams)):
         if kriging:
             attributes[f"kernel_of_{name}"] = asdict(kriging.kernel)
@@ -47,11 +47,12 @@ def read_twin(path: Path) -> Twin:
             require_readable_version(plain(file.attrs["format_version"]), FORMAT.version, path)
             values = TypeAdapter(TwinValues).validate_json(file.attrs["values"])
             masts = np.reshape([each.position[:2] for each in values.cells], (-1, 2))
+            drives = tuple(json.loads(file.attrs["drives"]))
             return Twin(
                 values,
                 _kriging(file, "levels", masts),
                 _kriging(file, "beams", masts) if "beams" in file else None,
-                FittedRows(file["rows/xy"][()], file["rows/marks"][()]),
+                FittedRows(file["rows/xy"][()], file["rows/marks"][()], drives),
                 hashlib.sha256(data).hexdigest(),
             )
     except InputError:

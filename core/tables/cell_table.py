@@ -163,8 +163,9 @@ class CellTable:
         return InputError(f"{place}: the cell {self.names[row]} {cause}")
 
 
-def read_cell_table(path: Path, on_earth: bool) -> CellTable:
-    """Of a table with both kinds of position, a scene that is `on_earth` takes the degrees."""
+def read_cell_table(path: Path, on_earth: bool, fitted: bool = False) -> CellTable:
+    """Of a table with both kinds of position, a scene that is `on_earth` takes the degrees. Values
+    that were `fitted` are no slips, however odd."""
     require_file("network.cells", path)
     data = read_bytes(path, MOST_BYTES)
     wanted = "PCI or name, x and y (or latitude and longitude), height and azimuth"
@@ -203,7 +204,7 @@ def read_cell_table(path: Path, on_earth: bool) -> CellTable:
         ],
         [""] * len(table) if antenna is None else _texts(table, antenna),
         [header for k, header in enumerate(table.headers) if k not in used and header],
-        [*warnings, *(f"{path.name}: {doubt}" for doubt in _doubts(given, names))],
+        [*warnings, *(f"{path.name}: {doubt}" for doubt in _doubts(given, names) if not fitted)],
         hashlib.sha256(data).hexdigest(),
     )
 

@@ -58,6 +58,7 @@ class BeamFindings:
     position_error_m: float
     beam_error_db: float
     kriged: bool
+    has_levels: bool  # false where each sweep is relative to its best beam
     before: BeamScores
     fitted: BeamScores
     baseline: BeamScores  # the nearest rows
@@ -87,6 +88,10 @@ class FitSummary:
     kernel: Kernel | None  # None where nothing is kriged
     beams: BeamFindings | None = optional(None)
     warnings: tuple[str, ...]
+
+    @property
+    def has_levels(self) -> bool:
+        return not self.beams or self.beams.has_levels
 
     def as_json(self) -> Json:
         return as_json(self, FORMAT)

@@ -42,10 +42,12 @@ class Fit:
 
 
 def fit_twin(experiment: Experiment, site: Site, seen: Observations, reporter: Reporter) -> Fit:
-    remembered, seen = seen.remembered, _in_the_scene(seen, site)
+    rows, seen = seen.remembered, _in_the_scene(seen, site)
     trial, random = Trial.of(experiment, site), stream(site.settings.seed, "fit")
     weights, unaimed, beams = experiment.codebook.weights, _unaimed(experiment), None
     squares = Squares.of(seen.xy, seen.cell, seen.device, seen.level_db, random)
+    if seen.power is not None:  # a sweep is listed whatever its level
+        squares = replace(squares, cut_off_dbm=-np.inf)
     seen.require_places(squares.places.max() + 1, f"places that are {squares.side:.2g} m apart")
     with reporter.progress("Tracing", len(squares)) as advance:
         (arrivals,) = traced_arrivals(trial.site, squares.xy, squares.cell, advance=advance)
@@ -68,7 +70,6 @@ def fit_twin(experiment: Experiment, site: Site, seen: Observations, reporter: R
     tests = FinalTests(choice.best, before, seen.has_levels)
     summary = summary_of(choice, tests, seen, beams)
     twin = twin_of(choice.best, tests, summary, seen, beams, random)
-    rows = remembered.joined(site.twin.rows) if site.twin else remembered
     fit, heard = choice.best.fit, np.unique(squares.cell)
     cells = [
         _adjusted(cell, fit.unknowns.adjustment(fit.posterior.z, k)) if k in heard else cell

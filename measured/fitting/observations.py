@@ -12,6 +12,7 @@ from riskbeam.geodesy import frame_for_degrees
 from riskbeam.measured.reading.cell_levels import read_levels
 from riskbeam.measured.reading.drive_test import DriveTest, as_drive_test
 from riskbeam.measured.reading.known_cells import KnownCell
+from riskbeam.measured.reading.labels import numbered
 from riskbeam.measured.reading.ranked_tables import refuse_ranks
 from riskbeam.measured.reading.walk_test import (
     as_walk_test,
@@ -27,6 +28,10 @@ from riskbeam.tables.table import Table
 from riskbeam.twins.fitted_rows import FittedRows
 
 FEWEST_PLACES = 10
+OF_A_TWIN = (
+    "The scene is itself a twin. This fit starts from its cells, but without its corrections, also "
+    'under "before". If these rows shaped it, the held-out figures are too hopeful'
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,8 @@ class Observations:
     devices: list[str]
     left_out: dict[str, int]
     warnings: list[str]
+    drives: tuple[str, ...] = ()
+    earlier: FittedRows | None = None  # that shaped the scene, if it is a twin
 
     def without(self, rows: Mask, cause: str) -> "Observations":
         names = ("xy", "cell", "device", "level_db", *["power"] * (self.power is not None))
@@ -57,9 +64,10 @@ class Observations:
 
     @property
     def remembered(self) -> FittedRows:
-        if self.power is None:
-            return FittedRows.of_places(self.xy)
-        return FittedRows.of_sweeps(self.xy, self.power)
+        xy, power = self.xy, self.power
+        own = FittedRows.of_places(xy) if power is None else FittedRows.of_sweeps(xy, power)
+        own = own._replace(drives=self.drives)
+        return own.joined(self.earlier) if self.earlier else own
 
     def require_places(self, count: int, what: str = "places") -> None:
         if count < FEWEST_PLACES:
@@ -70,7 +78,9 @@ class Observations:
             )
 
 
-def read_observations(path: Path, experiment: Experiment) -> Observations:
+def read_observations(
+    path: Path, experiment: Experiment, earlier: FittedRows | None = None
+) -> Observations:
     if not path.is_file():
         raise InputError(f"{path} does not exist; check the path")
     settings, table, network = experiment.settings, read_walk_table(path), experiment.network
@@ -85,7 +95,10 @@ def read_observations(path: Path, experiment: Experiment) -> Observations:
     else:
         found = _of_cells(table, cells, experiment)
     found.require_places(len(np.unique(found.xy, axis=0)))
-    return found
+    group = table.find(settings.measured.group or "drive")
+    drives = () if group is None else tuple(filter(None, numbered(table.columns[group])[1]))
+    warnings = found.warnings + [OF_A_TWIN] * bool(earlier)
+    return replace(found, drives=drives, earlier=earlier, warnings=warnings)
 
 
 def _of_cells(table: Table, cells: Sequence[RadioCell], experiment: Experiment) -> Observations:

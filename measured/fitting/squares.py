@@ -11,7 +11,7 @@ BLOCK = 100.0  # metres; halved until there are enough blocks
 FEWEST_BLOCKS = 12
 FOLDS = 4
 MOST_DEVICES = 20  # that get an offset of their own
-EDGE_DB, EDGE_SHARE, EDGE_COUNT = 3.0, 0.03, 6  # so many squares so near the weakest are a cut-off
+EDGE_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,7 @@ class Squares:
         within = np.sqrt(np.square(dbm - level[row]).sum() / spare) if spare >= 10 else 0
         shares = np.bincount(device[first]) / len(first)
         rows = (np.column_stack([x, y]), cell[first], device[first], level, count, dbm[first])
-        cut = (level < dbm.min() + EDGE_DB).sum() >= max(EDGE_SHARE * len(level), EDGE_COUNT)
-        return cls(*rows, side, float(within), shares, float(dbm.min()) if cut else -np.inf)
+        return cls(*rows, side, float(within), shares, _cut_off(level, float(dbm.min())))
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -64,6 +63,13 @@ class Squares:
     def places(self) -> Indices:
         """A number for each square, whatever its cell."""
         return numbered(self.xy // self.side)
+
+
+def _cut_off(levels: Floats, weakest: float) -> float:
+    """The weakest reading, if many squares lie at it, and hardly fewer than just above."""
+    edge, above = (((levels - weakest) // EDGE_DB == k).sum() for k in (0, 1))
+    abrupt = edge >= max(0.03 * len(levels), 0.75 * above, 8) and np.ptp(levels) > 5 * EDGE_DB
+    return weakest if abrupt else -np.inf
 
 
 def numbered(keys: Numbers) -> Indices:

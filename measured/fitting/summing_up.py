@@ -98,10 +98,10 @@ def _lasting_doubts(best: Candidate, seen: Observations) -> list[str]:
             f"The powers of {seen.path.name} are not in dBm, so the twin's level as a whole is the "
             "scene's, which nothing has confirmed"
         )
-    if np.isfinite(weakest := best.model.squares.cut_off_dbm) and seen.power is None:
+    if np.isfinite(weakest := best.model.squares.cut_off_dbm):
         found.append(
-            f"The readings of {seen.path.name} end abruptly at {weakest:g} dBm, so weaker ones "
-            "seem to be missing. The fit allows for that, but near this level the twin errs high"
+            f"The readings of {seen.path.name} end abruptly at {weakest:.0f} dBm. If weaker ones "
+            "were not listed, the twin errs high near that level, although the fit allows for it"
         )
     if not best.step.scene:
         found.append(
@@ -142,8 +142,7 @@ def twin_of(
     )
     tested = tests.comparison.from_reading_m
     values = TwinValues(
-        about=f"Fitted to {counted(summary.readings, 'reading')} of {summary.table}. On held-out "
-        f"blocks, its levels were off by {summary.rmse_db.fitted:.1f} dB (RMSE).",
+        about=_about(summary),
         propagation=unknowns.propagation(z),
         cells=tuple(cells),
         new_level_db=unknowns.shared_db(z) - unit_db,
@@ -156,3 +155,12 @@ def twin_of(
     )
     twin = Twin(values, kriging, None, seen.remembered)
     return beams.added_to(twin, model.cells[0].reference_dbm + unit_db, random) if beams else twin
+
+
+def _about(summary: FitSummary) -> str:
+    used = counted(summary.readings, "sweep" if summary.beams else "reading")
+    errors = [f"its first beam lost {summary.beams.fitted.loss_db:.1f} dB"] if summary.beams else []
+    errors += [
+        f"its levels were off by {summary.rmse_db.fitted:.1f} dB (RMSE)"
+    ] * summary.has_levels
+    return f"Fitted to {used} of {summary.table}. On held-out blocks, {' and '.join(errors)}."

@@ -39,6 +39,7 @@ class DriveTest:
     least_power: float | None  # in that unit; weaker sweeps have power 0
     beam_numbers: list[int]
     drive: Indices | None  # (sweeps,) numbered as they first appear
+    drive_names: list[str]
     row_numbers: Indices  # (sweeps,) the last row of each, as a spreadsheet shows it
     lists_heard_only: bool  # a beam that the table lacks was not heard
     rows_left: int  # of a last sweep that may go on
@@ -82,7 +83,7 @@ def as_drive_test(
     columns = beams.powers
     table = table.with_units_in_headers(axes.columns + columns)
     position, values, declared = _numbers(table, axes, columns, options)
-    drive, left = read_drives(table, group[0]) if group else None, 0
+    (drive, drive_names), left = read_drives(table, group[0]) if group else (None, []), 0
 
     last, ranked = np.arange(len(table)), isinstance(beams, RankedColumns)
     if isinstance(beams, LongColumns):
@@ -128,6 +129,7 @@ def as_drive_test(
         least_power=options.least_power,
         beam_numbers=numbers,
         drive=drive,
+        drive_names=drive_names,
         row_numbers=table.row_numbers[last],
         lists_heard_only=ranked or (isinstance(beams, LongColumns) and options.blank_is_silent),
         rows_left=left,

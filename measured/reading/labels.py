@@ -43,10 +43,10 @@ def drive_column(table: Table, header: str) -> int:
     return column
 
 
-def read_drives(table: Table, column: int) -> Indices:
+def read_drives(table: Table, column: int) -> tuple[Indices, list[str]]:
     require_computed(table.path, table.columns[column])
     drive, names = numbered(table.columns[column])
     if "" in names:
         row = int(np.argmax(drive == names.index("")))
         raise table.error(row, column, "names no drive; fill it in on every row")
-    return drive
+    return drive, names

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from riskbeam.assignments import Changes
 from riskbeam.measured.fitting.observations import read_observations
+from riskbeam.measured.leaks import rows_behind
 from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.coverage.command import TRACING
 from riskbeam.scenes.catalog import open_experiment
@@ -30,8 +31,10 @@ def run_fit(
     verbose: bool = False,
 ) -> FitResults:
     """As `riskbeam fit`. `table` holds positions with cells' RSRP, or with beams' powers."""
-    experiment = open_experiment(scene, as_assignments(settings), TRACING)
-    seen, reporter = read_observations(Path(table).expanduser(), experiment), reporter_for(verbose)
+    overrides, reporter = as_assignments(settings), reporter_for(verbose)
+    experiment = open_experiment(scene, overrides, TRACING)
+    earlier = rows_behind(experiment, scene, overrides)
+    seen = read_observations(Path(table).expanduser(), experiment, earlier)
     reporter.warn(*experiment.codebook.warnings, *seen.warnings)
     from riskbeam.pipeline.fit.stages import fit_and_write
 

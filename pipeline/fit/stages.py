@@ -32,7 +32,8 @@ def fit_and_write(
     summary, names = fit.summary, [each.name for each in site.cells]
 
     plan = fit.site.plan(around=fit.comparison.xy)
-    files = figures.draw(fit.comparison, plan, names, site.model.credit, seen.absolute)
+    shown = (fit.comparison, plan, names, site.model.credit, seen.absolute)
+    files = figures.draw(*shown) if seen.has_levels else {}
     page = fit_html(experiment.name, fit, [*site.warnings, *summary.warnings], files)
     record = json.dumps(summary.as_json(), indent=2, allow_nan=False) + "\n"
     replace_twin(folder, twin_files(fit, site, named), stale=(FIT, report, FIT_REPORT, *drawn))

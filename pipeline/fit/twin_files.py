@@ -14,7 +14,7 @@ from riskbeam.formats.twin import twin_bytes
 from riskbeam.measured.fitting.fit import Fit
 from riskbeam.scenes.building.kinds import FLAT
 from riskbeam.scenes.experiment import Experiment, shipped_scenes
-from riskbeam.scenes.network import SECTOR, pattern_file
+from riskbeam.scenes.network import SECTOR, pattern_file, true_north_deg
 from riskbeam.scenes.reading.files import readable
 from riskbeam.scenes.site import Site
 from riskbeam.settings.site import FOR_MAPS
@@ -133,25 +133,19 @@ def _station(station: Station, table: Tree) -> None:
 
 
 def _cells(fit: Fit, stated: Site, copies: dict[Path, str]) -> str:
-    """Changes are added to what the table gave, since its north and its heights are its own."""
+    """A mast that has moved gets its z, since the ground may be at another height there."""
     table, frame = fit.experiment.cell_table, fit.experiment.settings.scene.frame
     assert table
-    rows, antennas, shifts = [], [], []
+    xy = np.array([each.position[:2] for each in fit.site.stations])
+    table = replace(table, places=frame.to_degrees(xy) if frame and table.degrees else xy)
+    rows, antennas, norths = [], [], true_north_deg(table, frame)
     for k, (cell, old) in enumerate(zip(fit.site.cells, stated.stations, strict=True)):
         new, row, path = cell.station, dict(table.rows[k]), pattern_file(table, k)
-        shifts.append(np.subtract(new.position, old.position))
-        row["bearing"] = (
-            row.get("bearing", old.bearing_deg) + old.azimuth_deg - new.azimuth_deg
-        ) % 360
-        key = "height" if "height" in row else "z"
-        row[key] = row.get(key, old.position[2]) + shifts[-1][2]
-        row |= {
-            "tilt": new.downtilt_deg,
-            "reference": cell.reference_dbm,
-            "frequency": cell.frequency_hz,
-        }
+        if new.position != old.position or "height" not in row:
+            row.pop("height", None)
+            row["z"] = new.position[2]
+        row |= {"bearing": (norths[k] - new.azimuth_deg) % 360, "tilt": new.downtilt_deg}
+        row |= {"reference": cell.reference_dbm, "frequency": cell.frequency_hz}
         rows.append(row | dict(zip(SECTOR, _sector(new), strict=False)))
         antennas.append(copies[path] if path else "" if _sector(new) else table.antennas[k])
-    xy = np.array([each.position[:2] for each in fit.site.stations])
-    places = frame.to_degrees(xy) if frame and table.degrees else xy
-    return replace(table, rows=rows, antennas=antennas, places=places).as_csv()
+    return replace(table, rows=rows, antennas=antennas).as_csv()

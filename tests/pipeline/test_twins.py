@@ -11,7 +11,18 @@ import riskbeam
 from planted import STATED, walk, write_site
 from riskbeam.formats.twin import read_twin
 from riskbeam.store.folder import ResultFolder
-from support import TOWN, lobe, predicted, record, refused, succeeds, write_msi, write_scene
+from support import (
+    TOWN,
+    lobe,
+    plane,
+    predicted,
+    record,
+    refused,
+    site_of,
+    succeeds,
+    write_msi,
+    write_scene,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -173,6 +184,32 @@ def test_one_station_gets_its_material_and_channels_take_what_applies_to_paths(a
     assert level == pytest.approx(alone.rsrp.values[outdoors] + 6, abs=0.5)
     assert "scene.twin=unset" in refused("channels", found.twin, "--deepmimo")
     assert "Certified" in succeeds("calibrate", found.twin, "--set", SMALL.split(" ", 2)[2]).out
+
+
+def test_cells_in_degrees_on_a_slope_are_written_where_and_as_they_were_fitted(monkeypatch):
+    """The grid's north is 2.5 degrees off, and the mast stands 20 m further uphill."""
+    monkeypatch.setattr("riskbeam.analysis.fit.figures.draw", lambda *_: {})
+    write_scene(Path("hill.xml"), [("mat-itu_concrete", plane(200, 0.15))])
+    Path("site.toml").write_text(
+        '[scene]\nfile = "hill.xml"\norigin = [60, 11.9]\nprojection = "EPSG:32632"\n'
+        '[network]\ncells = "cells.csv"\n[tracing]\nmax_depth = 0\ndiffraction = false'
+    )
+    Path("cells.csv").write_text("PCI,latitude,longitude,height,hbw,vbw\n1,60,11.9,12,65,30")
+    Path("true.csv").write_text("PCI,x,y,height,azimuth,tilt,hbw,vbw\n1,20,0,12,70,-6,65,30")
+    positions = site_of("site.toml").stand(np.random.default_rng(0).uniform(-60, 90, (90, 2)))[0]
+    rsrp = predicted("site.toml", positions, "network.cells=true.csv").rsrp_dbm
+    rows = pd.DataFrame({"x": positions[:, 0], "y": positions[:, 1], "PCI": 1, "rsrp": rsrp})
+    rows.to_csv("walk.csv", index=False)
+    found = riskbeam.run_fit("site.toml", "walk.csv", "twin")
+    site, values = site_of(found.twin), found.summary.cells["1"]
+    assert abs(values["x_m"].value - 20) < 3 and not [
+        k for k in site.warnings if "no readings" in k or "tilt" in k
+    ]
+    assert site.stations[0].bearing_deg == pytest.approx(values["bearing_deg"].value, abs=0.01)
+    assert site.stations[0].position == pytest.approx(
+        [values[f"{k}_m"].value for k in "xyz"], abs=0.01
+    )
+    assert np.std(at_rows(found.twin, rows)[0] - rsrp) < 1
 
 
 def test_an_earlier_twin_stays_until_the_new_one_is_whole(alone, monkeypatch):

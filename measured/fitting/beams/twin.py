@@ -50,13 +50,12 @@ class BeamTwin:
 
     def located(self, experiment: Experiment) -> Experiment:
         """With the error that the rows' positions have, unless one is stated."""
-        if experiment.settings.location_error.model_fields_set:
+        settings = experiment.settings
+        if settings.location_error.model_fields_set or settings.model.probabilities:
             return experiment
         spread = round(min(self.findings.position_error_m, 1000), 2)
         error = LocationErrorSettings(offsets=((0, 0),), probabilities=(1,), spread=spread)
-        return experiment.with_settings(
-            experiment.settings.model_copy(update={"location_error": error})
-        )
+        return experiment.with_settings(settings.model_copy(update={"location_error": error}))
 
     def added_to(self, twin: Twin, sent_db: float, random: np.random.Generator) -> Twin:
         """`sent_db` is what a gain of 1 would read in the table. The draws keep the mast's place
@@ -156,7 +155,7 @@ def fit_beams(
     metres = np.hypot(*(xy[:FITTED] - cell.station.position[:2]).T)
     findings = BeamFindings(
         *(pose.order.words, fit.order_pinned, pose_values(fit)[2]),
-        *(*scatter_of(model[:FITTED], pose, metres), helps),
+        *(*scatter_of(model[:FITTED], pose, metres), helps, seen.has_levels),
         before=_scores(model[:TESTED].gains(stated), losses),
         fitted=_scores(on_blocks[int(helps)], losses),
         baseline=min((_scores(each, losses) for each in on_blocks[2:]), key=lambda k: k.loss_db),

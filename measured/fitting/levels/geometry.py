@@ -5,7 +5,7 @@ Each is searched by a quick look. Whether the best stays is for held-out blocks 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from riskbeam.arrays import Floats, Indices
 from riskbeam.measured.fitting.arrivals import Arrivals, direct_arrivals, standing, traced_arrivals
 from riskbeam.measured.fitting.levels.judging import Candidate
 from riskbeam.measured.fitting.levels.model import LevelModel, Screen, fit_levels
-from riskbeam.measured.fitting.solving import REACH, Prior, Priors
+from riskbeam.measured.fitting.levels.unknowns import Unknowns
+from riskbeam.measured.fitting.solving import NARROWED, REACH, Prior, Priors
 from riskbeam.measured.fitting.squares import SIDE
 from riskbeam.scenes.checks import station_problems
 from riskbeam.scenes.experiment import Experiment
@@ -26,7 +27,8 @@ from riskbeam.simulate.network.masts import Masts, by_mast
 from riskbeam.stations import RadioCell
 from riskbeam.twins.summary import FittedValue
 
-WORTH_TRACING = 12.0  # the gain in chi-squared
+WORTH_TRACING, ON_THE_WAY = 12.0, 2.0  # gains in chi-squared: of a change, and of a further one
+MOST_ROUNDS = 6
 MAST = Priors([Prior(0, 10), Prior(0, 10), Prior(0, 5)])  # metres in x, y and z
 STRIDES = (16, 8, 4, 2)
 MOST_STRIDES = 4  # of each length
@@ -96,49 +98,69 @@ class _Unsearched:
             parts.append((own, found))
         return replace(self._sample, squares=squares, arrivals=Arrivals.gathered(parts)), rows
 
-    @cached_property
-    def model(self) -> LevelModel:
-        parts = (self.of_mast(cells, np.zeros(3)) for cells in self.heard)
+    def model(self, shifts: Floats | None = None) -> LevelModel:
+        """`shifts` is (heard masts, 3)."""
+        shifts = np.zeros((len(self.heard), 3)) if shifts is None else shifts
+        parts = map(self.of_mast, self.heard, shifts)
         arrivals = Arrivals.gathered((rows, each.arrivals) for each, rows in parts)
         return replace(self._sample, arrivals=arrivals)
 
-
-def _quick_look(trial: Trial, now: Candidate) -> tuple[_Unsearched, Screen]:
-    quick = _Unsearched(trial.site, now.model[now.judge.sample])
-    return quick, Screen(quick.model, fit_levels(quick.model, now.fit.unknowns))
+    def screen(self, unknowns: Unknowns, shifts: Floats | None = None) -> Screen:
+        model = self.model(shifts)
+        return Screen(model, fit_levels(model, unknowns))
 
 
 @one_thread()
 def other_positions(trial: Trial, now: Candidate) -> Trial | None:
-    (quick, screen), cells, places = _quick_look(trial, now), list(trial.site.cells), {}
-    scale = now.model.squares.side / SIDE
-    for own in quick.heard:
+    """A screen is good only near its own fit, so the search goes on from each move."""
+    quick, scale = (
+        _Unsearched(trial.site, now.model[now.judge.sample]),
+        now.model.squares.side / SIDE,
+    )
+    cells, shifts, places = list(trial.site.cells), np.zeros((len(quick.heard), 3)), {}
 
-        @cache
-        def cost(*shift: float, own: list[int] = own) -> float:
-            at = np.array(shift)
-            if station_problems(trial.site.ground, moved(cells[own[0]], at).station):
-                return np.inf
-            prior = sum(MAST.z_of(k, each / scale) ** 2 for k, each in enumerate(shift))
-            return screen(*quick.of_mast(own, at)) + float(prior)
+    def cost_of(own: list[int], screen: Screen, *shift: float) -> float:
+        if station_problems(trial.site.ground, moved(cells[own[0]], np.array(shift)).station):
+            return np.inf
+        prior = sum(MAST.z_of(k, each / scale) ** 2 for k, each in enumerate(shift))
+        return screen(*quick.of_mast(own, np.array(shift))) + float(prior)
 
-        best = _descended(cost, scale)
-        if cost(*best) < -WORTH_TRACING:
-            offsets = scale * np.array([0, *STRIDES, *np.negative(STRIDES)])
-            stated, found = cells[own[0]].station.position, {}
-            for k, name in enumerate(("x_m", "y_m", "z_m")):
-                costs = [cost(*(best + each * np.eye(3)[k])) for each in offsets]
-                error = np.hypot(_deviation(offsets, np.array(costs)), scale * STRIDES[-1] / 2)
-                value, reach = float(stated[k] + best[k]), float(REACH * error)
-                pinned = bool(error < 0.7 * scale * MAST.spread[k])
-                found[name] = FittedValue(value, value - reach, value + reach, stated[k], pinned)
-            for k in own:
-                cells[k], places[cells[k].name] = moved(cells[k], best), found
+    waiting = list(range(len(shifts)))
+    for _ in range(MOST_ROUNDS):
+        screen = quick.screen(now.fit.unknowns, shifts)
+        for k in list(waiting):
+            own = quick.heard[k]
+            cost = cache(partial(cost_of, own, screen))
+            best = _descended(cost, shifts[k], scale)
+            if cost(*best) > cost(*shifts[k]) - (ON_THE_WAY if shifts[k].any() else WORTH_TRACING):
+                waiting.remove(k)
+            else:
+                shifts[k] = best
+            if shifts[k].any():
+                found = _place(cost, cells[own[0]].station.position, shifts[k], scale)
+                places |= {cells[each].name: found for each in own}
+        if not waiting:
+            break
+    for own, shift in zip(quick.heard, shifts, strict=True):
+        for k in own if shift.any() else ():
+            cells[k] = moved(cells[k], shift)
     return replace(trial.with_cells(cells), places=places) if places else None
 
 
-def _descended(cost: Callable[..., float], scale: float) -> Floats:
-    best = np.zeros(3)
+def _place(
+    cost: Callable[..., float], stated: tuple[float, ...], shift: Floats, scale: float
+) -> dict[str, FittedValue]:
+    offsets, found = scale * np.array([0, *STRIDES, *np.negative(STRIDES)]), {}
+    for k, name in enumerate(("x_m", "y_m", "z_m")):
+        costs = np.array([cost(*(shift + each * np.eye(3)[k])) for each in offsets])
+        error = float(np.hypot(_deviation(offsets, costs), scale * STRIDES[-1] / 2))
+        value, reach = float(stated[k] + shift[k]), REACH * error
+        pinned = bool(error < NARROWED * scale * MAST.spread[k])
+        found[name] = FittedValue(value, value - reach, value + reach, stated[k], pinned)
+    return found
+
+
+def _descended(cost: Callable[..., float], best: Floats, scale: float) -> Floats:
     for stride in STRIDES:
         for _ in range(MOST_STRIDES):
             earlier, best = (
@@ -163,8 +185,9 @@ def has_assumed_heights(trial: Trial) -> bool:
 
 def other_heights(trial: Trial, now: Candidate) -> Trial | None:
     """Of the buildings that the map gives none."""
-    settings, screen = trial.experiment.settings, _quick_look(trial, now)[1]
-    sample, stated = now.model[now.judge.sample], settings.scene.building_height
+    settings, sample = trial.experiment.settings, now.model[now.judge.sample]
+    screen = _Unsearched(trial.site, sample).screen(now.fit.unknowns)
+    stated = settings.scene.building_height
     trials, costs = {stated: trial}, {stated: 0.0}
     for height in np.clip(stated * HEIGHTS[1:], 1, 1000).round(1).tolist():
         scene = settings.scene.model_copy(update={"building_height": height})
@@ -173,7 +196,7 @@ def other_heights(trial: Trial, now: Candidate) -> Trial | None:
             prior = (np.log(height / stated) / HEIGHT_SPREAD) ** 2
             trials[height], costs[height] = (
                 other,
-                screen(_Unsearched(other.site, sample).model) + prior,
+                screen(_Unsearched(other.site, sample).model()) + prior,
             )
     best, *_ = heights = sorted(costs, key=costs.__getitem__)
     if costs[best] > -WORTH_TRACING:

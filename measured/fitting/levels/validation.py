@@ -14,7 +14,8 @@ from riskbeam.twins.kriging import Kernel, Kriging
 from riskbeam.twins.twin import LEVEL, error_db
 
 CLEARLY = 2.0  # standard errors
-LEAST_GAIN = 0.01  # of the squared error
+LEAST_GAIN, DECISIVE = 0.01, 0.75  # shares of the loss: that must be gained, and that is enough
+RIDGE = (0.01, 10)  # on the baseline's slope and pattern, for rows that hardly differ in them
 BIN = 150  # the fewest held-out readings that give the margin at one distance
 MOST_BINS = 4
 TRUST = 20  # so many readings count as much as a normal law does
@@ -83,7 +84,8 @@ def baseline(model: LevelModel, rows: Mask) -> Trend:
     sums = np.column_stack([np.bincount(squares.cell[rows], k, cells) for k in terms[rows].T])
     means = np.where(counts, sums / np.maximum(counts, 1), terms[rows].mean(axis=0))[squares.cell]
     within = terms - means
-    factors = np.linalg.lstsq(within[rows, 1:], within[rows, 0], 1e-6)[0]
+    known, ridge = within[rows, 1:], np.diag([*RIDGE, *[RIDGE[0]] * len(squares.shares)])
+    factors = np.linalg.solve(known.T @ known + ridge, known.T @ within[rows, 0])
     level, offsets = means[:, 0] + within[:, 1:] @ factors, devices @ factors[2:]
     left, noise = (squares.level_dbm - level)[rows, None], squares.noise[rows]
     masts = [LeftOver(at, left[k], noise[k], left[k, :0]) for k, at in model[rows].by_mast()]
@@ -103,7 +105,9 @@ def clearly_lower(loss: Floats, than: Floats, blocks: Indices) -> bool:
     if count < 3:
         return False
     noise = np.sqrt(np.square(np.bincount(block, gain - gain.mean())).sum() * count / (count - 1))
-    return bool(gain.sum() > max(CLEARLY * noise, LEAST_GAIN * than.sum()))
+    return bool(
+        gain.sum() > np.clip(CLEARLY * noise, LEAST_GAIN * than.sum(), DECISIVE * than.sum())
+    )
 
 
 def margin_factors(metres: Floats, deviations: Floats) -> tuple[list[float], list[float]]:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -7,6 +8,9 @@ from riskbeam import InputError
 from riskbeam.calibration import CVaR, calibrate
 from riskbeam.calibration.oce import calibrating
 from riskbeam.calibration.oce.certificate import certify
+from riskbeam.calibration.oce.inputs import Model
+from riskbeam.calibration.oce.planning import Rehearsal, rehearse
+from riskbeam.calibration.oce.risk_control import RiskControl
 
 
 def rows(n, seed):
@@ -55,3 +59,15 @@ def test_a_plan_needs_rows_of_its_own():
         calibrate(model, truth, bound="planned")
     with pytest.raises(InputError, match="holds the calibration rows"):
         calibrate(model, truth, bound="planned", rehearsal=(model, None))
+
+
+def test_a_trusted_plan_spends_delta_once_and_tightens_the_bound_on_shortlists():
+    control = RiskControl.checked(CVaR(0.2), 0.2, 0.05, 10, "planned", (0, 1), 3)
+    model = Model(rows(4000, 99)[0].astype(np.float32), np.full((4000, 12), 1 / 12))
+    rehearsal = Rehearsal.of(control, [rehearse(control, model, np.random.default_rng(0))])
+    usual, trusted = (replace(rehearsal, trusted=k).planned_for(150) for k in (False, True))
+    shares = trusted.plan.shares
+    assert shares.sum() == pytest.approx(1) and (shares >= 0.3 * usual.plan.shares - 1e-12).all()
+    assert shares.sum(axis=1).max() > 0.45 > 2 * usual.plan.shares.sum(axis=1).max()
+    evidence = replace(rehearsal.evidence, n=150)
+    assert trusted.upper_bounds(evidence).min() < 0.95 * usual.upper_bounds(evidence).min()

@@ -63,7 +63,7 @@ def test_the_kernel_of_a_simulated_field_is_found_and_pure_noise_gets_hardly_any
     assert noise.variance < 0.3 and noise.variance + noise.noise_db**2 == pytest.approx(1, 0.2)
 
 
-@pytest.mark.parametrize(("metres", "digits"), [(0, 9), (1.1, 2), (0.11, 1), (0.01, 0)])
+@pytest.mark.parametrize(("metres", "digits"), [(0, 9), (1.1, 2), (1.1, 1), (0.11, 0), (1.1, 0)])
 def test_fitted_sweeps_are_known_again_when_rounded_and_others_are_not(metres, digits):
     random = np.random.default_rng(0)
     xy, db = random.uniform(0, 30, (400, 2)), random.uniform(-30, 0, (400, 16))

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import riskbeam
-from support import record, refused, succeeds
+from riskbeam.scenes.catalog import open_experiment
+from support import free_space_db, record, refused, succeeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -137,17 +138,35 @@ def test_rows_that_shaped_a_twin_never_certify_it(street):
     pd.concat([leaked[:1], fresh[:9]]).assign(drive=[0] * 8 + [1] * 2).to_csv(
         "drives.csv", index=False
     )
-    assert "7 other rows of their drives" in refused(
+    assert "7 of the 10 rows are of drives" in refused(
         "measured", "drives.csv", "--scene", twin, "--set", "measured.group=drive"
     )
 
 
-def test_a_twin_of_a_twin_remembers_both_tables(street):
-    sweeps(12, 5).to_csv("later.csv", index=False)
-    again = riskbeam.run_fit(street[0], "later.csv", "again")
+def test_a_twin_of_a_twin_remembers_both_tables_and_the_drives_by_name(street):
+    sweeps(12, 5).assign(drive="Monday").to_csv("later.csv", index=False)
+    again = riskbeam.run_fit(street[0], "later.csv", "again", {"scene.twin": None})
     assert again.summary.beams.order == "as stated"
     pd.concat([sweeps(20, 0), sweeps(12, 5)]).to_csv("both.csv", index=False)
     assert "32 of the 32 rows" in refused("measured", "both.csv", "--scene", again.twin)
+    sweeps(30, 6).assign(day="monday").to_csv("rest.csv", index=False)
+    grouped = ("--scene", again.twin, "--set", "measured.group=day")
+    assert "30 of the 30 rows are of drives" in refused("measured", "rest.csv", *grouped)
+    assert "is itself a twin" in again.summary.warnings[0]
+
+
+def test_sweeps_that_are_relative_to_their_best_beam_give_a_pose_and_no_levels():
+    rows = sweeps(20, 0)
+    rows[BEAMS] = rows[BEAMS].sub(rows[BEAMS].max(axis=1), axis=0)
+    rows.to_csv("few.csv", index=False)
+    Path("site.toml").write_text(SITE)
+    asked = ("--out", "twin", "--set", "model.probabilities=[0.5,0.5]")
+    result = succeeds("fit", "site.toml", "few.csv", *asked)
+    assert "RMSE" not in result.out and "relative to its best beam" in result.err
+    assert top_1("twin/twin.toml", sweeps(300, 1)) > 0.75
+    best_db = free_space_db(35, 28e9) + 9
+    floor_db = 10 * np.log10(open_experiment("twin/twin.toml").twin.values.floor_gain)
+    assert best_db - 25 < floor_db < best_db - 12  # the table's is 18 dB under a best beam there
 
 
 def test_levels_that_are_30_db_too_low_are_said_to_be():

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import shapely
 
-import planted
 from maps import write_map
 from planted import COLUMNS, STATED, fitted, walk, write_site
 from riskbeam.measured.fitting.arrivals import traced_arrivals
@@ -14,7 +13,12 @@ from riskbeam.measured.fitting.findings import cell_values
 from riskbeam.measured.fitting.levels.judging import Judge
 from riskbeam.measured.fitting.levels.model import LevelModel
 from riskbeam.measured.fitting.levels.unknowns import ALL
-from riskbeam.measured.fitting.levels.validation import Trend, clearly_lower, margin_factors
+from riskbeam.measured.fitting.levels.validation import (
+    Trend,
+    baseline,
+    clearly_lower,
+    margin_factors,
+)
 from riskbeam.measured.fitting.squares import Squares, blocks_of, folds_of
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.scenes.site import load_site
@@ -174,6 +178,11 @@ def test_a_scene_that_does_not_help_does_no_harm(tmp_path):
     assert summary.rmse_db.fitted < summary.rmse_db.baseline + 0.3 and summary.rmse_db.before > 10
 
 
-def test_the_benchmark_of_planted_values_runs():
-    found = planted.recovery(1, 20)
-    assert len(found) == 9 and found.off.abs().max() < 15
+def test_the_baseline_stays_sane_where_the_rows_lie_on_the_boresight(exact):
+    model = exact[np.flatnonzero(exact.squares.cell == 0)[:14]]
+    along = np.arange(14.0)[:, None] * [5, 5 * 3**0.5] + np.random.default_rng(0).normal(
+        0, 1e-4, (14, 2)
+    )
+    model = replace(model, squares=replace(model.squares, xy=along + 5))
+    trend = baseline(model, np.arange(14) > 0)
+    assert abs(trend.level_dbm[0] - model.squares.level_dbm.mean()) < 60

@@ -186,3 +186,21 @@ def test_files_past_the_size_limits_are_refused_unread(xml):
     os.truncate(xml, xml_tree.MOST_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit"):
         model_of(xml)
+
+
+def test_a_copy_of_a_scene_needs_none_of_its_files_and_is_the_same(tmp_path):
+    """Two meshes have one name, and the include is in another folder."""
+    write_mesh(tmp_path / "from/house.ply", HOUSE)
+    write_mesh(tmp_path / "from/more/house.ply", box((7, 2, 0), (9, 6, 3)))
+    write_xml(tmp_path / "from/more/part.xml", shape("more/house.ply", BRICK))
+    stated = '<default name="riskbeam_credit" value="\\$5 &amp; more"/>'
+    parts = (stated, shape("house.ply", BRICK), '<include filename="more/part.xml"/>')
+    original = write_xml(tmp_path / "from/scene.xml", *parts, materials=[BRICK])
+    expected = model_of(original)
+    for name, data in xml_scene.read_scene(original).copied().items():
+        (path := tmp_path / "to" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
+    (tmp_path / "from").rename(tmp_path / "gone")
+    copy = model_of(path)
+    assert np.array_equal(corners(copy.geometry()), corners(expected.geometry()))
+    assert (copy.materials, copy.credit) == (expected.materials, "$5 & more")

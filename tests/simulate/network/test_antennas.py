@@ -89,6 +89,11 @@ def test_a_sector_is_sionnas_own_at_its_beamwidths_and_lossless_without_a_gain()
     assert np.mean(10 ** (gain / 10)) == pytest.approx(1, abs=0.02)
 
 
+def test_a_sector_keeps_its_front_to_back_ratio():
+    found = gain_dbi("hbw,vbw,gain,front_to_back", "65,10,17,22", [0, 180], 0)
+    assert found == pytest.approx([17, -5], abs=0.01)
+
+
 def test_a_pattern_is_the_whole_antenna_unless_an_array_is_asked_for():
     write_msi("own.msi", lobe(65), lobe(10))
     assert gain_dbi("antenna", "own.msi", [0], 0) == pytest.approx(15, abs=0.01)
