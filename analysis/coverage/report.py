@@ -88,6 +88,6 @@ def coverage_html(
         warnings=warnings,
         levels=level_table(tally),
         cells=[[*row, share] for row, share in zip(cell_rows(site.records), shares, strict=True)],
-        facts={name: fact for name, fact in facts.items() if fact},
+        facts=facts,
         settings=as_toml(settings, PARTS),
     )

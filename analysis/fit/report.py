@@ -28,6 +28,5 @@ def fit_html(title: str, fit: Fit, warnings: list[str], figures: Mapping[str, by
         "Shares of the power, at the measured places": ", ".join(shares),
         "Residuals": residuals,
     }
-    facts = {name: fact for name, fact in facts.items() if fact}
     values = {"summary": summary, "wording": wording, "warnings": warnings, "facts": facts}
     return page("fit.html", CAPTIONS, figures, title=title, **values)

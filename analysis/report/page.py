@@ -104,7 +104,7 @@ def _scene_facts(
     facts["Samples"] = f"{rows:,} for calibration{drives}, {len(dataset.test):,} for testing"
     if not certificate.served:
         facts["No signal"] = f"{certificate.no_path:,} of {rows:,} calibration samples (loss {top})"
-    return {name: fact for name, fact in facts.items() if fact}
+    return facts
 
 
 def _model(settings: Settings) -> str:

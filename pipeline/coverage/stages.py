@@ -130,11 +130,8 @@ def _usual_spacing(region: Region) -> float:
 
 
 def _doubts(site: Site, places: Places) -> list[str]:
-    found = (
-        []
-        if site.network or site.twin
-        else list(assumed_link(site.settings, site.cells, site.cells))
-    )
+    stated = site.network or site.twin
+    found = [] if stated else list(assumed_link(site.settings, site.cells, site.cells))
     geometry = site.ground.geometry
     walls = geometry.triangles[np.abs(geometry.normal[:, 2]) < UPRIGHT].reshape(-1, 3)
     if site.model.about and len(walls):
@@ -151,14 +148,10 @@ def _doubts(site: Site, places: Places) -> list[str]:
             f"{site.ground.geometry.span}, and are left blank"
         )
     if places.blocked:
+        there = "taken as outdoors" if site.twin else "blank unless a ray gets there"
         found.append(
             f"{places.blocked:,} {of_all} lie in a building, in furniture or under the ground. "
-            + (
-                "The twin takes them as outdoors"
-                if site.twin
-                else "They are blank unless a ray gets there"
-            )
-            + ", and the figures leave them out"
+            f"They are {there}, and are left out of the figures"
         )
     if site.twin and (far := site.twin.untested(places.landmarks[:, :2]).mean()) > 0.1:
         found.append(

@@ -153,9 +153,15 @@ def fit_beams(
     helps = clearly_lower(kriged, alone, blocks[:TESTED])
     stated = Pose(orders[0], 0 * pose.values, pose.weak_db).changed(background_db=-200)
     metres = np.hypot(*(xy[:FITTED] - cell.station.position[:2]).T)
+    position_error_m, beam_error_db = scatter_of(model[:FITTED], pose, metres)
     findings = BeamFindings(
-        *(pose.order.words, fit.order_pinned, pose_values(fit)[2]),
-        *(*scatter_of(model[:FITTED], pose, metres), helps, seen.has_levels),
+        order=pose.order.words,
+        order_pinned=fit.order_pinned,
+        values=pose_values(fit)[2],
+        position_error_m=position_error_m,
+        beam_error_db=beam_error_db,
+        kriged=helps,
+        has_levels=seen.has_levels,
         before=_scores(model[:TESTED].gains(stated), losses),
         fitted=_scores(on_blocks[int(helps)], losses),
         baseline=min((_scores(each, losses) for each in on_blocks[2:]), key=lambda k: k.loss_db),

@@ -117,7 +117,8 @@ def other_positions(trial: Trial, now: Candidate) -> Trial | None:
         _Unsearched(trial.site, now.model[now.judge.sample]),
         now.model.squares.side / SIDE,
     )
-    cells, shifts, places = list(trial.site.cells), np.zeros((len(quick.heard), 3)), {}
+    cells, shifts = list(trial.site.cells), np.zeros((len(quick.heard), 3))
+    places: dict[str, dict[str, FittedValue]] = {}
 
     def cost_of(own: list[int], screen: Screen, *shift: float) -> float:
         if station_problems(trial.site.ground, moved(cells[own[0]], np.array(shift)).station):
