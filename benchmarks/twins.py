@@ -177,7 +177,7 @@ class Campus:
         return LevelModel(site.cells, beams, squares, traced_arrivals(site, xy, cell)[0])
 
 
-def scattered(folder: Path, draws: int = 8) -> None:
+def scattered(folder: Path, draws: int = 24) -> None:
     campus = Campus(folder)
     campus.compare("scattered", [campus.scattered(k) for k in range(draws)])
 
@@ -187,7 +187,7 @@ def blocks(folder: Path, draws: int = 8) -> None:
     campus.compare("blocks", [campus.blocks(k) for k in range(draws)])
 
 
-def rows(folder: Path, draws: int = 2) -> None:
+def rows(folder: Path, draws: int = 1) -> None:
     campus = Campus(folder)
     campus.compare(
         "scattered, single readings", [campus.scattered(k) for k in range(2 * draws)], True
@@ -219,6 +219,8 @@ def parts(folder: Path, draws: int = 8) -> None:
     campus = Campus(folder)
 
     def predicted(step: object, fitted: Indices, tested: Indices) -> Floats:
+        if step == "baseline":
+            return np.array([np.nan * tested, campus.baseline(fitted, tested)])
         model, seen = (
             campus.model[np.append(fitted, tested)],
             np.arange(len(fitted) + len(tested)) < len(fitted),
@@ -241,7 +243,7 @@ def parts(folder: Path, draws: int = 8) -> None:
         return np.array([found.alone_dbm, found.kriged_dbm])[:, ~seen]
 
     show("RMSE in dB: alone; kriged", "scattered    blocks")
-    for step in ("baseline, its kernel fitted", *SIMPLER, ALL, "no rays"):
+    for step in ("baseline", "baseline, its kernel fitted", *SIMPLER, ALL, "no rays"):
         scores = []
         for protocol in (campus.scattered, campus.blocks):
             found = []
@@ -309,14 +311,18 @@ def beams(folder: Path, draws: int = 20, settings: dict | None = None) -> None:
         show("  in the worst draw", "{:.1f}; {:.1f} %".format(*least))
 
 
-def ideal_beams(folder: Path, draws: int = 10) -> None:
+def ideal_beams(folder: Path, draws: int = 5) -> None:
     """Without the measured patterns: 16 antennas, and the built-in codebook."""
     beams(folder, draws, {"beams.patterns": None, "base_station.antennas": 16})
 
 
-def certificate(folder: Path, draws: int = 20) -> None:
-    """A twin from 20 sweeps, and 300 more to certify it. The rest test the map."""
+def certificate(folder: Path, draws: int = 20, tested: int = 20) -> None:
+    """A twin from 20 sweeps, and 300 more to certify it. The rest test the map.
+
+    `tested` is the percentage of the 300 that the report keeps for its own tests.
+    """
     asked = {"beams.loss": "power_db", "beams.cap_db": 10, "beams.shortlist": 3, "risk.target": 1.5}
+    asked["measured.split"] = [0, 1 - tested / 100, tested / 100]
     found = []
     for draw in range(draws):
         with tempfile.TemporaryDirectory() as out:

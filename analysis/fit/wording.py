@@ -128,8 +128,8 @@ def _of_the_array(beams: BeamFindings) -> Iterator[str]:
         level = _number(floor.value, floor)
         yield f"The receiver's floor is at {level} dB, as in the table (90 %: {_interval(floor)})."
     yield (
-        f"The rows' positions err by about {beams.position_error_m:.2f} m, and a strong beam's "
-        f"power by {beams.beam_error_db:.1f} dB."
+        f"The sweeps scatter as if their positions erred by {beams.position_error_m:.2f} m, and a "
+        f"strong beam's power by {beams.beam_error_db:.1f} dB."
     )
 
 
