@@ -69,7 +69,7 @@ def absolute_levels(dataset: Samples, settings: Settings) -> LevelGap | None:
         f"scene's RSRP has a bias of {bias:+.1f} dB and a spread of {found['spread_db']:.1f} dB. "
         f"The scene sends {'' if known else 'an assumed '}{sent:.1f} dBm per resource element"
     )
-    if abs(bias) < FAR_OFF_DB:
+    if abs(bias) < FAR_OFF_DB or not known:
         return LevelGap(words, False)
     cure = "check link.power_dbm and the antenna, or run `riskbeam fit`"
     return LevelGap(f"{words}. The certificate compares beams only; for the levels, {cure}", True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskbeam.arrays import Floats
 from riskbeam.measured.fitting.beams.pose import COLUMN, OF_PATHS, SHIFT, PoseFit
-from riskbeam.measured.fitting.levels.model import LevelFit
+from riskbeam.measured.fitting.levels.estimating import LevelFit
 from riskbeam.measured.fitting.levels.unknowns import DEVICE, OWN, SHARED
 from riskbeam.measured.fitting.solving import NARROWED, REACH, STEP, Posterior, Priors, nudged
 from riskbeam.stations import RadioCell, Station

@@ -7,8 +7,8 @@ import numpy as np
 from riskbeam.measured.fitting import findings
 from riskbeam.measured.fitting.beams.twin import BeamTwin
 from riskbeam.measured.fitting.levels.choosing import FitChoice
+from riskbeam.measured.fitting.levels.estimating import new_error_db
 from riskbeam.measured.fitting.levels.judging import Candidate
-from riskbeam.measured.fitting.levels.model import LevelProblem, new_error_db
 from riskbeam.measured.fitting.levels.validation import Trend
 from riskbeam.measured.fitting.observations import Observations
 from riskbeam.measured.fitting.testing import FinalTests
@@ -129,13 +129,12 @@ def twin_of(
         )
         for k in heard
     ]
-    problem = LevelProblem(model[best.judge.sample], unknowns, fit.kernel)
     draws = [
         TwinDraw(
             unknowns.propagation(each),
             tuple(unknowns.adjustment(each, k).since(unknowns.adjustment(z, k)) for k in heard),
         )
-        for each in fit.posterior.draws(DRAWS, problem.misfit, random)
+        for each in fit.posterior.draws(DRAWS, fit.problem.misfit, random)
     ]
     reading = np.sqrt(
         fit.kernel.noise_db**2 + squares.within_db**2 + unknowns.devices_db(z) ** 2 @ squares.shares

@@ -11,8 +11,9 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices
 from riskbeam.measured.fitting.arrivals import Arrivals, direct_arrivals, standing, traced_arrivals
+from riskbeam.measured.fitting.levels.estimating import Screen, fit_levels
 from riskbeam.measured.fitting.levels.judging import Candidate
-from riskbeam.measured.fitting.levels.model import LevelModel, Screen, fit_levels
+from riskbeam.measured.fitting.levels.model import LevelModel
 from riskbeam.measured.fitting.levels.unknowns import Unknowns
 from riskbeam.measured.fitting.solving import NARROWED, REACH, Prior, Priors
 from riskbeam.measured.fitting.squares import SIDE

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Mask
-from riskbeam.measured.fitting.levels.model import LevelFit, LevelModel, fit_levels
+from riskbeam.measured.fitting.levels.estimating import LevelFit, fit_levels
+from riskbeam.measured.fitting.levels.model import LevelModel
 from riskbeam.measured.fitting.levels.unknowns import Step, Unknowns
 from riskbeam.measured.fitting.levels.validation import (
     HeldOut,

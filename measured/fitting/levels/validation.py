@@ -7,7 +7,8 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.measured.fitting.kernels import LeftOver, fitted_kernel, usual_kernel
-from riskbeam.measured.fitting.levels.model import LevelFit, LevelModel
+from riskbeam.measured.fitting.levels.estimating import LevelFit
+from riskbeam.measured.fitting.levels.model import LevelModel
 from riskbeam.measured.fitting.solving import REACH
 from riskbeam.twins.corrections import TR38901
 from riskbeam.twins.kriging import Kernel, Kriging

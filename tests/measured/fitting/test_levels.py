@@ -71,6 +71,18 @@ def test_a_cell_that_faces_the_other_way_is_found(exact):
     )
 
 
+def test_a_tenth_of_wild_readings_neither_turns_nor_weakens_a_cell(exact):
+    random = np.random.default_rng(0)
+    errors = random.normal(0, 1, len(exact.squares)) - 35 * (
+        random.random(len(exact.squares)) < 0.1
+    )
+    fit = fit_of(exact, level_dbm=exact.squares.level_dbm + errors)
+    for k, cell in enumerate(exact.cells):
+        values = cell_values(fit, k, cell)
+        assert values["bearing_deg"].value == pytest.approx(TRUE.azimuth[k], abs=3)
+        assert values["rs_power_dbm"].value == pytest.approx(TRUE.rs_power[k], abs=1.5)
+
+
 def test_missing_weak_readings_do_not_lift_the_weak_places(exact):
     truth, lifted = exact.squares.level_dbm, []
     cut = np.median(truth)
