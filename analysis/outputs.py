@@ -31,6 +31,7 @@ LINE_OF_SIGHT = ("line_of_sight.csv", *figure_files("line_of_sight"))
 COVERAGE_TABLE = "coverage.csv"
 COVERAGE_REPORT = "coverage.html"  # where the certificate's report has the usual name
 FIT, FIT_REPORT = "fit.json", "fit.html"  # likewise
+OTHER_REPORTS = ((COVERAGE_TABLE, COVERAGE_REPORT), (FIT, FIT_REPORT))
 TEST_SIZE = 2000
 
 

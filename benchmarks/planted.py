@@ -111,7 +111,7 @@ if __name__ == "__main__":
         ("and nothing heard under -100 dBm", 100, {"shadowing_db": 5, "weakest_dbm": -100}),
         ("20 places, with that shadowing", 20, {"shadowing_db": 5}),
     ):
-        found = recovery(int(sys.argv[1]) if sys.argv[1:] else 30, count, **conditions)
+        found = recovery(int(sys.argv[1]) if sys.argv[1:] else 24, count, **conditions)
         own, others = found[found.planted], found[~found.planted]
         held = (
             f"{own.within.mean():.0%} of {len(own)} planted, {others.within.mean():.0%} of the rest"

@@ -150,8 +150,9 @@ def ensure_analysis(
     from riskbeam.analysis.stage import analysed
 
     summary, files = analysed(title, inputs, results.certificate, results.beam_map, reporter)
-    if folder.wrote(REPORT) and not folder.wrote(SUMMARY) and folder.wrote(outputs.COVERAGE_TABLE):
-        folder.write(outputs.COVERAGE_REPORT, (folder.path / REPORT).read_bytes())
+    for result, page in outputs.OTHER_REPORTS if not folder.wrote(SUMMARY) else ():
+        if folder.wrote(REPORT) and folder.wrote(result) and not folder.wrote(page):
+            folder.write(page, (folder.path / REPORT).read_bytes())
     folder.remove(*outputs.FILES)  # none may outlive the results that it shows
     folder.write_json(SUMMARY, summary.as_json())
     folder.write_all(files)

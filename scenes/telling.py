@@ -66,7 +66,7 @@ def save_proposal(
     given, now = experiment.settings.flat(), settings.flat()
     proposed = ", ".join(text for key, text in parts.items() if given[key] != now[key])
     reporter.say(f"Proposed from the scene {settings.scene.file}: {proposed}")
-    name = f"{experiment.name}.toml"
+    name = f"{experiment.name}{'_proposed' * bool(settings.scene.twin)}.toml"  # never over a twin
     try:
         folder.require_free(name)
     except InputError:

@@ -129,7 +129,9 @@ def _of_sweeps(table: Table, experiment: Experiment) -> Observations:
     xy = frame_for_degrees(settings.scene.frame, table.path).to_metres(xy) if sweeps.degrees else xy
     power, (columns, doubts) = np.zeros((n, len(experiment.codebook))), _columns(sweeps, experiment)
     power[:, columns], zeros, dbm = sweeps.power, np.zeros(n, np.intp), sweeps.level_dbm
-    level = sweeps.level if dbm is None else dbm
+    level, blank = sweeps.level if dbm is None else dbm, int(np.isnan(sweeps.readings).sum())
+    if blank and not (sweeps.lists_heard_only or settings.measured.blank_is_silent):
+        doubts.append(f"{blank:,} blank powers of {table.path.name} count as beams not heard")
     found = Observations(
         table.path, xy, zeros, zeros, level, power, dbm is not None, [""], left_out,
         sweeps.warnings + doubts,

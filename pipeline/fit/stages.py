@@ -41,11 +41,9 @@ def fit_and_write(
 
     reporter.warn(*(each for each in summary.warnings if each not in seen.warnings))
     reporter.say("\n" + wording.readings(summary))
-    for table in filter(
-        None,
-        (wording.step_table(summary), wording.error_table(summary), wording.beam_table(summary)),
-    ):
-        reporter.table(table)
+    for table in (wording.step_table, wording.error_table, wording.beam_table):
+        if rows := table(summary):
+            reporter.table(rows)
     reporter.say("\n".join([*wording.found(summary), "", *wording.verdict(summary)]))
     reporter.say(f"\nIn {folder.path}: {TWIN}, {FIT}, figures/, {report}")
     pictures = tuple(folder.path / name for name in drawn if name in files)

@@ -83,8 +83,8 @@ def replace_twin(folder: ResultFolder, files: dict[str, bytes], stale: Sequence[
     *data, _ = files
     folder.require_free(*data)
     folder.write_all({name: files[name] for name in data})
-    folder.remove(*stale)
     folder.write(TWIN, files[TWIN])
+    folder.remove(*stale)
     folder.forget(*(name for name in folder.listed() if _DATA.match(name) and name not in files))
 
 

@@ -131,6 +131,17 @@ def test_a_run_has_the_twin_as_its_truth_and_its_uncertainty_as_the_model(fitted
     )
 
 
+def test_a_run_in_the_twins_own_folder_leaves_the_twin_and_its_report(fitted, monkeypatch):
+    monkeypatch.setattr("riskbeam.analysis.stage.figure_bytes", lambda *_: {})
+    shutil.copytree(fitted[0].parent, "twin")
+    proposed = SMALL.split(" ", 2)[2].replace("step=4", "step=12")
+    succeeds("run", "twin/twin.toml", "--out", "twin", "--set", f"{proposed} analysis.redraws=2")
+    assert Path("twin/twin.toml").read_text() == fitted[0].read_text()
+    assert Path("twin/fit.html").read_text() == fitted[0].with_name("report.html").read_text()
+    assert "draws from the twin" in Path("twin/report.html").read_text()
+    assert site_of("twin/twin_proposed.toml").twin
+
+
 ALONE = """[scene]
 file = "town.xml"
 [base_station]
@@ -229,7 +240,7 @@ def test_an_earlier_twin_stays_until_the_new_one_is_whole(alone, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(ResultFolder, "write", until_the_disk_is_full)
         assert "free some space" in refused("fit", "site.toml", "lower.csv", "--out", "twin")
-    assert levels() == pytest.approx(before)
+    assert levels() == pytest.approx(before) and record("twin/fit.json")["table"] == "few.csv"
     succeeds("fit", "site.toml", "lower.csv", "--out", "twin")
     assert (
         levels() == pytest.approx(before - 10, abs=1) and len([*Path("twin").glob("fitted-*")]) == 1

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import riskbeam
+from riskbeam.measured.fitting.observations import read_observations
 from riskbeam.scenes.catalog import open_experiment
 from support import free_space_db, record, refused, succeeds
 
@@ -182,6 +183,13 @@ def test_levels_that_are_30_db_too_low_are_said_to_be():
     bias, spread = (float(err.split(f"{name} of ")[1].split()[0]) for name in ("bias", "spread"))
     assert bias == pytest.approx(-30, abs=1) and spread == pytest.approx(2, abs=0.6)
     assert f"bias of {bias} dB" in Path("run/report.html").read_text()
+
+
+def test_blank_beams_are_counted_aloud():
+    sweeps(20, 0).assign(beam_3=np.nan).to_csv("few.csv", index=False)
+    Path("site.toml").write_text(SITE)
+    seen = read_observations(Path("few.csv"), open_experiment("site.toml"))
+    assert not seen.power[:, 3].any() and "20 blank powers" in seen.warnings[0]
 
 
 def test_sweeps_of_another_codebook_are_refused():
