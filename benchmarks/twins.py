@@ -195,7 +195,7 @@ def rows(folder: Path, draws: int = 1) -> None:
     campus.compare("blocks, single readings", [campus.blocks(k) for k in range(draws)], True)
 
 
-def new_site(folder: Path, draws: int = 2) -> None:
+def new_site(folder: Path, draws: int = 4) -> None:
     """Each mast is predicted from 200 squares of each cell of the other."""
     campus = Campus(folder)
     squares, south = campus.squares, campus.squares.PCI < "E"

@@ -1,14 +1,16 @@
 """What a finished fit gives: its summary, and the twin."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from riskbeam.measured.fitting import findings
 from riskbeam.measured.fitting.beams.twin import BeamTwin
 from riskbeam.measured.fitting.levels.choosing import FitChoice
-from riskbeam.measured.fitting.levels.estimating import new_error_db
+from riskbeam.measured.fitting.levels.estimating import LevelFit, new_error_db
 from riskbeam.measured.fitting.levels.judging import Candidate
+from riskbeam.measured.fitting.levels.unknowns import PATTERN
 from riskbeam.measured.fitting.levels.validation import Trend
 from riskbeam.measured.fitting.observations import Observations
 from riskbeam.measured.fitting.testing import FinalTests
@@ -144,7 +146,7 @@ def twin_of(
         about=_about(summary),
         propagation=unknowns.propagation(z),
         cells=tuple(cells),
-        new_level_db=unknowns.shared_db(z) - unit_db,
+        new_level_db=_new_level_db(fit) - unit_db,
         new_level_error_db=new_error_db() * float(np.sqrt(1 + 1 / len(heard))),
         margins=tests.margins(float(reading), float(np.sqrt(fit.kernel.variance))),
         tested_m=float(tested[np.isfinite(tested)].max(initial=summary.block_m)),
@@ -154,6 +156,19 @@ def twin_of(
     )
     twin = Twin(values, kriging, None, seen.remembered)
     return beams.added_to(twin, model.cells[0].reference_dbm + unit_db, random) if beams else twin
+
+
+def _new_level_db(fit: LevelFit) -> float:
+    """A cell that was not measured keeps its stated tilt and pattern. So it gets the level that
+    the others would need with theirs."""
+    model, unknowns, z = fit.problem.model, fit.unknowns, fit.posterior.z
+    stated, heard = z.copy(), np.unique(model.squares.cell).tolist()
+    for k, name in product(heard, ("level_db", "tilt_deg", *PATTERN)):
+        stated[unknowns.column(name, k)] = unknowns.priors.z_of(unknowns.column(name, k), 0)
+    more = model.levels(unknowns, z) - model.levels(unknowns, stated)
+    return unknowns.shared_db(z) + float(
+        np.mean([more[model.squares.cell == k].mean() for k in heard])
+    )
 
 
 def _about(summary: FitSummary) -> str:

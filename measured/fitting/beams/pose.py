@@ -33,6 +33,7 @@ POSE = {
 }
 COLUMN = {name: k for k, name in enumerate(POSE)}
 SPACINGS = (1.0, 0.8, 0.6, 0.4)  # that are tried first
+NEAR = (45, 0.6)  # the turn, and the logarithm of the spacing, within which a start is always tried
 OTHER_ORDER = 10.0  # what another order must gain, in chi-squared
 LOBES = 8  # the most independent values that a sweep is first taken to hold
 SLIPS = np.arange(-10, 10.1, 0.5)  # degrees by which one row's position may be off
@@ -161,6 +162,8 @@ class Scan:
         self.z = np.zeros((len(starts), len(POSE)))
         for name, values in zip(("turn_deg", "spacing"), np.transpose(starts), strict=True):
             self.z[:, COLUMN[name]] = priors.z_of(COLUMN[name], values)
+        # Between the steps of the scan, narrow beams miss, and a blur far off may seem better.
+        self.near = (np.abs(starts) <= NEAR).all(axis=1)
         poses = ([Pose(order, priors(z), model.weak_db) for z in self.z] for order in orders)
         self.errors = np.array(
             [[(model.errors(k) ** 2).mean(axis=1) for k in each] for each in poses]
@@ -224,7 +227,9 @@ def fit_pose(model: SweepModel, scan: Scan, scanned: Indices, blocks: Indices) -
     deviation, found = np.full((len(model), 1), np.sqrt(usual * beams / worth)), []
     for order, cost in zip(scan.orders, costs, strict=True):
         problem = _PoseProblem(model, order, scan.priors, deviation)
-        posterior = solved(problem.misfit, problem.slopes, scan.z[cost.argmin()])
+        starts = sorted({cost.argmin(), np.where(scan.near, cost, np.inf).argmin()})
+        fits = (solved(problem.misfit, problem.slopes, scan.z[k]) for k in starts)
+        posterior = min(fits, key=lambda each: each.cost)
         found.append(
             (posterior.cost + OTHER_ORDER * (order.words != AS_STATED), problem, posterior)
         )
