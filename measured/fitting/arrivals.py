@@ -77,7 +77,7 @@ class RouteGains:
 
     def __init__(self, arrivals: Arrivals) -> None:
         paths = arrivals.paths
-        self._tables, groups = PathTables(paths), _owners(paths) * len(Route) + paths.route
+        self._tables, groups = PathTables(paths), paths.owner * len(Route) + paths.route
         self._starts = np.searchsorted(groups, np.arange(len(paths.rows) * len(Route) + 1))
 
     def __call__(self, station: Station, beams: BeamPower) -> Singles:
@@ -135,13 +135,9 @@ def direct_arrivals(
     return Arrivals(paths, metres, shadow_db(way, ground, source, positions))
 
 
-def _owners(paths: Departures) -> Indices:
-    return np.repeat(np.arange(len(paths.rows)), np.diff(paths.starts))
-
-
 def _merged(paths: Departures) -> Departures:
     """Of the paths that leave alike on one route, the strongest takes the power of all."""
-    owner, power = _owners(paths), np.square(np.abs(paths.field), dtype=float).sum(axis=1)
+    owner, power = paths.owner, np.square(np.abs(paths.field), dtype=float).sum(axis=1)
     rays = np.bincount(owner, power * (paths.route != Route.BACKGROUND))
     strong = power > STRONG * rays[owner]
     key = (owner * len(Route) + paths.route) * 2 + strong

@@ -18,7 +18,6 @@ from riskbeam.measured.fitting.squares import Squares
 from riskbeam.measured.fitting.summing_up import summary_of, twin_of
 from riskbeam.measured.fitting.testing import Comparison, FinalTests
 from riskbeam.progress import Reporter
-from riskbeam.scenes.cell_doubts import under_a_twin
 from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.site import Site
 from riskbeam.simulate.network.beam_power import BeamPower
@@ -69,16 +68,13 @@ def fit_twin(experiment: Experiment, site: Site, seen: Observations, reporter: R
     reporter.say("Testing the twin and the baseline on held-out squares")
     tests = FinalTests(choice.best, before, seen.has_levels)
     summary = summary_of(choice, tests, seen, beams)
-    twin = twin_of(choice.best, tests, summary, seen, beams, random)
+    experiment = beams.located(choice.trial.experiment) if beams else choice.trial.experiment
+    twin = twin_of(choice.best, tests, summary, seen, beams, rows, experiment.settings, random)
     fit, heard = choice.best.fit, np.unique(squares.cell)
     cells = [
         _adjusted(cell, fit.unknowns.adjustment(fit.posterior.z, k)) if k in heard else cell
         for k, cell in enumerate(choice.trial.site.cells)
     ]
-    experiment = beams.located(choice.trial.experiment) if beams else choice.trial.experiment
-    twin = replace(
-        twin, rows=rows, values=replace(twin.values, settings=under_a_twin(experiment.settings))
-    )
     return Fit(
         experiment, choice.trial.with_cells(cells).site, weights, twin, summary, tests.comparison
     )

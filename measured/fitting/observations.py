@@ -13,6 +13,7 @@ from riskbeam.measured.reading.cell_levels import read_levels
 from riskbeam.measured.reading.drive_test import DriveTest, as_drive_test
 from riskbeam.measured.reading.known_cells import KnownCell
 from riskbeam.measured.reading.labels import numbered
+from riskbeam.measured.reading.long_tables import combined
 from riskbeam.measured.reading.ranked_tables import refuse_ranks
 from riskbeam.measured.reading.walk_test import (
     as_walk_test,
@@ -141,7 +142,7 @@ def _of_sweeps(table: Table, experiment: Experiment) -> Observations:
     rows = np.column_stack([found.xy, found.level_db, found.power])
     first = np.unique(rows, axis=0, return_index=True)[1]
     found = found.without(~np.isin(np.arange(len(rows)), first), "repeat an earlier one")
-    place = np.unique(found.xy, axis=0, return_inverse=True)[1].ravel()
+    place = combined(*found.xy.T)
     mast = np.array([settings.stations[0].position[:2]])
     return found.without(wild_places(found.xy, place, found.cell, mast), "lie far from the others")
 

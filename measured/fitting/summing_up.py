@@ -15,6 +15,9 @@ from riskbeam.measured.fitting.levels.validation import Trend
 from riskbeam.measured.fitting.observations import Observations
 from riskbeam.measured.fitting.testing import FinalTests
 from riskbeam.progress import counted
+from riskbeam.scenes.cell_doubts import under_a_twin
+from riskbeam.settings import Settings
+from riskbeam.twins.fitted_rows import FittedRows
 from riskbeam.twins.summary import FitSummary
 from riskbeam.twins.twin import FittedCell, Twin, TwinDraw, TwinValues
 
@@ -115,7 +118,7 @@ def _lasting_doubts(best: Candidate, seen: Observations) -> list[str]:
 
 def twin_of(
     best: Candidate, tests: FinalTests, summary: FitSummary, seen: Observations,
-    beams: BeamTwin | None, random: np.random.Generator,
+    beams: BeamTwin | None, rows: FittedRows, settings: Settings, random: np.random.Generator,
 ) -> Twin:  # fmt: skip
     model, fit, squares = best.model, best.fit, best.model.squares
     unknowns, z, heard = fit.unknowns, fit.posterior.z, np.unique(squares.cell).tolist()
@@ -151,10 +154,10 @@ def twin_of(
         margins=tests.margins(float(reading), float(np.sqrt(fit.kernel.variance))),
         tested_m=float(tested[np.isfinite(tested)].max(initial=summary.block_m)),
         draws=tuple(draws),
-        settings={},
+        settings=under_a_twin(settings),
         warnings=tuple(_lasting_doubts(best, seen)),
     )
-    twin = Twin(values, kriging, None, seen.remembered)
+    twin = Twin(values, kriging, None, rows)
     return beams.added_to(twin, model.cells[0].reference_dbm + unit_db, random) if beams else twin
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from riskbeam.arrays import Floats, Mask
 from riskbeam.errors import InputError
 from riskbeam.measured.reading.cell_columns import Heading, RsrpColumn
+from riskbeam.measured.reading.drive_test import DECIMAL_SETTING
 from riskbeam.measured.reading.labels import numbered
 from riskbeam.measured.reading.markers import as_written, is_typical
 from riskbeam.settings import MeasuredSettings
@@ -23,7 +24,6 @@ WEAKEST_DBM, STRONGEST_DBM = -160, -20  # phones report -156 to -31, and scanner
 FLOOR_DBM = -140  # LTE's lowest report, which some phones write for "not heard"
 LEAST_NR_ARFCN = 100_000  # above every EARFCN, and below every band of NR
 _NOTHING = {"inf", "+inf", "infinity", "-infinity", "invalid", "unknown", "unavailable", "no fix"}
-_DECIMAL_OPTION = "--set measured.decimal=comma or =point"
 _WORD_CURE = ', or set measured.not_heard="WORD" if it stands for a cell that was not heard'
 _SYSTEMS = {"old": r"[23]g|gsm|gprs|edge|umts|cdma|hs[du]?pa|evdo", "nr": "5g|nr", "lte": "4g|lte"}
 # The first and last downlink EARFCN of a band, and the MHz of the first: TS 36.101, table 5.7.3-1.
@@ -53,7 +53,7 @@ def read_levels(
     bare = table.with_units_in_headers(axes.columns + columns)
     words = {each.lower() for each in options.not_heard if isinstance(each, str)}
     gaps = Gaps(axes.columns + columns, words | _NOTHING, _WORD_CURE)
-    notation = Notation(options.decimal, _DECIMAL_OPTION)
+    notation = Notation(options.decimal, DECIMAL_SETTING)
     numbers = read_numbers(bare, axes.columns + columns, notation, gaps)
     values, blank = numbers.values[:, 2:], np.isnan(numbers.values)
     values[np.isin(values, [k for k in options.not_heard if not isinstance(k, str)])] = np.nan

@@ -22,7 +22,7 @@ from riskbeam.tables.table import Table
 
 TABLE = f"{FILE}the table"
 HIGHEST_DBM = -20.0  # that a receiver reports; a table in dB that stays under it is in dBm
-_DECIMAL_OPTION = "--set measured.decimal=comma or =point"
+DECIMAL_SETTING = "--set measured.decimal=comma or =point"
 _WORD_CURE = ', or set measured.not_heard="WORD" if it stands for a beam that was not heard'
 
 
@@ -145,7 +145,7 @@ def _numbers(
 ) -> tuple[Floats, Floats, Mask]:
     """Each row's position, its readings, and which of them are declared as not heard."""
     words = {each.lower() for each in options.not_heard if isinstance(each, str)}
-    notation = Notation(options.decimal, _DECIMAL_OPTION)
+    notation = Notation(options.decimal, DECIMAL_SETTING)
     found = read_numbers(table, axes.columns + columns, notation, Gaps(columns, words, _WORD_CURE))
     position, values = in_standard_units(table, axes, found.values[:, :2]), found.values[:, 2:]
     unfixed = np.flatnonzero(~position.any(axis=1))

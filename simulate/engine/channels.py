@@ -146,6 +146,11 @@ class Departures:
     delay: Singles  # (paths,) seconds
     route: NDArray[np.uint8]  # (paths,) each a `Route`
 
+    @property
+    def owner(self) -> Indices:
+        """(paths,): the place in `rows` of each path's position."""
+        return np.repeat(np.arange(len(self.rows)), np.diff(self.starts))
+
     def reached(self) -> "Departures":
         """Without the positions that have no path."""
         some = np.flatnonzero(np.diff(self.starts))

@@ -51,6 +51,5 @@ def with_background(paths: Departures, users: Floats, frequency: float) -> Depar
 
 def weighed(paths: Departures, weights: Floats) -> Departures:
     """`weights` are linear, by position and route."""
-    owner = np.repeat(np.arange(len(paths.rows)), np.diff(paths.starts))
-    factor = np.sqrt(weights).astype(np.float32)[owner, paths.route]
+    factor = np.sqrt(weights).astype(np.float32)[paths.owner, paths.route]
     return replace(paths, field=paths.field * factor[:, None])

@@ -15,9 +15,7 @@ from riskbeam.measured.fitting.solving import STEP, Posterior, precision_of, sol
 from riskbeam.simulate.engine.device import one_thread
 from riskbeam.twins.kriging import Kernel
 
-TURNS = np.array(
-    [0.0, -30, 30, -60, 60, -90, 90, -120, 120, -150, 150, 180]
-)  # that are tried first
+TURNS = np.array([0.0, -30, 30, -60, 60, -90, 90, -120, 120, -150, 150, 180])  # tried first
 INDEPENDENT = 15  # the most that a cell's readings count for in that try
 # With fewer than FINE beams an antenna, the best one's gain ripples with the bearing. A fit may
 # then rest a beam or two off, so these further turns are tried.
@@ -107,9 +105,8 @@ def fit_levels(model: LevelModel, unknowns: Unknowns) -> LevelFit:
         if kernel.variance + kernel.noise_db**2 > (earlier.variance + earlier.noise_db**2) / 2:
             break
     if 1 < model.beams.beams < FINE * model.cells[0].station.antennas:
-        other = solved(
-            problem.misfit, problem.slopes, _turned(model, unknowns, posterior.z, NUDGES)
-        )
+        z = _turned(model, unknowns, posterior.z, NUDGES, with_prior=False)  # the cost has that
+        other = solved(problem.misfit, problem.slopes, z)
         posterior = min(posterior, other, key=lambda each: each.cost)
     if outlying.any():  # they may be a wall that the scene lacks: for kriging, and for doubt
         kernel = fitted_kernel(problem.left_over(posterior.z, 0), usual, kernel)
@@ -133,11 +130,8 @@ def _outlying(model: LevelModel, unknowns: Unknowns, z: Floats) -> Floats:
 
 def _start(model: LevelModel, unknowns: Unknowns) -> Floats:
     """Each cell at the turn that fits best, and then at its mean level."""
-    z, priors, squares = (
-        _turned(model, unknowns, np.zeros(len(unknowns)), TURNS),
-        unknowns.priors,
-        model.squares,
-    )
+    z = _turned(model, unknowns, np.zeros(len(unknowns)), TURNS, with_prior=True)
+    priors, squares = unknowns.priors, model.squares
     left, cells = squares.level_dbm - model.levels(unknowns, z), np.unique(squares.cell).tolist()
     means = np.array([left[squares.cell == k].mean() for k in cells])
     z[0] = priors.z_of(0, priors.mean[0] + np.median(means))
@@ -146,7 +140,9 @@ def _start(model: LevelModel, unknowns: Unknowns) -> Floats:
     return z
 
 
-def _turned(model: LevelModel, unknowns: Unknowns, z: Floats, turns: Floats) -> Floats:
+def _turned(
+    model: LevelModel, unknowns: Unknowns, z: Floats, turns: Floats, *, with_prior: bool
+) -> Floats:
     """Each cell by the one of these turns under which its errors scatter least."""
     priors, squares, z = unknowns.priors, model.squares, z.copy()
     cells = np.unique(squares.cell).tolist()
@@ -163,7 +159,7 @@ def _turned(model: LevelModel, unknowns: Unknowns, z: Floats, turns: Floats) -> 
                 for k in own
             ]
         )
-    prior = np.square(tried) * (turns is TURNS)  # a nudge is judged by the fit that follows
+    prior = np.square(tried) * with_prior
     z[columns] = np.array(tried)[(costs + prior).argmin(axis=0), np.arange(len(cells))]
     return z
 
