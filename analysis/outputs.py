@@ -24,6 +24,7 @@ CAPTIONS = {
     "beam": "The beam that the risk-averse policy picks first.",
     "cell": "The cell of the beam that the risk-averse policy picks first, by the estimate.",
     "loss": "What the risk-averse policy loses, on average.",
+    "worst_places": "The risk of the test users in each square, by their estimated positions.",
 }
 REDRAWS = "redraws.csv"
 FILES = (SUMMARY, REDRAWS, REPORT, *figure_files(*CAPTIONS))

@@ -167,7 +167,9 @@ def drives(runs: int = 200) -> None:
             near = KDTree(at[:, :2]).query(xy, 16)[1]
             model = Model(LOSS.of_power(known)[near], np.full(near.shape, 1 / 16))
             true = RISK.risk(
-                np.take_along_axis(LOSS.of_power(power), policy_of(stored)(model), 1)[:, 0]
+                np.take_along_axis(
+                    LOSS.of_power(power), policy_of(stored)(model, np.ones((len(xy), 1), bool)), 1
+                )[:, 0]
             )
             assert interval
             found.append((true, interval.low, interval.high))

@@ -1,29 +1,31 @@
 """Beams for each pixel of a map, chosen by the training rows' model and certified as a table."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, joined
 from riskbeam.beams.lookup import NO_BEAM, BeamMap, PixelGrid
 from riskbeam.calibration.losses.tables import LossTables
 from riskbeam.calibration.losses.training import Training
-from riskbeam.calibration.oce.certificate import certify
 from riskbeam.calibration.oce.inputs import group_numbers
-from riskbeam.calibration.oce.policies.shortlists import Outcomes, Ranking, ranked
-from riskbeam.calibration.oce.risk_control import RiskControl, fair_groups
+from riskbeam.calibration.oce.policies.shortlists import NO_ACTION, Outcomes, Ranking, ranked
+from riskbeam.calibration.oce.risk_control import fair_groups, row_weights
 from riskbeam.calibration.oce.threads import chunks, in_threads
-from riskbeam.calibration.settings import rule_of, verdict_of
+from riskbeam.calibration.settings import rules_of
+from riskbeam.calibration.zones.certifying import Certifier
 from riskbeam.formats.certificate import MapCertificate
 from riskbeam.streams import stream
 
 
 def certified_map(
-    tables: LossTables, training: Training, pixels: PixelGrid, control: RiskControl, seed: int
+    tables: LossTables, training: Training, pixels: PixelGrid, certifier: Certifier, seed: int
 ) -> tuple[MapCertificate, BeamMap] | None:
     """None when the pixels cover no calibration row."""
     if not len(pixels.keys):
         return None
     index, groups, losses = pixels.index(tables.positions()), tables.groups(), tables.losses
-    inside = index >= 0
+    inside, control = index >= 0, certifier.control
     # The pixels were fixed without these rows, so those inside are a fair sample of the area.
     luck = stream(seed, "split", attempt=1)
     fair = np.flatnonzero(inside if groups is None else fair_groups(inside, groups, luck))
@@ -41,17 +43,31 @@ def certified_map(
 
     visited, where = np.unique(index[fair], return_inverse=True)
     ranking = ranking_at(visited, control.reserves)
-    outcomes = [
-        ranking.take(where[part]).against(tables.truth(fair[part]))
-        for part in chunks(len(fair), tables.samples * losses.beams)
-    ]
+    outcomes = Outcomes.joined(
+        [
+            ranking.take(where[k]).against(tables.truth(fair[k]), tables.apparent(fair[k]))
+            for k in chunks(len(fair), tables.samples * losses.beams)
+        ]
+    )
+    # A pixel on a border gets the longest of its zones' lists, whatever those turn out to be.
+    touched = losses.zones.near(pixels.centres, 0.71 * pixels.size)
+    if (shared := touched[index[fair]].sum(axis=1) > 1).any():
+        outcomes = outcomes.or_longer(shared, control.risk, control.reserves)
     groups = group_numbers(None if groups is None else groups[fair], len(fair))
-    found = verdict_of(certify(control, Outcomes.joined(outcomes), groups, losses.beams))
+    found = certifier(outcomes, tables.zone(fair), groups)
+    touched[:, -1] &= not found.only_in_zones
 
-    lists, rule = np.empty((len(pixels.keys), control.most), np.intp), rule_of(found)
-    lists[visited] = ranking.lists(rule, found.reserves.index(found.reserve))
+    lists, reserve = np.empty((len(touched), control.most), np.intp), found.reserve
+    lists[visited] = ranking.lists(rules_of(found, touched[visited]), found.reserves.index(reserve))
     if len(others := np.setdiff1d(np.arange(len(lists)), visited)):
-        lists[others] = ranking_at(others, np.array([found.reserve])).lists(rule)
+        lists[others] = ranking_at(others, np.array([reserve])).lists(
+            rules_of(found, touched[others])
+        )
+    if found.zones:
+        sizes = (lists[index[fair]] != NO_ACTION).sum(axis=1)
+        found = replace(found, mean_size=float(np.average(sizes, weights=row_weights(groups))))
+        kept = touched.any(axis=1)
+        pixels, lists = replace(pixels, keys=pixels.keys[kept]), lists[kept]
     beams, origin = np.append(losses.beam_numbers, NO_BEAM), losses.dataset.attribute("origin")
     claim = (found.certified, found.upper_bound, found.target)
     beam_map = BeamMap(

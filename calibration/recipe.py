@@ -5,8 +5,11 @@ from functools import cached_property
 
 from riskbeam import __version__
 from riskbeam.beams.codebooks import Codebook, codebook
+from riskbeam.calibration.zones.shapes import Zones, zones_of
+from riskbeam.errors import InputError
 from riskbeam.formats.certificate import INDEPENDENCE, TOO_HOPEFUL, Reading
 from riskbeam.formats.dataset_layout import DatasetKind
+from riskbeam.formats.network import stored_cells
 from riskbeam.formats.samples import Samples
 from riskbeam.settings import Settings
 from riskbeam.store.staleness import CODEBOOK, FILE, Recipe
@@ -26,12 +29,30 @@ class Inputs:
         return Codebook(factors) if (factors := self.dataset.codebook) else None
 
     @property
+    def masts(self) -> list[tuple[float, float, float]]:
+        """Of a table in degrees, only a scene knows them."""
+        if self.dataset._frame and not self.dataset.plan:
+            return []
+        return [each.position for each in stored_cells(self.dataset) or self.settings.stations]
+
+    @cached_property
+    def zones(self) -> Zones:
+        if self.settings.risk.zones and "estimated_position" not in self.dataset.calibration:
+            raise InputError(
+                f"{self.dataset.path} has no estimated_position, by which risk.zones would part "
+                "its samples; add it, or leave the zones out"
+            )
+        return zones_of(self.settings, self.masts, self.dataset._frame or self.settings.scene.frame)
+
+    @property
     def recipe(self) -> Recipe:
         chosen = self.settings.shaping("risk", "link", "beams", "beam_map")
-        for key in ("beams.file", "beams.patterns"):  # which count by their content
+        for key in ("beams.file", "beams.patterns", "risk.zones"):  # which count by their content
             chosen.pop(key, None)
         if self.codebook and self.codebook.digest:
             chosen[CODEBOOK] = self.codebook.digest
+        if self.zones.digest:
+            chosen[f"{FILE}the zones"] = self.zones.digest
         return chosen | {
             "base_station.rows": self.settings.base_station.rows,
             "users": self.settings.shaping("users"),

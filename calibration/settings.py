@@ -5,30 +5,53 @@ import math
 
 import numpy as np
 
+from riskbeam.arrays import Mask
 from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS
 from riskbeam.calibration.oce.certificate import Certificate
-from riskbeam.calibration.oce.policies.shortlists import Rule
+from riskbeam.calibration.oce.policies.shortlists import Rule, ZoneRules
 from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.calibration.oce.risks.measures import MEASURES, Risk
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import RiskMeasure, SizeRule, Verdict
 from riskbeam.settings import RiskSettings
 
+SHIFTABLE = ("cvar", "smooth_cvar")  # whose penalties are never negative, and go as 1 / alpha
+
 
 def require_known(risk: RiskSettings, place: object) -> None:
     for key, name, table in (("measure", risk.measure, MEASURES), ("bound", risk.bound, BOUNDS)):
         if name not in table:
             raise InputError(f'{place}: risk.{key} = "{name}" should be one of {", ".join(table)}')
+    if risk.shift > 1 and risk.measure not in SHIFTABLE:
+        raise InputError(
+            f'{place}: risk.shift has no bound for risk.measure = "{risk.measure}", whose penalty '
+            f"can be negative; leave it out, or take {' or '.join(SHIFTABLE)}"
+        )
+
+
+def measure_of(given: RiskSettings) -> RiskMeasure:
+    shift = given.shift if given.shift > 1 else None
+    return RiskMeasure(given.measure, **_parameters(given), shift=shift)
 
 
 def risk_of(given: RiskSettings | RiskMeasure) -> Risk:
-    kind = MEASURES[given.measure]
-    return kind(**{name: getattr(given, name) for name in inspect.signature(kind).parameters})
+    """The one that is bounded. Under a shift, no gathering of the users has a higher one."""
+    values = _parameters(given)
+    if (shift := given.shift or 1) > 1:
+        values["alpha"] /= shift
+    return MEASURES[given.measure](**values)
 
 
-def rule_of(stored: Verdict) -> Rule:
-    rule = stored.rule or SizeRule(None, 1)
-    return Rule(rule.price or math.inf, rule.least)
+def _parameters(given: RiskSettings | RiskMeasure) -> dict[str, float]:
+    names = inspect.signature(MEASURES[given.measure]).parameters
+    return {name: getattr(given, name) for name in names}
+
+
+def rules_of(stored: Verdict, applies: Mask) -> ZoneRules:
+    """`applies` is (n, zones). Where nothing was certified, lists are as long as they can be."""
+    kept = [each.rule for each in stored.zones or ()] or [stored.rule or SizeRule(None, 1)]
+    rules = [Rule(each.price or math.inf, each.least) for each in kept]
+    return ZoneRules([*rules, *[Rule(0.0, 1)] * (applies.shape[1] - len(rules))], applies)
 
 
 def control_of(risk: RiskSettings, highest_loss: float = 1.0, most: int = 1) -> RiskControl:
@@ -39,14 +62,13 @@ def control_of(risk: RiskSettings, highest_loss: float = 1.0, most: int = 1) -> 
     )
 
 
-def verdict_of(certificate: Certificate) -> Verdict:
-    found, risk = certificate._candidates, certificate.risk
+def verdict_of(certificate: Certificate, measure: RiskMeasure) -> Verdict:
+    found = certificate._candidates
     price, least = found.control.rules[found.rule]
     rule = SizeRule(price if price < math.inf else None, least)
-    (measure,) = (name for name, kind in MEASURES.items() if type(risk) is kind)
     return Verdict(
         certified=certificate.certified,
-        risk=RiskMeasure(measure, **vars(risk)),
+        risk=measure,
         target=certificate.target,
         delta=certificate.delta,
         n=certificate.n,

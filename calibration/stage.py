@@ -9,13 +9,11 @@ from riskbeam.calibration.losses.kinds import loss_tables
 from riskbeam.calibration.losses.served import require_served, served_share
 from riskbeam.calibration.losses.tables import LossTables
 from riskbeam.calibration.map_policy import certified_map
-from riskbeam.calibration.oce.certificate import certify
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
 from riskbeam.calibration.oce.policies.var import Events, coverage_events, price_policy
-from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.calibration.recipe import Inputs
-from riskbeam.calibration.settings import control_of, verdict_of
+from riskbeam.calibration.zones.certifying import Certifier
 from riskbeam.formats.certificate import Baseline, Choice, StoredCertificate, Verdict
 from riskbeam.formats.samples import Samples, independent_samples
 from riskbeam.progress import Reporter
@@ -26,20 +24,19 @@ def calibrated(inputs: Inputs, reporter: Reporter) -> tuple[StoredCertificate, B
     require_served(tables := losses["calibration"], "calibration")
     located = tables.located and training.located
     pixels = training.pixels(settings.region, settings.beam_map.cell) if located else None
-    control = control_of(settings.risk, losses.loss.highest, settings.beams.shortlist)
-    control = training.planned(control, settings.seed)
-    certificate, baseline = _policy(tables, control, settings.risk.alpha, reporter)
-    mapped = pixels and certified_map(tables, training, pixels, control, settings.seed)
+    certifier = Certifier.of(tables, settings, training)
+    control, risk = certifier.control, settings.risk
+    certificate, baseline = _policy(tables, certifier, risk.alpha / risk.shift, reporter)
+    mapped = pixels and certified_map(tables, training, pixels, certifier, settings.seed)
     of_map, beam_map = mapped or (None, None)
     if failed := inputs.failed_assumption:
-        certificate = replace(certificate, certified=False, failed_assumption=failed)
-        of_map = of_map and replace(of_map, certified=False, failed_assumption=failed)
+        certificate, of_map = certificate.failing(failed), of_map and of_map.failing(failed)
         beam_map = beam_map and replace(beam_map, certified=False, failed_assumption=failed)
 
     choice = Choice(
         losses.beams, control.most, losses.loss.kind, losses.loss.highest, len(losses.cells) or None
     )
-    served = served_share(tables, control.delta)
+    served = served_share(tables, risk.delta)
     stored = StoredCertificate(
         **vars(certificate),
         dataset_fingerprint=dataset.fingerprint,
@@ -60,14 +57,15 @@ def calibrated(inputs: Inputs, reporter: Reporter) -> tuple[StoredCertificate, B
 
 
 def _policy(
-    tables: LossTables, control: RiskControl, alpha: float, reporter: Reporter
+    tables: LossTables, certifier: Certifier, alpha: float, reporter: Reporter
 ) -> tuple[Verdict, Baseline | None]:
     """Algorithm 1 and, for single beams, the VaR baseline, in one pass over the samples."""
+    control = certifier.control
 
     def work(rows: slice) -> tuple[Outcomes, Events | None]:
         model, truth = tables.model(rows), tables.truth(rows)
         events = coverage_events(model, truth, control.loss_range[1]) if control.most == 1 else None
-        return control.ranking(model).against(truth), events
+        return control.ranking(model).against(truth, tables.apparent(rows)), events
 
     outcomes, events = [], []
     with reporter.progress("Calibrating", len(tables)) as advance:
@@ -80,8 +78,7 @@ def _policy(
         prices, changed = joined(events)
         price = price_policy((prices, changed), len(tables), alpha, control.loss_range, beams).price
         baseline = Baseline(alpha, price if price < math.inf else None)
-    certificate = certify(control, Outcomes.joined(outcomes), tables.groups(), beams)
-    return verdict_of(certificate), baseline
+    return certifier(Outcomes.joined(outcomes), tables.zone(), tables.groups()), baseline
 
 
 def _needed_in_all(certificate: Verdict, dataset: Samples, share: float) -> int | None:

@@ -5,7 +5,7 @@ import numpy as np
 # Stored datasets depend on these numbers: add to the end.
 _PURPOSES = (
     "calibration", "test", "training", "materials", "spread", "redraws", "study", "split", "survey",
-    "rehearsal", "fit", "twin",
+    "rehearsal", "fit", "twin", "zones", "readings", "spots",
 )  # fmt: skip
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
+from riskbeam.calibration.predictors import Predictors
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.calibration.settings import require_known
 from riskbeam.errors import InputError
@@ -34,6 +35,7 @@ def run_on_file(
     out: PathLike | None,
     figures: bool,
     reporter: Reporter,
+    predictors: Predictors | None,
 ) -> Results:
     """Its own settings count, then SCENE's, then --set."""
     refuse_idle(overrides, ("base_station", "users"), "with --dataset")
@@ -48,7 +50,7 @@ def run_on_file(
                 settings = settings.changed(base_station=row)
         name = dataset.path.resolve().parent.name if dataset.path.name == DATASET else path.stem
         with results_folder(out, name).held() as folder:
-            return finish(folder, name, Inputs(dataset, settings), figures, reporter)
+            return finish(folder, name, Inputs(dataset, settings), figures, reporter, predictors)
 
 
 def _settings(
@@ -91,6 +93,9 @@ def _unlike_its_certificate(
         if beside.dataset_fingerprint == dataset.fingerprint:
             keys = settings.flat("risk", "link", "beams", "beam_map")
             del keys["beams.file"], keys["beams.patterns"]  # a recipe has only their digests
+            zoned = bool(keys.pop("risk.zones")), bool(beside.zones)
+            if zoned == (False, True) and not {"risk", "risk.zones"} & {*chosen}:
+                return "risk.zones is gone"
             left = [key for key in keys if key not in chosen and key.split(".")[0] not in chosen]
             recipes = (Settings().flat() | beside.recipe, keys)
             return changes(*({key: each[key] for key in left} for each in recipes))

@@ -11,6 +11,7 @@ from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.limits import require_list_fits
 from riskbeam.calibration.losses.kinds import loss_tables
 from riskbeam.calibration.losses.served import require_served
+from riskbeam.calibration.predictors import Predictors
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.calibration.settings import require_known
 from riskbeam.errors import InputError
@@ -24,7 +25,13 @@ from riskbeam.measured.reading.drive_test import DriveTest, read_drive_test
 from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.idle_settings import refuse_idle
 from riskbeam.pipeline.results import Results
-from riskbeam.pipeline.stages import as_traced, finish, refuse_early, require_replaceable
+from riskbeam.pipeline.stages import (
+    as_traced,
+    finish,
+    refuse_early,
+    require_predictors,
+    require_replaceable,
+)
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import bundled, open_experiment
 from riskbeam.scenes.experiment import Experiment
@@ -45,11 +52,14 @@ def run_measured(
     *,
     scene: PathLike | None = None,
     verbose: bool = False,
+    predictors: Predictors | None = None,
 ) -> Results:
     """As `riskbeam measured`: certifies a policy and a beam map from a drive test.
 
     scene: the site whose traced model the rows certify; without one, some rows make the model.
+    predictors: as for `run`.
     """
+    require_predictors(predictors)
     path, overrides, reporter = Path(sweeps), as_assignments(settings), reporter_for(verbose)
     experiment = _site_of(os.fspath(scene), overrides) if scene else None
     chosen = experiment.settings if experiment else _settings_without_scene(overrides)
@@ -89,7 +99,7 @@ def run_measured(
             inputs = _inputs(dataset, experiment, chosen)
             if levels := absolute_levels(dataset, inputs.settings):
                 (reporter.warn if levels.far_off else reporter.say)(levels.words)
-            return finish(folder, path.stem, inputs, True, reporter)
+            return finish(folder, path.stem, inputs, True, reporter, predictors)
 
 
 def _inputs(dataset: Dataset, experiment: Experiment | None, settings: Settings) -> Inputs:
@@ -114,7 +124,8 @@ def _settings_without_scene(overrides: list[str]) -> Settings:
         )
     settings = validated(overridden({}, overrides), "--set")
     require_known(settings.risk, "--set")
-    refuse_idle(overrides, (), "on measured data without --scene")
+    rings = isinstance(settings.risk.zones, tuple)
+    refuse_idle(overrides, ("base_station",) * rings, "on measured data without --scene")
     return settings
 
 

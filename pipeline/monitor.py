@@ -9,7 +9,6 @@ from riskbeam.analysis.report import wording
 from riskbeam.arrays import Indices, Mask
 from riskbeam.assignments import Changes
 from riskbeam.calibration.oce.bounds.sequential import BettingTest, EProcess
-from riskbeam.calibration.settings import risk_of
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import INDEPENDENCE
 from riskbeam.formats.monitor import (
@@ -24,6 +23,7 @@ from riskbeam.formats.monitor import (
 from riskbeam.measured.monitor.deployed import Deployed, Outcome, open_deployed
 from riskbeam.measured.monitor.doubts import judged
 from riskbeam.measured.monitor.new_sweeps import Marks, Seen, are_distinctive, edited, read_growing
+from riskbeam.measured.monitor.noise import READINGS, undeclared_noise
 from riskbeam.measured.monitor.settings import with_settings
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.pipeline.arguments import PathLike, reporter_for
@@ -49,9 +49,7 @@ def monitor(
     """
     directory, overrides, reporter = Path(folder), as_assignments(settings), reporter_for(verbose)
     deployed = open_deployed(directory, allow_uncertified, reporter)
-    test = BettingTest(
-        risk_of(deployed.certificate.risk), deployed.limit, deployed.stored.highest_loss
-    )
+    test = deployed.test()
     if wording.says_nothing(test.limit, deployed.stored) or not test.can_reject():
         raise InputError(
             f"{directory}: no losses can pass the map's limit of {test.limit:.3g}, so there is "
@@ -64,7 +62,7 @@ def monitor(
         read, unended = read_growing(Path(sweeps), options, deployed.degrees, finished)
         before, watch = watch.rows, replace(watch, rows_waiting=int(unended))
         if read:
-            watch, state = _read_on(watch, state, read, deployed, test, finished, reporter)
+            watch, state = _read_on(watch, state, read, deployed, finished, reporter)
         else:
             watch = _with_waiting(watch, None, reporter)
         watch = write_watch(held, watch, state)
@@ -74,7 +72,8 @@ def monitor(
             from riskbeam.analysis.figures.monitor import evidence_over_time
             from riskbeam.plotting.style import figure_bytes
 
-            label = wording.risk_name(deployed.certificate) + " (dB)" * deployed.stored.in_db
+            label = _risk_name(deployed) + " (dB)" * deployed.stored.in_db
+            label += ", as read," * bool(_error_db(watch, deployed))
             held.write_all(figure_bytes(FIGURE, evidence_over_time, watch, state, test.risk, label))
     reporter.warn(*watch.warnings)
     _tell(watch, watch.rows - before, deployed, reporter)
@@ -100,9 +99,24 @@ def _resume(
         reporter.say("The beam map has changed, so the watch starts anew")
         return watch, state
     if restart:
-        watch = replace(watch, measured=stored[0].measured, given=stored[0].given)
+        watch = replace(
+            watch,
+            measured=stored[0].measured,
+            given=stored[0].given,
+            reading_error_db=stored[0].reading_error_db,
+        )
         return watch, state._replace(**_seen(stored[1])._asdict())
     return stored
+
+
+def _error_db(watch: Watch, deployed: Deployed) -> float:
+    own = watch.reading_error_db
+    return deployed.stored.reading_error_db if own is None else own
+
+
+def _risk_name(deployed: Deployed) -> str:
+    risk = deployed.test().risk
+    return risk.label.format(**vars(risk))
 
 
 def _seen(state: MonitorState) -> Seen:
@@ -150,11 +164,16 @@ def _read_on(
     state: MonitorState,
     sweeps: DriveTest,
     deployed: Deployed,
-    test: BettingTest,
     finished: bool,
     reporter: Reporter,
 ) -> tuple[Watch, MonitorState]:
-    outcome, marks = deployed.outcome(sweeps, reporter), Marks.of(sweeps)
+    error_db = _error_db(watch, deployed)
+    outcome, marks = deployed.outcome(sweeps, error_db, reporter), Marks.of(sweeps)
+    if not (test := deployed.test(error_db, outcome.power.shape[1])).can_reject():
+        raise InputError(
+            f"with beams.reading_error_db = {error_db:g}, no sweep can be told from one within the "
+            "map's limit; give means of several readings of each beam, and declare their error"
+        )
     if own := int(outcome.certifying.sum()):
         reporter.say(f"Left out: {own:,} rows from which the map was made and certified")
     old, doubtful = marks.among(_seen(state), are_distinctive(deployed.own_rows))
@@ -173,6 +192,10 @@ def _read_on(
         state = state._replace(latest=latest)
         if doubts:  # they stand as long as the evidence that those rows gave
             watch = replace(watch, failed_assumption=INDEPENDENCE, warnings=tuple(doubts))
+        elif not watch.failed_assumption or watch.failed_assumption == READINGS:
+            power = outcome.power[~outcome.certifying & outcome.served]
+            if noisy := undeclared_noise(deployed.known_power, power, error_db):
+                watch = replace(watch, failed_assumption=READINGS, warnings=tuple(noisy))
     reporter.warn(*warnings)
     watch = replace(
         watch,
@@ -202,7 +225,9 @@ def _bet(
 ) -> tuple[Watch, MonitorState]:
     """A drive weighs by the share of its rows that are served and inside, as when certified."""
     loss, inside = outcome.loss[rows], (outcome.inside & outcome.served)[rows]
-    process, evidence = test.update(EProcess(state.capital, watch.samples), loss, inside, sample)
+    process, evidence = test.update(
+        EProcess(state.capital, watch.samples), outcome.stake_on[rows], inside, sample
+    )
     if not watch.alarm and (crossed := evidence >= watch.threshold).any():
         row = sweeps.row_numbers[rows[sample <= crossed.argmax()]].max()
         watch = replace(watch, alarm=True, row=int(row), file=str(sweeps.path))
@@ -220,7 +245,7 @@ def _bet(
 
 
 def _tell(watch: Watch, new: int, deployed: Deployed, reporter: Reporter) -> None:
-    name, db = wording.risk_name(deployed.certificate), wording.unit(deployed.stored)
+    name, db = _risk_name(deployed), wording.unit(deployed.stored)
     drives = f" in {watch.samples:,} drives" * bool(watch.measured["group"])
     lines = [f"New rows counted: {new:,}. In all: {watch.rows:,}{drives}."]
     for count, why in (
@@ -231,6 +256,10 @@ def _tell(watch: Watch, new: int, deployed: Deployed, reporter: Reporter) -> Non
         lines += [f"{why}: {count:,}."] * bool(count)
     if watch.risk is not None:
         lines.append(f"The map's {name} on the rows counted is {watch.risk:.3f}{db} (an estimate).")
+    if watch.risk is not None and (error_db := _error_db(watch, deployed)):
+        lines.append(
+            f"An error of {error_db:g} dB in each reading raises that; the bets allow for it."
+        )
     claim = f"the map's {name} is within {watch.limit:.3g}{db}"
     if failed := watch.failed_assumption:
         alarm = f"ALARM at row {watch.row:,} of {watch.file}" if watch.alarm else "No alarm"

@@ -2,12 +2,14 @@
 
 import base64
 import html
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from riskbeam.analysis.report import drive_wording, result_tables, wording
+from riskbeam.analysis.report import drive_wording, place_wording, result_tables, wording
 from riskbeam.beams.lookup import BeamMap
+from riskbeam.calibration.predictors import CertifiedPredictor
 from riskbeam.formats.beam_map import parse_beam_map
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import Summary
@@ -22,6 +24,7 @@ class Results:
     summary: Summary | None = field(repr=False)  # None if the run stopped at the certificate
     figures: tuple[Path, ...] = field(repr=False)
     _beam_map: bytes | None = field(repr=False)  # as stored: a later run may replace the file
+    predictors: Mapping[str, CertifiedPredictor] = field(default_factory=dict)
 
     @cached_property
     def beam_map(self) -> BeamMap | None:
@@ -54,8 +57,13 @@ def tell(results: Results, reporter: Reporter) -> None:
         reporter.say(drive_wording.accuracy_note(summary.accuracy))
         reporter.table(drive_wording.accuracy_table(summary.accuracy))
     reporter.table(result_tables.bound_table(certificate))
+    if certificate.zones:
+        reporter.table(place_wording.zone_table(certificate, summary))
     lines = [wording.verdict(certificate), *wording.details(certificate)]
     lines += [*wording.advice(certificate), *wording.map_verdict(certificate, summary)]
+    theirs = {name: each.certificate for name, each in results.predictors.items()}
+    lines += place_wording.predictor_verdicts(certificate, theirs)
+    lines += place_wording.worst_place(certificate, summary)
     lines += wording.comparison(certificate, summary) if summary else []
     lines += drive_wording.across_drives(certificate, summary) if summary else []
     if certificate.no_path:

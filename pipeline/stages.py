@@ -4,6 +4,7 @@ The stages return values, and their files are written here. Sionna and Matplotli
 for a stage that runs.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -12,9 +13,12 @@ from riskbeam.analysis.report import wording
 from riskbeam.beams.limits import require_list_fits, require_model_fits
 from riskbeam.beams.pixels import require_pixels_fit
 from riskbeam.calibration.losses.served import NobodyServed
+from riskbeam.calibration.predictors import Examples, Predictors, certified_predictors
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.calibration.settings import require_known
 from riskbeam.calibration.stage import calibrated
+from riskbeam.calibration.zones.shapes import zones_of
+from riskbeam.errors import InputError
 from riskbeam.formats.beam_map import beam_map_json
 from riskbeam.formats.certificate import StoredCertificate, read_certificate
 from riskbeam.formats.dataset import Dataset, open_dataset
@@ -43,6 +47,25 @@ def refuse_early(experiment: Experiment) -> None:
         samples = len(settings.location_error.offsets) * settings.model.draws
         require_model_fits(samples * settings.beam_map.neighbours, beams)
     require_pixels_fit(settings.region, settings.beam_map.cell)
+    masts = experiment.masts(settings.scene.frame).tolist()
+    masts = masts or [each.position for each in settings.stations]
+    if masts or isinstance(settings.risk.zones, str):  # or the station is yet to be proposed
+        zones_of(settings, masts, settings.scene.frame).require_within(settings.region)
+
+
+def require_predictors(predictors: Predictors | None) -> None:
+    if not isinstance(predictors, Mapping | None):
+        raise InputError('predictors must be a dict, such as {"mine": train}')
+    for name, train in (predictors or {}).items():
+        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= 40):
+            raise InputError(f"predictors has the key {name!r}; name it with 1 to 40 characters")
+        if name in wording.POLICIES:
+            raise InputError(f"the predictor {name!r} has the name of a built-in policy; rename it")
+        if not callable(train):
+            raise InputError(
+                f"the predictor {name!r} is no function; give one that takes the training rows' "
+                "positions and powers, and returns a function from positions to scores"
+            )
 
 
 def require_replaceable(folder: ResultFolder, figures: bool) -> None:
@@ -144,24 +167,33 @@ def ensure_analysis(
     folder: ResultFolder, title: str, inputs: Inputs, results: Results, reporter: Reporter
 ) -> Summary:
     recipe = partial(outputs.analysis_recipe, folder, title, inputs.settings)
-    if not why_stale(folder.noted("analysis"), recipe()):
+    if not (results.predictors or why_stale(folder.noted("analysis"), recipe())):
         reporter.say(f"The figures and the report {folder.path / REPORT} are up to date")
         return read_summary(folder.path / SUMMARY)
     from riskbeam.analysis.stage import analysed
 
-    summary, files = analysed(title, inputs, results.certificate, results.beam_map, reporter)
+    summary, files = analysed(
+        title, inputs, results.certificate, results.beam_map, reporter, results.predictors
+    )
     for result, page in outputs.OTHER_REPORTS if not folder.wrote(SUMMARY) else ():
         if folder.wrote(REPORT) and folder.wrote(result) and not folder.wrote(page):
             folder.write(page, (folder.path / REPORT).read_bytes())
     folder.remove(*outputs.FILES)  # none may outlive the results that it shows
     folder.write_json(SUMMARY, summary.as_json())
     folder.write_all(files)
-    folder.note("analysis", recipe())
+    # No recipe can tell whether a function is still the same.
+    folder.note("analysis", {"predictors": True} if results.predictors else recipe())
     return summary
 
 
 def finish(
-    folder: ResultFolder, title: str, inputs: Inputs, figures: bool, reporter: Reporter
+    folder: ResultFolder,
+    title: str,
+    inputs: Inputs,
+    figures: bool,
+    reporter: Reporter,
+    predictors: Predictors | None = None,
+    examples: Examples | None = None,
 ) -> Results:
     """The stages that follow the dataset."""
     require_replaceable(folder, figures)
@@ -171,12 +203,14 @@ def finish(
     reporter.warn(*idle_settings(inputs), *(book.warnings if book else ()))
     certificate, changed = ensure_certificate(folder, inputs, reporter)
     beam_map = (folder.path / BEAM_MAP).read_bytes() if certificate.beam_map else None
-    results = Results(folder.path, certificate, None, (), beam_map)
+    theirs = certified_predictors(inputs, predictors, examples, reporter) if predictors else {}
+    results = Results(folder.path, certificate, None, (), beam_map, theirs)
     if figures:
         summary = ensure_analysis(folder, title, inputs, results, reporter)
         paths = (folder.path / name for name in (*outputs.FILES, *outputs.LINE_OF_SIGHT))
         drawn = (path for path in paths if path.suffix in (".pdf", ".png") and path.exists())
-        results = replace(results, summary=summary, figures=tuple(drawn))
+        theirs = {k: replace(v, test_risk=summary.policies[k].test_risk) for k, v in theirs.items()}
+        results = replace(results, summary=summary, figures=tuple(drawn), predictors=theirs)
     elif changed and folder.wrote(REPORT) and folder.wrote(SUMMARY):
         reporter.warn("the figures and the report show the earlier certificate; run `figures`")
     tell(results, reporter)

@@ -26,6 +26,7 @@ FILES = (
     "scene.twin",
     "network.cells",
     "users.area",
+    "risk.zones",
 )
 
 

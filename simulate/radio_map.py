@@ -64,6 +64,8 @@ class MapSampler(Sampler):
     def __call__(self, chunk: Chunk) -> Arrays:
         if chunk.group == RADIO_MAP:
             return self._map_rows(chunk)
+        if chunk.given is not None:  # true positions
+            return self._truth(chunk.given, self.true_materials)
         users = self.users(chunk)
         places = {"estimated_position": users.estimate, "true_position": users.true}
         if chunk.group == "training":

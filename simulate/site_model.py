@@ -1,15 +1,17 @@
-"""A site's model alone, as beams' powers: for a truth that was measured."""
+"""Parts of a dataset, in memory: the model alone for a truth that was measured, and the reverse."""
 
 import numpy as np
 
 from riskbeam.arrays import Floats, Numbers
 from riskbeam.formats.dataset_layout import RADIO_MAP
 from riskbeam.progress import Reporter
+from riskbeam.scenes.experiment import Experiment
+from riskbeam.scenes.site import load_site
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
 from riskbeam.simulate.jobs.runner import traced
 from riskbeam.simulate.radio_map import MapSampler
 from riskbeam.simulate.sampling import Sampler
-from riskbeam.simulate.stage import MOST_ROWS
+from riskbeam.simulate.stage import MOST_ROWS, sampler_for
 
 CHUNK_VALUES = 1 << 22
 
@@ -18,6 +20,16 @@ def radio_map_of(sampler: MapSampler, reporter: Reporter) -> Arrays:
     chunks = Chunk(RADIO_MAP, 0, len(sampler.map_points)).cut(MOST_ROWS)
     parts = [arrays for _, arrays in traced(sampler, chunks, reporter)]
     return {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+
+
+def training_truth(experiment: Experiment, positions: Floats, reporter: Reporter) -> Numbers:
+    """The (n, beams) powers at the true positions of a radio map's training rows."""
+    site = load_site(experiment)
+    experiment.refuse_any(site.problems)
+    sampler = sampler_for(site.settings)(site, experiment.traced_codebook)
+    chunks = Chunk("training", 0, len(positions)).cut(MOST_ROWS)
+    parts = traced(sampler, chunks, reporter, lambda some: positions[some])
+    return np.concatenate([arrays["true_power"] for _, arrays in parts])
 
 
 def models_at(sampler: Sampler, estimates: Floats, beams: Numbers, reporter: Reporter) -> Arrays:

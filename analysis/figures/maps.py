@@ -7,7 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from riskbeam.analysis.report.wording import risk_name
+from riskbeam.analysis.studies.places import RiskByPlace
 from riskbeam.arrays import Floats
+from riskbeam.calibration.zones.shapes import Zones
+from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.plotting.raster import Raster, show_grid
 from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import new_figure
@@ -48,6 +52,26 @@ def over_buildings(name: str, raster: Raster, grid: Floats, label: str, plan: Si
         figure.colorbar(image, label=label, format=PercentFormatter(1, symbol=" %"))
     else:
         figure.colorbar(image, label=label, extend="max")
+    return figure
+
+
+def risk_by_place(
+    places: RiskByPlace, zones: Zones, certificate: StoredCertificate, plan: SitePlan | None
+) -> Figure:
+    """Red is above the target. Lines part the zones."""
+    figure, axes = new_figure(5.2, 4.2, layout="compressed")
+    corners, target = places.raster.corners, certificate.target
+    style = {"cmap": "coolwarm", "vmin": 0, "vmax": 2 * target, "interpolation": "nearest"}
+    image = show_grid(axes, places.risk, corners, zorder=1, **style)
+    label = f"Test {risk_name(certificate)}{' (dB)' * certificate.in_db}; the line is the target"
+    figure.colorbar(image, label=label, extend="max").ax.axhline(target, color="black", lw=1)
+    x, y = np.meshgrid(*np.linspace(corners[0], corners[1], 240).T)
+    zone = zones.of(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+    for k in np.unique(zone)[:-1]:
+        axes.contour(x, y, zone == k, [0.5], colors="black", linewidths=0.7, zorder=3)
+    if plan:
+        plan.draw(axes, corners)
+    axes.set(xlabel="Estimated x (m)", ylabel="Estimated y (m)")
     return figure
 
 

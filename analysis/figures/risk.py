@@ -1,6 +1,7 @@
 """The figures about risk. Lines differ by dash and marker, so that none needs colour."""
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,13 +28,21 @@ _LINES = (
     ("#b06aa0", (0, (4, 1, 1, 1, 1, 1)), "D"),
     ("#777777", ":", "v"),
 )
-_LOOK = dict(zip(("oce", "var", "mean", "point", "genie"), _LINES, strict=True))
+_LOOK: dict[str, Any] = dict(zip(("oce", "var", "mean", "point", "genie"), _LINES, strict=True))
 _LOOK["likeliest"] = _LINES[1]  # for shortlists, in the VaR baseline's place
+_LOOK["expected_loss"] = ("#56b4e9", (0, (5, 1)), "<")
+_LOOK["total_probability"] = ("#e69f00", (0, (2, 1)), ">")
+_OF_PREDICTORS = (("#c4002f", "-", "P"), ("#6a3d9a", "-", "X"), ("#5c4a00", "-", "p"))  # in turn
 _OF_BOUNDS = (*_LINES[3::-1], ("#000000", (0, (1, 1)), "x"), _LINES[4])  # in turn
 
 
-def _line(name: str) -> Style:
-    return dict(zip(_KEYS, (*_LOOK[name], POLICIES[name]), strict=True))
+def _line(name: str, among: Iterable[str] = ()) -> Style:
+    """A name that is none of ours is a user's predictor, and stays text."""
+    if name in _LOOK:
+        return dict(zip(_KEYS, (*_LOOK[name], POLICIES[name]), strict=True))
+    turn = [each for each in among if each not in _LOOK].index(name) % len(_OF_PREDICTORS)
+    label = " " * name.startswith("_") + name.replace("$", r"\$")
+    return dict(zip(_KEYS, (*_OF_PREDICTORS[turn], label), strict=True))
 
 
 def _bound_line(name: str) -> Style:
@@ -55,16 +64,18 @@ def _in_unit(label: str, certificate: StoredCertificate) -> str:
 
 
 def violin(risks: Mapping[str, Floats], certificate: StoredCertificate, summary: Summary) -> Figure:
-    figure, axes = new_figure()
-    labels = []
+    figure, axes = new_figure(max(5.2, 0.85 * len(risks)))
+    labels, verdicts = [], {"oce": certificate, **(summary.predictors or {})}
     for k, (name, values) in enumerate(risks.items()):
+        line = _line(name, risks)
         if np.ptp(values) > 1e-9:
             body = axes.violinplot([values], [k], widths=0.75, showextrema=False)["bodies"][0]  # type: ignore[index]
-            body.set(facecolor=_LOOK[name][0], edgecolor="black", linewidth=0.6, alpha=0.75)
+            body.set(facecolor=line["color"], edgecolor="black", linewidth=0.6, alpha=0.75)
         axes.plot(k, np.median(values), "o", mfc="white", mec="black", mew=0.7, ms=3.5)
         rate = percent(summary.policies[name].violations, summary.redraws)
-        caveat = "\n(not certified)" if name == "oce" and not certificate.certified else ""
-        labels.append(f"{POLICIES[name]}\n{rate}{caveat}")
+        caveat = "\n(not certified)" if name in verdicts and not verdicts[name].certified else ""
+        label = textwrap.fill(line["label"], 14 if len(risks) <= 5 else 11, break_long_words=False)
+        labels.append(f"{label}\n{rate}{caveat}")
     _level(axes, certificate.target, f"target {certificate.target:g}{unit(certificate)}")
     axes.set_xticks(range(len(labels)), labels)
     axes.set(
@@ -81,7 +92,7 @@ def shortlists(certificate: StoredCertificate, summary: Summary) -> Figure:
     own = summary.policies["oce"]
     for name, curve in (summary.by_size or {}).items():
         if max(curve.risk) > 0:
-            axes.plot(curve.mean_size, curve.risk, **_line(name), markersize=3)
+            axes.plot(curve.mean_size, curve.risk, **_line(name, summary.policies), markersize=3)
     kept = "Certified" if certificate.certified else "Kept, not certified"
     axes.plot(own.mean_size or 1, own.test_risk, "*", mfc="white", mec="black", ms=12, label=kept)
     _level(axes, certificate.target, f"target {certificate.target:g}{unit(certificate)}")
@@ -118,9 +129,10 @@ def tail(losses: Mapping[str, Singles], certificate: StoredCertificate) -> Figur
     levels = np.linspace(0, certificate.highest_loss, 400, endpoint=False)
     for name, each in losses.items():
         above = 1 - np.searchsorted(np.sort(each), levels, "right") / n
-        axes.plot(levels, np.where(above > 0, above, np.nan), **_line(name), markevery=40)
+        axes.plot(levels, np.where(above > 0, above, np.nan), **_line(name, losses), markevery=40)
     if certificate.risk.alpha:
-        _level(axes, certificate.risk.alpha, "alpha")
+        shift = certificate.risk.shift
+        _level(axes, certificate.risk.alpha / (shift or 1), "alpha / shift" if shift else "alpha")
     axes.set_ylim(max(0.5 / n, 1e-4), 1.1)
     axes.set(xlabel=_in_unit("Loss", certificate), ylabel="Share of test samples that lose more")
     axes.set(yscale="log", xlim=(0, certificate.highest_loss))

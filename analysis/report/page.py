@@ -8,7 +8,8 @@ from pathlib import Path
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from riskbeam.analysis.outputs import CAPTIONS
-from riskbeam.analysis.report import drive_wording, result_tables, wording
+from riskbeam.analysis.report import drive_wording, place_wording, result_tables, wording
+from riskbeam.calibration.predictors import CertifiedPredictor
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.network import cell_rows, stored_cells
@@ -40,6 +41,7 @@ def report_html(
     certificate: StoredCertificate,
     summary: Summary,
     figures: Mapping[str, bytes],
+    predictors: Mapping[str, CertifiedPredictor],
 ) -> str:
     dataset, settings = inputs.dataset, inputs.settings
     parts = {
@@ -58,6 +60,8 @@ def report_html(
         summary=summary,
         wording=wording,
         drive_wording=drive_wording,
+        place_wording=place_wording,
+        predictors=predictors,
         scene=_scene_facts(dataset, settings, certificate),
         levels=drive_wording.absolute_levels(dataset, settings),
         tables=result_tables,

@@ -13,7 +13,9 @@ def bound_table(certificate: StoredCertificate) -> TextTable:
     rows, kept = [["bound", "upper bound", ""]], certificate.reserves.index(certificate.reserve)
     mark = "its assumption fails" if certificate.failed_assumption else "the certificate"
     for name, each in certificate.all_bounds.items():
-        shown = shown_bound(each[kept] if certificate.most > 1 else min(each), certificate)
+        shown = shown_bound(
+            each[kept] if certificate.most > 1 or certificate.zones else min(each), certificate
+        )
         rows.append([BOUNDS[name].label, shown, mark * (name == certificate.bound)])
     return rows
 
@@ -39,8 +41,9 @@ def policy_table(certificate: StoredCertificate, summary: Summary) -> TextTable:
     rows = [["policy", *["beams"] * (certificate.most > 1), *header]]
     for name, each in summary.policies.items():
         over = f"{each.violations} of {total} ({percent(each.violations, total)})"
+        label = f"{POLICIES[name]} ({name})" if name in POLICIES else f"Predictor {name}"
         numbers = (f"{each.test_risk:.3f}", f"{each.mean_loss:.3f}")
-        rows.append([f"{POLICIES[name]} ({name})", *size(each.mean_size), *numbers, over])
+        rows.append([label, *size(each.mean_size), *numbers, over])
     if (test := summary.beam_map) and test.test_risk is not None:
         rows.insert(2, ["Beam map", *size(test.mean_size), f"{test.test_risk:.3f}", "", ""])
     return rows

@@ -1,10 +1,13 @@
 """A certificate in words: the same ones on the terminal and in the report."""
 
 import math
+from dataclasses import replace
 
 from riskbeam.calibration.oce.bounds.mean_bounds import BOUNDS
 from riskbeam.calibration.settings import risk_of
-from riskbeam.formats.certificate import StoredCertificate, Verdict
+from riskbeam.calibration.zones.shapes import ELSEWHERE
+from riskbeam.errors import first_few
+from riskbeam.formats.certificate import StoredCertificate, Verdict, ZoneVerdict
 from riskbeam.formats.records import Json
 from riskbeam.formats.summary import Summary
 from riskbeam.progress import counted
@@ -12,12 +15,15 @@ from riskbeam.progress import counted
 POLICIES = {
     "oce": "Risk-averse",
     "var": "VaR baseline",
+    "expected_loss": "Up to a low expected loss",
+    "total_probability": "Up to a total probability",
     "likeliest": "Likeliest best",
     "mean": "Lowest mean",
     "point": "Pointing",
     "genie": "Genie",
 }
 _SHARES = {0.5: "half", 0.25: "quarter", 0.2: "fifth", 0.1: "tenth"}
+TIE = 0.05  # of a risk: test risks so near to each other count as alike
 _AFRESH = "Try that on new samples, or divide risk.delta among the tries."
 TRUTH = {
     "simulated": "The truth here is simulated, so this certifies the simulation only.",
@@ -27,7 +33,8 @@ TRUTH = {
 
 
 def risk_name(certificate: Verdict) -> str:
-    return risk_of(certificate.risk).label.format(**vars(certificate.risk))
+    risk = risk_of(certificate.risk)
+    return risk.label.format(**vars(risk))
 
 
 def unit(certificate: StoredCertificate) -> str:
@@ -51,7 +58,11 @@ def shown_bound(bound: float, certificate: StoredCertificate) -> str:
 def verdict(certificate: StoredCertificate, of_map: bool = False) -> str:
     found = certificate.beam_map if of_map else certificate
     assert found
-    subject, db = "the beam map" if of_map else "the policy", unit(certificate)
+    return verdict_on(found, certificate, "the beam map" if of_map else "the policy")
+
+
+def verdict_on(found: Verdict, certificate: StoredCertificate, subject: str) -> str:
+    db, of_map = unit(certificate), found is certificate.beam_map
     bound, target = rounded_up(found.upper_bound) + db, f"{found.target:g}{db}"
     risk, confidence = risk_name(found), _confidence(found)
     if found.failed_assumption:
@@ -62,6 +73,12 @@ def verdict(certificate: StoredCertificate, of_map: bool = False) -> str:
         if says_nothing(found.upper_bound, certificate):
             return failed
         return f"{failed} Its bound, {bound}, would hold only if that assumption did."
+    if missed := [each for each in found.zones or () if not each.certified]:
+        return (
+            f"Not certified: the {risk} of {subject} is not bounded by the target {target} in "
+            f"{len(missed)} of {len(found.zones or ())} zones: "
+            f"{first_few([_missed(each, certificate) for each in missed])}."
+        )
     if says_nothing(found.upper_bound, certificate):
         return (
             f"{'Certified, but' if found.certified else 'Not certified:'} the lowest bound on the "
@@ -76,14 +93,25 @@ def verdict(certificate: StoredCertificate, of_map: bool = False) -> str:
         )
     if certificate.choice is None:
         return (
-            f"Certified: with {confidence}, the {risk} of {subject} is at most {bound}, "
-            f"within the target {target}."
+            f"Certified: with {confidence}, the {risk} of {subject} is at most {bound}"
+            f"{_where(found)}, within the target {target}."
         )
+    whose = f" for {subject}" * (found is not certificate)
     return (
-        f"Certified{' for the beam map' * of_map}: {_measuring(found, certificate)}, "
+        f"Certified{whose}: {_measuring(found, certificate)}, "
         f"{_promise(found, certificate, bound, of_map)}. "
-        f"The bound holds with {confidence}, within the target {target}."
+        f"The bound holds with {confidence}{_where(found)}, within the target {target}."
     )
+
+
+def _missed(zone: ZoneVerdict, certificate: StoredCertificate) -> str:
+    bound = shown_bound(zone.upper_bound, certificate) + unit(certificate)
+    bound = "no bound" if says_nothing(zone.upper_bound, certificate) else bound
+    return f"{zone.name} ({bound} from {counted(zone.n, 'sample')})"
+
+
+def _where(found: Verdict) -> str:
+    return f", in each of {len(found.zones)} zones and in all together" if found.zones else ""
 
 
 def _confidence(found: Verdict) -> str:
@@ -107,8 +135,9 @@ def _promise(found: Verdict, certificate: StoredCertificate, bound: str, of_map:
     if found.risk.measure != "cvar" or alpha is None:
         return f"the {risk_name(found)} of the loss of {users} is at most {bound}"
     worst = "" if alpha == 1 else f"the worst {_SHARES.get(alpha, f'{100 * alpha:g} %')} of "
-    of_what = "" if certificate.in_db else " of their capacity"
-    return f"{worst}{users} lose at most {bound}{of_what} on average"
+    of_what, shift = "" if certificate.in_db else " of their capacity", found.risk.shift
+    gathering = f", wherever they gather up to {shift:g} times as densely" if shift else ""
+    return f"{worst}{users} lose at most {bound}{of_what} on average{gathering}"
 
 
 def scope(certificate: StoredCertificate) -> str:
@@ -118,10 +147,25 @@ def scope(certificate: StoredCertificate) -> str:
 def details(certificate: StoredCertificate) -> list[str]:
     lines = []
     if certificate.most > 1:
+        error = certificate.reading_error_db
+        kept = f"the one that reads best, with an error of {error:g} dB" if error else "the best"
         lines.append(
-            f"A user measures 1 to {certificate.most} beams and keeps the best; the number given "
+            f"A user measures 1 to {certificate.most} beams and keeps {kept}; the number given "
             "is the mean over the calibration samples."
         )
+        if error and certificate.truth == "measured":
+            lines.append(
+                "The table's powers count as the true ones, so they should be means of several "
+                "readings: the bound allows for the user's error, and not for theirs."
+            )
+    if shift := certificate.risk.shift:
+        plain = risk_name(replace(certificate, risk=replace(certificate.risk, shift=None)))
+        lines.append(
+            f"The risks given are {risk_name(certificate)}, which is the highest {plain} of users "
+            f"who gather up to {shift:g} times as densely. Changed channels are not covered."
+        )
+    if certificate.only_in_zones:
+        lines.append("No sample lay outside the zones, and the bound says nothing of users there.")
     if certificate.choice and certificate.choice.cells:
         lines.append(
             "A loss is against the best beam of any cell, by RSRP as a local mean: fast fading and "
@@ -159,6 +203,13 @@ def advice(certificate: StoredCertificate) -> list[str]:
         f"{risk} at n = {certificate.n:,}).",
     }[found.cause]
     cause += f" {_AFRESH}" * (found.cause != "too_few_samples")
+    if certificate.zones:
+        worst = max(certificate.zones, key=lambda each: each.upper_bound)
+        cause = cause if worst.n else "It holds no sample."
+        cure = "A zone with few samples needs more of them, or a wider border."
+        if worst.name == ELSEWHERE:
+            cure = "That zone holds all users outside the polygons; let those cover the whole area."
+        return [f"The worst zone is {worst.name}. {cause}", cure]
     lowest, last = rounded_up(found.lowest_target), certificate.reserves[-1]
     if found.lowest_target >= (top := certificate.highest_loss):
         return [cause, f"These data certify no target below {top:g}{db}, the highest loss."]
@@ -219,14 +270,15 @@ def comparison(certificate: StoredCertificate, summary: Summary) -> list[str]:
     """Whether a simpler list of the same mean size does better."""
     if certificate.most == 1:
         return []
-    risks = {name: each.test_risk for name, each in summary.policies.items() if name != "genie"}
-    own, db = risks.pop("oce"), unit(certificate)
+    risks = {k: each.test_risk for k, each in summary.policies.items() if k in POLICIES}
+    own, db, _ = risks.pop("oce"), unit(certificate), risks.pop("genie")
     best = min(risks, key=risks.__getitem__)
-    figures = f"{risks[best]:.3f}{db} against the policy's {own:.3f}{db}"
-    if risks[best] < own:
-        return [f"A baseline wins at the same mean size: {POLICIES[best]} has {figures}."]
+    outcome = "wins" if risks[best] < own else "loses"
+    outcome = "ties" if abs(risks[best] - own) <= TIE * own else outcome
     return [
-        f"No baseline wins at the same mean size. The nearest, {POLICIES[best]}, has {figures}."
+        f"The best baseline {outcome} at the same mean size: {POLICIES[best]} has "
+        f"{risks[best]:.3f}{db} against the policy's {own:.3f}{db}. No baseline has a certificate"
+        f"{', and none heeds the zones' * bool(certificate.zones)}."
     ]
 
 

@@ -11,7 +11,7 @@ from riskbeam.analysis.studies.drives import policy_of
 from riskbeam.arrays import Floats, Indices, Numbers, joined
 from riskbeam.beams.lookup import NO_BEAM
 from riskbeam.calibration.losses.tables import Losses, LossTables
-from riskbeam.calibration.oce.policies.shortlists import list_losses, ranked
+from riskbeam.calibration.oce.policies.shortlists import list_losses, losses_by_length, ranked
 from riskbeam.calibration.settings import risk_of
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import Accuracy, Scores
@@ -43,18 +43,24 @@ def accuracy(tables: LossTables, certificate: StoredCertificate) -> Accuracy | N
     power = tables.split["true_power"]
     tables = LossTables(tables.losses, "test", everybody=True)
     by_length: dict[str, list[Floats]] = defaultdict(list)
-    used, sizes = [], []
+    used, as_read, sizes = [], [], []
     for rows in tables.chunks:
         model, heard = tables.model(rows), power[rows].any(axis=1)
-        lost, lists = decibels_lost(power[rows], tables.losses.loss.cap_db), policy(model)
-        used.append(list_losses(lost, lists)[heard])
+        lost, lists = (
+            decibels_lost(power[rows], tables.losses.loss.cap_db),
+            policy(model, tables.applies(rows)),
+        )
+        used.append(list_losses(lost, lists, apparent := tables.apparent(rows))[heard])
         sizes.append((lists[heard] != NO_BEAM).sum(axis=1))
+        likeliest = baselines.likeliest(
+            baselines.chances(model), baselines.mean_losses(model), most
+        )
+        as_read.append(losses_by_length(lost, likeliest, apparent)[heard])
         for name, order in (
             ("oce", ranked(model, risk, reserve, most).actions[:, 0]),
-            ("likeliest", baselines.likeliest(model, baselines.mean_losses(model), most)),
+            ("likeliest", likeliest),
         ):
-            in_order = np.take_along_axis(lost, order, axis=1)[heard]
-            by_length[name].append(np.minimum.accumulate(in_order, axis=1))
+            by_length[name].append(losses_by_length(lost, order)[heard])
     if not (count := int(power.any(axis=1).sum())):
         return None
     found = {name: np.concatenate(parts) for name, parts in by_length.items()}
@@ -62,7 +68,7 @@ def accuracy(tables: LossTables, certificate: StoredCertificate) -> Accuracy | N
     size, lengths = np.concatenate(sizes).mean(), np.arange(1, most + 1)
     losses = {
         "oce": np.concatenate(used).mean(),
-        "likeliest": np.interp(size, lengths, found["likeliest"].mean(axis=0)),
+        "likeliest": np.interp(size, lengths, np.concatenate(as_read).mean(axis=0)),
     }
     scores, tops = {}, np.minimum(TOPS, most) - 1
     for name, each in found.items():

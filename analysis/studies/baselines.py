@@ -18,13 +18,29 @@ def mean_losses(model: Model) -> Floats:
     return np.einsum("ns,nsa->na", model.weight, model.loss)
 
 
-def likeliest(model: Model, means: Floats, most: int) -> Indices:
-    """The beams that are most often the best. Ties go to the lowest mean loss."""
-    n, beams = means.shape
+def chances(model: Model) -> Floats:
+    """(n, beams): the probability that each is the best."""
+    n, beams = len(model), model.actions
     best = model.loss.argmin(axis=2) + beams * np.arange(n)[:, None]
     weight = model.weight * (model.loss.min(axis=2) < model.loss.max(axis=2))
-    chance = np.bincount(best.ravel(), weight.ravel(), n * beams).reshape(n, beams)
+    return np.bincount(best.ravel(), weight.ravel(), n * beams).astype(float).reshape(n, beams)
+
+
+def likeliest(chance: Floats, means: Floats, most: int) -> Indices:
+    """The beams that are most often the best. Ties go to the lowest mean loss."""
     return np.lexsort((means, -chance))[:, :most]
+
+
+def chance_left(chance: Floats, lists: Indices) -> Floats:
+    """(n, most - 1): that the best beam is not among the first 1, 2, ..."""
+    held = np.cumsum(np.take_along_axis(chance, lists[:, :-1], axis=1), axis=1)
+    return chance.sum(axis=1, keepdims=True) - held
+
+
+def loss_left(model: Model, lists: Indices) -> Floats:
+    """(n, most - 1): the expected loss of the first 1, 2, ..."""
+    each = np.take_along_axis(model.loss, lists[:, None, :-1], axis=2)
+    return np.einsum("ns,nsk->nk", model.weight, np.minimum.accumulate(each, axis=2))
 
 
 def pointing(positions: Floats, station: Station, beams: Numbers, most: int) -> Indices:
@@ -36,3 +52,11 @@ def pointing(positions: Floats, station: Station, beams: Numbers, most: int) -> 
 def sizes_with_mean(mean: float, n: int) -> Indices:
     """The two whole numbers around `mean`, evenly mixed."""
     return np.diff(np.floor(mean * np.arange(n + 1) + 0.5)).astype(np.intp)
+
+
+def sizes_by_level(gains: Numbers, mean: float, weights: Floats | None) -> Indices:
+    """Each list goes on while its (n, most - 1) gains pass the one level that gives this mean."""
+    n = len(gains)
+    row = np.argsort(-gains.T.ravel(), kind="stable") % n
+    share = np.cumsum(np.full(len(row), 1 / n) if weights is None else weights[row] / weights.sum())
+    return 1 + np.bincount(row[: np.searchsorted(share, mean - 1 + 1e-9, "right")], minlength=n)

@@ -13,7 +13,8 @@ from riskbeam.calibration.oce.bounds.across_groups import Fold, risk_across_grou
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.shortlists import list_losses, ranked
 from riskbeam.calibration.oce.threads import chunks, in_threads
-from riskbeam.calibration.settings import risk_of, rule_of
+from riskbeam.calibration.settings import risk_of, rules_of
+from riskbeam.calibration.zones.shapes import Zones
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import ByDrives
 from riskbeam.streams import stream
@@ -21,12 +22,18 @@ from riskbeam.streams import stream
 FOLDS = 5
 FEWEST_DRIVES = 3
 
-Policy = Callable[[Model], Indices]  # to padded lists
+Policy = Callable[[Model, Mask], Indices]  # from the rows' models and zones, to padded lists
 
 
 def policy_of(certificate: StoredCertificate) -> Policy:
-    risk, reserve = risk_of(certificate.risk), np.array([certificate.reserve])
-    return lambda model: ranked(model, risk, reserve, certificate.most).lists(rule_of(certificate))
+    risk, reserve, most = (
+        risk_of(certificate.risk),
+        np.array([certificate.reserve]),
+        certificate.most,
+    )
+    return lambda model, zones: ranked(model, risk, reserve, most).lists(
+        rules_of(certificate, zones)
+    )
 
 
 def by_drives(losses: Losses, certificate: StoredCertificate, seed: int) -> ByDrives | None:
@@ -49,7 +56,10 @@ def by_drives(losses: Losses, certificate: StoredCertificate, seed: int) -> ByDr
 
 def _as_modelled(losses: Losses, title: str, policy: Policy) -> Fold:
     tables, drive = LossTables(losses, title, everybody=True), _drives(losses, [title])
-    found = [list_losses(tables.truth(rows), policy(tables.model(rows))) for rows in tables.chunks]
+    found = [
+        list_losses(tables.truth(k), policy(tables.model(k), tables.applies(k)), tables.apparent(k))
+        for k in tables.chunks
+    ]
     served = _served(losses, tables.split["true_power"])
     return Fold(
         np.concatenate(found, dtype=float)[served], drive[served], _shares(served, drive)[served]
@@ -93,19 +103,22 @@ def _cross_validated(
         training = (turn - fold * count // folds) % count < known
         if len(rows := np.flatnonzero(~training & served)):
             model = (position[training], loss[training])
-            lost = _from_neighbours(model, neighbours, policy, position[rows], loss[rows])
+            lists = _from_neighbours(model, neighbours, policy, position[rows], losses.zones)
+            lost = list_losses(loss[rows], lists, losses.misread(loss[rows], generator))
             yield Fold(lost.astype(float), drive[rows], _shares(served, drive)[rows])
 
 
 def _from_neighbours(
-    known: tuple[Floats, Singles], neighbours: int, policy: Policy, at: Floats, truth: Singles
-) -> Singles:
-    nearest = NearestRows(known[0], neighbours)
+    known: tuple[Floats, Singles], neighbours: int, policy: Policy, at: Floats, zones: Zones
+) -> Indices:
+    nearest, applies = NearestRows(known[0], neighbours), zones.applies(at)
 
     def models(rows: Indices) -> Model:
         return Model(known[1][rows, None], np.ones((len(rows), 1)))
 
-    def work(rows: slice) -> Singles:
-        return list_losses(truth[rows], policy(mixture(nearest(at[rows]), models)))
+    def work(rows: slice) -> Indices:
+        return policy(mixture(nearest(at[rows]), models), applies[rows])
 
-    return np.concatenate(list(in_threads(work, chunks(len(at), nearest.count * truth.shape[1]))))
+    return np.concatenate(
+        list(in_threads(work, chunks(len(at), nearest.count * known[1].shape[1])))
+    )

@@ -7,15 +7,19 @@ the certified rule for their size, with its share of delta.
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv
 
 from riskbeam.analysis.studies.evaluation import Evaluation
-from riskbeam.arrays import Floats
+from riskbeam.arrays import Floats, Indices, Singles
 from riskbeam.calibration.oce.bounds.mean_bounds import Evidence
-from riskbeam.calibration.oce.risk_control import RiskControl
+from riskbeam.calibration.oce.inputs import group_numbers
+from riskbeam.calibration.oce.risk_control import RiskControl, row_weights
 from riskbeam.calibration.oce.threads import in_threads
+from riskbeam.calibration.settings import rules_of
+from riskbeam.formats.certificate import Verdict
 from riskbeam.formats.summary import BoundStudy, GuaranteeStudy
 from riskbeam.progress import Reporter
 from riskbeam.streams import stream
@@ -25,19 +29,43 @@ SETS_A_SIZE = 15
 VARIABLES_A_TASK = 3000
 
 
+class Pool(NamedTuple):
+    """The test rows that stand for a population."""
+
+    control: RiskControl
+    rule: int  # the certified one
+    losses: Singles  # (rows, reserves)
+    groups: Indices | None
+    zone: int = 0
+
+
+def pool_of(evaluation: Evaluation, certificate: Verdict, zones: int) -> Pool:
+    """With zones, that of the one with the highest bound, which has its share of delta."""
+    control, zone = evaluation.control, evaluation.zone[: len(evaluation.pool)]
+    bounds = {k: each.upper_bound for k, each in enumerate(certificate.zones or ()) if each.n}
+    k = max(np.unique(zone).tolist(), key=lambda each: bounds.get(each, -1))
+    rule = rules_of(certificate, np.zeros((0, zones), bool)).rules[k]
+    rows, groups = np.flatnonzero(zone == k), evaluation.groups
+    return Pool(
+        replace(control, delta=control.delta / zones),
+        control.rules.index(rule) if rule in control.rules else len(control.rules) - 1,
+        evaluation.pool if zones == 1 else evaluation.pool[rows],
+        group_numbers(None if groups is None else groups[rows], len(rows)),
+        k,
+    )
+
+
 def study_guarantee(
-    evaluation: Evaluation,
+    pool: Pool,
     n: int,
     sets: int,
     seed: int,
     reporter: Reporter,
     planned_for: Callable[[int], RiskControl] | None = None,
 ) -> GuaranteeStudy:
-    control, groups, rule = evaluation.control, evaluation.groups, evaluation.rule
-    true_risk = np.array(
-        [control.risk.risk(each, evaluation.weights) for each in evaluation.pool.T]
-    )
-    population = control.population(evaluation.pool.T, groups)
+    control, rule, losses, groups, _ = pool
+    true_risk = np.array([control.risk.risk(each, row_weights(groups)) for each in losses.T])
+    population = control.population(losses.T, groups)
     control_at = {size: planned_for(size) if planned_for else control for size in {*SIZES, n}}
     names = control_at[n].bounds
 

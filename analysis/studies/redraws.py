@@ -52,15 +52,20 @@ def policy_tests(evaluation: Evaluation, redraws: Redraws) -> dict[str, PolicyTe
 
 
 def risk_by_size(evaluation: Evaluation) -> dict[str, Curve]:
-    """The policy as its price falls, at the certified reserve, and lists of each fixed size."""
+    """The policy as its price falls, at the certified reserve; other adaptive lists as their level
+    does; and lists of each fixed size."""
     control, weights, n = evaluation.control, evaluation.weights, len(evaluation.beam)
     fixed = [np.full(n, size) for size in range(1, control.most + 1)]
-    priced = [rule.sizes(evaluation.gains) for rule in control.rules if rule.price < np.inf]
+    priced = [rule.sizes(evaluation.gains["oce"]) for rule in control.rules if rule.price < np.inf]
     curves = {}
     for name in evaluation.by_length:
+        tried = [fixed[0], *priced, fixed[-1]] if name == "oce" else fixed
+        if name != "oce" and name in evaluation.gains:
+            means = 1 + np.geomspace(0.03, control.most - 1, 16)
+            tried = [fixed[0], *(evaluation.sizes_at(name, each) for each in means)]
         points = {
             mean(sizes, weights): control.risk.risk(evaluation.losses(name, sizes), weights)
-            for sizes in ([fixed[0], *priced, fixed[-1]] if name == "oce" else fixed)
+            for sizes in tried
         }
         curves[name] = Curve(*zip(*sorted(points.items()), strict=True))
     return curves

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from riskbeam.arrays import Floats, Numbers, Singles
-from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.lookup import PixelGrid
 from riskbeam.beams.losses import Beamformer
 from riskbeam.beams.pixels import pixels_over
@@ -17,29 +16,35 @@ from riskbeam.calibration.oce.threads import chunks
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import RADIO_MAP, DatasetKind
-from riskbeam.formats.samples import Samples
-from riskbeam.settings import Region, Settings
+from riskbeam.settings import Region
 
 
 class ChannelLosses(Losses):
-    def __init__(self, dataset: Samples, settings: Settings, codebook: Codebook) -> None:
+    def __init__(self, inputs: Inputs) -> None:
+        dataset, codebook = inputs.dataset, inputs.codebook
+        assert codebook
         if codebook.antennas != (antennas := dataset.calibration.shape("true_channel")[1]):
             raise InputError(
                 f"{dataset.path} has {antennas} antennas, but base_station.antennas times "
                 f"base_station.rows is {codebook.antennas}; set them to fit"
             )
-        super().__init__(dataset, settings, codebook)
+        super().__init__(inputs)
         self._beamformer = Beamformer(codebook.weights)
 
     def of(self, values: Numbers) -> Singles:
         return self.loss.of_channel(values, self._beamformer)
 
+    def gains(self, values: Numbers) -> Numbers:
+        whole = np.square(np.abs(values), dtype=float).sum(axis=-1, keepdims=True)
+        return self._beamformer.shares(values) * whole
+
 
 class MapLosses(Losses):
     """The model of every place comes from one radio map."""
 
-    def __init__(self, dataset: Samples, settings: Settings, codebook: Codebook | None) -> None:
-        super().__init__(dataset, settings, codebook)
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        dataset = inputs.dataset
         try:
             self.lattice = Lattice(**dataset.attribute(RADIO_MAP))
         except TypeError:
@@ -69,6 +74,12 @@ class MapTraining(Training):
     def at(self, places: Floats) -> Model:
         return self._losses.around(places)
 
+    def _drawn(self, rows: slice, luck: Floats) -> Numbers:
+        points, weight = self._losses.radio_map(self.positions[rows])
+        chosen = points[np.arange(len(points)), (np.cumsum(weight, axis=1) > luck).argmax(axis=1)]
+        distinct, again = np.unique(chosen, return_inverse=True)
+        return self._losses.read(RADIO_MAP, "power", distinct)[again]
+
     def pixels(self, region: Region | None, size: float | None) -> PixelGrid:
         if region is None:
             return super().pixels(region, size)
@@ -92,5 +103,5 @@ KINDS: dict[DatasetKind, tuple[type[Losses], type[Training]]] = {
 def loss_tables(inputs: Inputs) -> tuple[Losses, Training]:
     """Those of the splits, and what may shape a policy."""
     of_splits, of_places = KINDS[inputs.dataset.kind]
-    losses = of_splits(inputs.dataset, inputs.settings, inputs.codebook)
+    losses = of_splits(inputs)
     return losses, of_places(losses, inputs.settings.beam_map.neighbours)

@@ -17,7 +17,7 @@ def served_share(tables: LossTables, delta: float) -> Served | None:
     """None without a link budget. Each group weighs the same, as in the certificate."""
     if tables.served is None:
         return None
-    count, rows = len(tables), len(tables.split)
+    count, rows = int(tables.reached.sum()), len(tables.split)
     if "group" not in tables.split:  # Clopper and Pearson's exact bound
         return Served(count / rows, float(betaincinv(count, rows - count + 1, delta)))
     groups = np.unique(tables.split["group"], return_inverse=True)[1]
@@ -32,7 +32,7 @@ def require_served(tables: LossTables, title: str) -> None:
             f"too few rows of the {title} groups are served ({tables.reached.sum():,}) to give a "
             "fair sample, so nothing is certified; measure more where users are served"
         )
-    if not len(tables):
+    if tables.served is not None and not tables.reached.any():
         raise NobodyServed(
             f"nobody is served: the best beam reaches link.min_snr_db for none of the "
             f"{len(tables.split):,} {title} users, so nothing is certified. Raise link.power_dbm, "

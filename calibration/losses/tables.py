@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices, Numbers, Singles
-from riskbeam.beams.codebooks import Codebook
+from riskbeam.arrays import Floats, Indices, Mask, Numbers, Singles
 from riskbeam.beams.limits import require_list_fits, require_model_fits
 from riskbeam.beams.losses import Loss
 from riskbeam.calibration.oce.inputs import Model, group_numbers
 from riskbeam.calibration.oce.risk_control import fair_groups
 from riskbeam.calibration.oce.threads import chunks
+from riskbeam.calibration.recipe import Inputs
 from riskbeam.errors import InputError
-from riskbeam.formats.dataset_layout import SPLITS
+from riskbeam.formats.dataset_layout import SPLITS, SURVEY
 from riskbeam.formats.network import stored_cells
-from riskbeam.formats.samples import Samples
-from riskbeam.settings import Settings
 from riskbeam.streams import stream
 
 Rows = slice | Indices  # the latter rising
 HELD_VALUES = 1 << 23
+NOISE_ROWS = 64  # that share a random stream
 HEARD = float(np.finfo(np.float32).smallest_subnormal)
 
 
@@ -25,9 +24,11 @@ class Losses:
     """What the splits of a dataset share: the beams and their loss. Here, both the truth and each
     sample's model are beams' powers; `kinds.py` has the other kinds."""
 
-    def __init__(self, dataset: Samples, settings: Settings, codebook: Codebook | None) -> None:
+    def __init__(self, inputs: Inputs) -> None:
+        dataset, settings, codebook = inputs.dataset, inputs.settings, inputs.codebook
         self.dataset, self.seed, self.codebook = dataset, settings.seed, codebook
-        beams = settings.beams
+        beams, self.zones = settings.beams, inputs.zones
+        self.error_db = beams.reading_error_db * (beams.shortlist > 1)  # one beam leaves no choice
         self.loss = Loss(beams.loss, beams.snr, beams.cap_db)
         self.cells = stored_cells(dataset)  # of a network, whose beams all count, cell by cell
         known = len(codebook) * max(len(self.cells), 1) if codebook else 0
@@ -51,6 +52,16 @@ class Losses:
 
     def of(self, values: Numbers) -> Singles:
         return self.loss.of_power(values)
+
+    def gains(self, values: Numbers) -> Numbers:
+        """Each beam's linear power."""
+        return values
+
+    def misread(self, loss: Numbers, generator: np.random.Generator) -> Numbers | None:
+        """For a rehearsal, which has losses alone."""
+        if not self.error_db:
+            return None
+        return self.loss.in_db(loss) + generator.normal(0, self.error_db, loss.shape)
 
     def samples(self, title: str) -> int:
         """Of the model of one row."""
@@ -100,7 +111,9 @@ class LossTables:
         if losses.least_power and not everybody:
             parts = self.parts_of_truth(len(self.split))
             best = np.concatenate([self.read(self._true, rows).max(axis=1) for rows in parts])
-            counted = self.reached = best >= np.float64(losses.least_power)
+            self.reached = best >= np.float64(losses.least_power)
+            counted = self.reached.copy()  # a spot that was missed may be served, and loses all
+            counted[losses.dataset.attribute(SURVEY, {}).get("missed", {}).get(title, [])] = True
             if (groups := self.groups()) is not None:
                 luck = stream(losses.seed, "split", attempt=2 + SPLITS.index(title))
                 counted = fair_groups(counted, groups, luck)
@@ -134,6 +147,30 @@ class LossTables:
 
     def truth(self, rows: Rows) -> Singles:
         return self.losses.of(self.read(self._true, rows))
+
+    def apparent(self, rows: Rows) -> Singles | None:
+        """How far below the best each beam reads, in dB; None if readings are exact. A row's
+        errors depend on the seed and its number alone, so all policies meet the same."""
+        if not (error_db := self.losses.error_db):
+            return None
+        power = self.losses.gains(self.read(self._true, rows))
+        stored = self._stored(rows)
+        numbers = np.arange(len(self.split))[stored] if isinstance(stored, slice) else stored
+        (block, within), noise = np.divmod(numbers, NOISE_ROWS), np.empty(power.shape, np.float32)
+        for k in np.unique(block).tolist():
+            luck = stream(self.losses.seed, "readings", len(SPLITS) * k + SPLITS.index(self._title))
+            drawn = luck.standard_normal((NOISE_ROWS, power.shape[1]), np.float32)
+            noise[block == k] = drawn[within[block == k]]
+        return Loss("power_db", cap_db=np.inf).of_power(power) + np.float32(error_db) * noise
+
+    def zone(self, rows: Rows = slice(None)) -> Indices:
+        if len(zones := self.losses.zones) > 1:
+            return zones.of(self.positions(rows))
+        return np.zeros(len(range(len(self))[rows] if isinstance(rows, slice) else rows), np.intp)
+
+    def applies(self, rows: Rows = slice(None)) -> Mask:
+        """(n, zones): whose rule each row takes."""
+        return self.zone(rows)[:, None] == np.arange(len(self.losses.zones))
 
     def parts_of_truth(self, rows: int) -> list[slice]:
         return chunks(rows, max(self.losses.beams, self.split.shape(self._true)[1]))

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices
+from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.beams.limits import require_model_fits
 from riskbeam.beams.lookup import PixelGrid
 from riskbeam.beams.nearest_rows import NearestRows
@@ -71,6 +71,23 @@ class Training:
         """Those of a beam map."""
         return pixels_near(self.positions, self.neighbours, size, region.box if region else None)
 
+    def examples(self, seed: int) -> tuple[Numbers, str]:
+        """The (rows, beams) powers for a predictor to learn, and what they are. Rows that hold no
+        truth take one of their model's samples."""
+        tables, truth = self._tables, self._losses.dataset.kind.truth
+        if truth in tables.split:
+            parts = (tables.read(truth, rows) for rows in tables.parts_of_truth(self._count))
+            return np.concatenate([self._losses.gains(each) for each in parts]), "training rows"
+        luck = stream(seed, "rehearsal", ROWS + 1).random((self._count, 1))
+        drawn = [self._drawn(rows, luck[rows]) for rows in tables.chunks]
+        return np.concatenate(drawn), "rows drawn from the ray-traced model"
+
+    def _drawn(self, rows: slice, luck: Floats) -> Numbers:
+        tables = self._tables
+        chosen = (np.cumsum(tables.model(rows).weight, axis=1) > luck).argmax(axis=1)
+        values = tables.read(self._losses.dataset.kind.model, rows)
+        return self._losses.gains(values[np.arange(len(chosen)), chosen])
+
     def _rows(self, rows: Indices) -> Model:
         distinct, again = np.unique(rows, return_inverse=True)
         model = self._tables.model(distinct)
@@ -81,8 +98,14 @@ class Training:
         """The model's probability that each row is served."""
         return np.ones(self._count)
 
-    def rehearsal(self, control: RiskControl, seed: int) -> Rehearsal:
-        chance = self._served / self._served.sum()
+    def _counted(self, zone: int) -> Floats:
+        """The model's probability that each row is served, and lies in that zone."""
+        return self._served * (self._tables.zone(slice(0, self._count)) == zone)
+
+    def rehearsal(self, control: RiskControl, seed: int, zone: int = 0) -> Rehearsal:
+        """A zone that holds no row rehearses with all."""
+        chance = counted if (counted := self._counted(zone)).any() else self._served
+        chance = chance / chance.sum()
         rows = np.sort(stream(seed, "rehearsal").choice(self._count, ROWS, p=chance))
         # A measured row is one sample, which could only rehearse with itself as the truth.
         alone = self._tables.samples == 1 and self.located
@@ -93,15 +116,12 @@ class Training:
         def play(k: int) -> Outcomes:
             chosen = rows[parts[k]]
             model = self.at(self.positions[chosen]) if alone else self._rows(chosen)
-            return rehearse(control, model, stream(seed, "rehearsal", k + 1))
+            return rehearse(control, model, stream(seed, "rehearsal", k + 1), self._losses.misread)
 
         found = Rehearsal.of(control, list(in_threads(play, range(len(parts)))))
         return replace(found, trusted=bool(self._losses.dataset.attribute("twin")))
 
-    def planned(self, control: RiskControl, seed: int) -> RiskControl:
-        """With a plan if its bound needs one, for as many samples as the model expects to count."""
-        if not control.needs_plan:
-            return control
+    def expected(self, zone: int) -> int:
+        """How many calibration samples will count in that zone, by the model."""
         count = independent_samples(self._losses.dataset.calibration)
-        expected = math.ceil(count * self._served.mean() - 1e-6)
-        return self.rehearsal(control, seed).planned_for(expected)
+        return math.ceil(count * self._counted(zone).mean() - 1e-6)

@@ -5,7 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskbeam.calibration.oce.certificate import Certificate, ShortlistCertificate, certify
+from riskbeam.calibration.oce.certificate import (
+    Certificate,
+    ShortlistCertificate,
+    Stratum,
+    certify_together,
+)
 from riskbeam.calibration.oce.inputs import Model, calibration_tables, group_numbers
 from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
@@ -73,7 +78,7 @@ def calibrate_shortlist(
         n = len(truth) if numbers is None else int(numbers.max()) + 1
         control = _rehearsal(control, rehearsal, model).planned_for(n)
     outcomes = Outcomes.joined([control.ranking(model).against(truth)])
-    certificate = certify(control, outcomes, numbers, model.actions)
+    (certificate,) = certify_together([Stratum(control, outcomes, numbers)], model.actions)
     return replace(certificate, _weighted=bool(np.ptp(model.weight) > 0))
 
 

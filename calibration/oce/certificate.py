@@ -1,8 +1,10 @@
 """The paper's Algorithm 1: a policy from a model, certified on held-out samples."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,17 +96,48 @@ class ShortlistCertificate(Certificate):
         return self._decide(model_loss, model_weight)[1]
 
 
-def certify(
-    control: RiskControl, outcomes: Outcomes, groups: Indices | None, actions: int
-) -> ShortlistCertificate:
-    """The bounds hold all at once, so the choice among them may follow the data."""
-    evidence, sizes = control.judge(outcomes, groups)
-    upper = control.upper_bounds(evidence)
+class Stratum(NamedTuple):
+    """A part of the population, with its own samples and its own share of delta."""
+
+    control: RiskControl
+    outcomes: Outcomes
+    groups: Indices | None
+
+
+def certify_together(strata: Sequence[Stratum], actions: int) -> list[ShortlistCertificate]:
+    """One certificate for each, all with the same reserve. The bounds hold all at once, so the
+    choice among them may follow the data."""
+    evidence, sizes = zip(*(k.control.judge(k.outcomes, k.groups) for k in strata), strict=True)
+    upper = [k.control.upper_bounds(each) for k, each in zip(strata, evidence, strict=True)]
+    counts, target = [each.n for each in evidence], strata[0].control.target
+    rules, reserve = choose(np.array(upper), np.array(sizes), counts, target)
+    return [
+        _certificate(*each, reserve, actions)
+        for each in zip(strata, evidence, upper, sizes, rules, strict=True)
+    ]
+
+
+def choose(
+    upper: Floats, sizes: Floats, counts: Sequence[int], target: float
+) -> tuple[list[int], int]:
+    """From (strata, rules, reserves): each stratum's rule, and the reserve. Of those that certify,
+    the ones with the shortest lists; and otherwise the lowest bound."""
+    rules = np.lexsort((sizes, upper, np.where(upper <= target, sizes, np.inf)), axis=1)[:, :1]
+    upper, sizes = (np.take_along_axis(each, rules, axis=1)[:, 0] for each in (upper, sizes))
+    missed, size = (upper > target).sum(axis=0), np.average(sizes, axis=0, weights=counts)
+    reserve = int(np.lexsort((size, upper.max(axis=0), np.where(missed, 0, size), missed))[0])
+    return rules[:, 0, reserve].tolist(), reserve
+
+
+def _certificate(
+    stratum: Stratum, evidence: Evidence, upper: Floats, sizes: Floats, rule: int, reserve: int,
+    actions: int,
+) -> ShortlistCertificate:  # fmt: skip
+    control, outcomes, groups = stratum
     hopes = control.reserves + evidence.unscaled(evidence.mean).reshape(upper.shape)
-    rule, reserve = divmod(int(hopes.argmin()), len(control.reserves))
-    risk = control.risk.risk(outcomes.under(control.rules[rule], reserve)[0], row_weights(groups))
-    rule, reserve = control.choose(upper, sizes)
-    bound = float(upper[rule, reserve])
+    best_rule, best_reserve = divmod(int(hopes.argmin()), len(control.reserves))
+    losses = outcomes.under(control.rules[best_rule], best_reserve)[0]
+    risk, bound = control.risk.risk(losses, row_weights(groups)), float(upper[rule, reserve])
     if control.highest_risk <= control.target < bound:  # such a target needs no samples
         bound = control.highest_risk
     return ShortlistCertificate(

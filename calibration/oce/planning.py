@@ -4,25 +4,36 @@ Any shares of delta and any stakes keep the guarantee, if they are fixed without
 samples. So a model that misleads the plan costs tightness, and nothing else.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices
+from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.calibration.oce.bounds.mean_bounds import Evidence, best_stakes
+from riskbeam.calibration.oce.certificate import choose
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
 from riskbeam.calibration.oce.risk_control import Plan, RiskControl
 
 ROWS = 4000  # of a rehearsal
 WINNING_RESERVE = 0.7  # its share of delta
+FEW = 200  # samples, below which a stratum gets no more of delta
 LIGHT = 0.1  # the weight of a sample that the model can do without
 # A trusted model's shares for the shortest lists that it expects to certify, and for those with the
 # lowest bound; and by how much its risk may still be too low.
 FAVOURITE, FALLBACK, DOUBT = 0.45, 0.25, 0.25
 
 
-def rehearse(control: RiskControl, model: Model, generator: np.random.Generator) -> Outcomes:
+Misreading = Callable[[Numbers, np.random.Generator], Numbers | None]  # losses, to apparent ones
+
+
+def rehearse(
+    control: RiskControl,
+    model: Model,
+    generator: np.random.Generator,
+    misread: Misreading | None = None,
+) -> Outcomes:
     """One of each row's samples plays the truth. A light one leaves the model first: a policy
     that has seen the truth would rehearse too well."""
     weight = np.broadcast_to(model.weight, (len(model), model.weight.shape[1])).copy()
@@ -30,7 +41,8 @@ def rehearse(control: RiskControl, model: Model, generator: np.random.Generator)
     drawn = (np.cumsum(weight, axis=1) > generator.random((len(rows), 1))).argmax(axis=1)
     weight[rows, drawn] *= weight[rows, drawn] > LIGHT
     blind = Model(model.loss, weight / weight.sum(axis=1, keepdims=True))
-    return control.ranking(blind).against(model.loss[rows % len(model.loss), drawn])
+    truth = model.loss[rows % len(model.loss), drawn]
+    return control.ranking(blind).against(truth, misread(truth, generator) if misread else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +56,19 @@ class Rehearsal:
     def of(cls, control: RiskControl, parts: list[Outcomes]) -> "Rehearsal":
         return cls(control, *control.judge(Outcomes.joined(parts), None))
 
-    def planned_for(self, n: int) -> RiskControl:
-        """The risk control, with a plan for about n calibration samples."""
+    def hoped_for(self, n: int) -> tuple[Floats, Floats]:
+        """The best stakes on so many samples, and the (rules, reserves) bounds that they give."""
         control, rules = self.control, len(self.control.rules)
         with np.errstate(over="ignore"):
             stakes, upper = best_stakes(replace(self.evidence, n=max(n, 1)), control.delta / rules)
-        upper = control.reserves + np.nan_to_num(upper, nan=np.inf).reshape(rules, -1)
+        return stakes, control.reserves + np.nan_to_num(upper, nan=np.inf).reshape(rules, -1)
+
+    def planned_for(self, n: int, reserve: int | None = None) -> RiskControl:
+        """The risk control, with a plan for about n calibration samples. `reserve` is the one that
+        is expected to win, if that is not left to each rule."""
+        (stakes, upper), control, rules = self.hoped_for(n), self.control, len(self.control.rules)
         by_reserve = (1 - WINNING_RESERVE) * _by_rank(upper)
-        best = upper.argmin(axis=1)
+        best = upper.argmin(axis=1) if reserve is None else np.full(rules, reserve)
         by_reserve[np.arange(rules), best] += WINNING_RESERVE
 
         # A model is mostly too hopeful, so the rules that count lie at and beyond its winner.
@@ -76,6 +93,25 @@ class Rehearsal:
         safe = bound + DOUBT * (risk - control.loss_range[0]) <= control.target
         favourite = np.where(safe, sizes, np.inf).argmin() if safe.any() else bound.argmin()
         return FAVOURITE * (rules == favourite) + FALLBACK * (rules == bound.argmin())
+
+
+def planned_together(rehearsals: Sequence[Rehearsal], counts: Sequence[int]) -> list[RiskControl]:
+    """For strata that share a reserve, and their deltas. A bound's slack goes as log(1 / delta)
+    over the samples, and the sum of those is lowest where delta goes as one over the samples."""
+    if len(rehearsals) == 1:
+        return [rehearsals[0].planned_for(counts[0])]
+    total, need = sum(each.control.delta for each in rehearsals), 1 / np.maximum(counts, FEW)
+    need[np.equal(counts, 0)] = need.min()  # the model expects nobody there
+    shared = [
+        replace(each, control=replace(each.control, delta=float(delta)))
+        for each, delta in zip(rehearsals, total * need / need.sum(), strict=True)
+    ]
+    upper = np.array([each.hoped_for(n)[1] for each, n in zip(shared, counts, strict=True)])
+    sizes, known = np.array([each.sizes for each in shared]), np.flatnonzero(counts)
+    known = known if len(known) else np.arange(len(counts))
+    weights = np.maximum(counts, 1)[known].tolist()
+    reserve = choose(upper[known], sizes[known], weights, shared[0].control.target)[1]
+    return [each.planned_for(n, reserve) for each, n in zip(shared, counts, strict=True)]
 
 
 def _by_rank(costs: Floats) -> Floats:

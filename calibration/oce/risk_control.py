@@ -149,13 +149,6 @@ class RiskControl:
         ceiling = self.loss_range[1] if isinstance(self.risk, Entropic) else np.inf
         return np.where(np.isfinite(upper), self.reserves + upper, ceiling)
 
-    def choose(self, upper: Floats, sizes: Floats) -> tuple[int, int]:
-        """The rule and the reserve: of those that certify, the one with the shortest lists, and
-        otherwise the lowest bound."""
-        cost = np.where(upper <= self.target, sizes, np.inf)
-        best = int(np.lexsort((sizes.ravel(), upper.ravel(), cost.ravel()))[0])
-        return divmod(best, len(self.reserves))
-
 
 def row_weights(groups: Indices | None) -> Floats | None:
     """Weights under which each group counts the same."""

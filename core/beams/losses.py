@@ -27,6 +27,16 @@ class Loss:
             return decibels_below(share, self.cap_db)
         return capacity_gap(share, self.snr)
 
+    def of_db(self, below: Numbers) -> Singles:
+        """Of a beam that lies so far below the best."""
+        return self.of_power(np.stack([10 ** (-below / 10), np.ones_like(below)], -1))[..., 0]
+
+    def in_db(self, loss: Numbers) -> Singles:
+        """How far below the best such losses lie, as far as they tell."""
+        if self.kind == "power_db":
+            return loss
+        return decibels_below(np.expm1((1 - loss) * np.log1p(self.snr)) / self.snr, np.inf)
+
     def of_channel(self, channel: Numbers, beams: "Beamformer") -> Singles:
         """(..., antennas) gives (..., beams). The capacity gap is to the best beam that could be
         formed, as in the paper; decibels are below the best of the codebook."""

@@ -1,15 +1,15 @@
 """`certificate.json`: what was certified, and from what."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 from riskbeam.diagnosis import Diagnosis
 from riskbeam.formats.records import Format, Json, as_json, optional, read_typed
 from riskbeam.geodesy import Frame
 
-FORMAT = Format("riskbeam-certificate", 1)
+FORMAT = Format("riskbeam-certificate", 2)
 Truth = Literal["simulated", "measured", "supplied"]
 TOO_HOPEFUL = "the certificate may be too hopeful"  # in each warning that voids it, of any release
 INDEPENDENCE = "independent samples"
@@ -21,6 +21,7 @@ class RiskMeasure:
     alpha: float | None = optional(None)
     tau: float | None = optional(None)
     beta: float | None = optional(None)
+    shift: float | None = optional(None)  # users may gather up to so many times as densely
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,19 @@ class SizeRule:
 
     price: float | None  # None: infinite
     least: int
+
+
+@dataclass(frozen=True)
+class ZoneVerdict:
+    """It holds together with those of the other zones, at their one reserve."""
+
+    name: str
+    certified: bool
+    upper_bound: float
+    n: int
+    mean_size: float
+    rule: SizeRule
+    diagnosis: Diagnosis | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +62,14 @@ class Verdict:
     all_bounds: Mapping[str, tuple[float, ...]] = field(repr=False)
     diagnosis: Diagnosis | None
     mean_size: float = optional(1.0)  # of the lists, on the calibration samples
-    rule: SizeRule | None = optional(None)
+    rule: SizeRule | None = optional(None)  # None for single beams, and with zones
+    zones: tuple[ZoneVerdict, ...] | None = optional(None)
+    only_in_zones: bool | None = optional(None)  # no sample lay outside the polygons
     failed_assumption: str | None = optional(None)  # then it is not certified, whatever the bound
+
+    def failing(self, assumption: str) -> Self:
+        zones = self.zones and tuple(replace(each, certified=False) for each in self.zones)
+        return replace(self, certified=False, failed_assumption=assumption, zones=zones)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,8 +144,16 @@ class StoredCertificate(Verdict):
     def in_db(self) -> bool:
         return self.choice is not None and self.choice.loss == "power_db"
 
+    @property
+    def reading_error_db(self) -> float:
+        return float(self.recipe.get("beams.reading_error_db", 0))
+
     def as_json(self) -> Json:
-        return as_json(self, FORMAT, every_field=self.choice is not None)
+        """In the oldest version that can hold it."""
+        newer = bool(self.zones or self.risk.shift or self.reading_error_db)
+        return as_json(
+            self, FORMAT._replace(version=1 + newer), every_field=self.choice is not None
+        )
 
 
 def read_certificate(path: Path) -> StoredCertificate:

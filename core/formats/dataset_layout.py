@@ -15,6 +15,7 @@ SPLITS = ("calibration", "test", "training")
 RADIO_MAP = "radio_map"
 NETWORK = "network"
 LEVELS = "levels"  # an attribute: a drive test's absolute levels against its scene
+SURVEY = "survey"  # the attribute of sweeps that were taken at drawn spots
 
 Group: TypeAlias = Any  # of arrays by name: an h5py group, or a dict
 

@@ -49,6 +49,7 @@ class Watch:
     rows_waiting: int = 0  # in all files
     failed_assumption: str | None = optional(None)  # then false alarms have no such limit
     warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)  # that show it
+    reading_error_db: float | None = optional(None)  # as it was set; else the certificate's counts
     waiting: tuple[Waiting, ...] = field(default=(), repr=False)
     measured: Json = field(repr=False)  # the settings with which the sweeps are read
     given: Json = field(default_factory=dict, repr=False)  # the certificate's, when last read

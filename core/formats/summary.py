@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from riskbeam.formats.certificate import Verdict
 from riskbeam.formats.records import Format, Json, as_json, optional, read_typed
 
 FORMAT = Format("riskbeam-summary", 1)
@@ -20,11 +21,20 @@ class PolicyTest:
 
 
 @dataclass(frozen=True)
+class PlaceTest:
+    name: str
+    rows: int
+    test_risk: float | None  # None if it holds no test row
+    mean_size: float | None = optional(None)
+
+
+@dataclass(frozen=True)
 class MapTest:
     test_risk: float | None  # None if no test row lies in the map
     rows: int
     rows_outside: int = optional(0)
     mean_size: float | None = optional(None)
+    zones: tuple[PlaceTest, ...] | None = optional(None)
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,7 @@ class GuaranteeStudy:
     lowest_true_risk: float
     sizes: tuple[int, ...]
     bounds: Mapping[str, BoundStudy]
+    zone: str | None = optional(None)  # to which it was confined
 
 
 @dataclass(frozen=True)
@@ -93,6 +104,9 @@ class Summary:
     by_size: Mapping[str, Curve] | None = optional(None)
     by_drives: ByDrives | None = optional(None)
     accuracy: Accuracy | None = optional(None)
+    zones: tuple[PlaceTest, ...] | None = optional(None)
+    worst_places: tuple[PlaceTest, ...] | None = optional(None)
+    predictors: Mapping[str, Verdict] | None = optional(None)  # their tests are among `policies`
 
     def as_json(self) -> Json:
         return as_json(self, FORMAT)

@@ -20,6 +20,7 @@ from riskbeam.settings.site import (
 )
 from riskbeam.settings.tracing import TracingSettings
 from riskbeam.settings.value_kinds import (
+    DistancesOrFile,
     Number,
     OrItuName,
     Probabilities,
@@ -57,6 +58,15 @@ class RiskSettings(Section):
     reserves: Whole = Field(default=30, ge=1, le=1000)
     max_reserve: Number | None = Field(default=None, gt=0, le=1e12)
     bound: Annotated[str, Word] = "betting"
+    zones: DistancesOrFile = None
+    shift: Number = Field(default=1.0, ge=1, le=1000)
+
+
+class AcceptanceSettings(Section):
+    rsrp_dbm: Number | None = Field(default=None, ge=-156, le=-20)
+    sinr_db: Number | None = Field(default=None, ge=-23, le=60)
+    share: Number = Field(default=0.95, gt=0, lt=1)
+    radius: Number = Field(default=5.0, gt=0, le=100)
 
 
 class AnalysisSettings(Section):
@@ -88,6 +98,7 @@ class Settings(Section):
     analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
     beam_map: BeamMapSettings = Field(default_factory=BeamMapSettings)
     measured: MeasuredSettings = Field(default_factory=MeasuredSettings)
+    acceptance: AcceptanceSettings = Field(default_factory=AcceptanceSettings)
 
     @model_validator(mode="after")
     def _one_probability_for_each_offset(self) -> Self:

@@ -55,6 +55,7 @@ class BeamSettings(Section):
     loss: Annotated[Literal["capacity_gap", "power_db"], Word] = "capacity_gap"
     snr: Ratio = Field(default=10.0, ge=1e-6, le=1e12)
     cap_db: Number = Field(default=20.0, ge=0.01, le=300)
+    reading_error_db: Number = Field(default=0.0, ge=0, le=20)
 
     @model_validator(mode="after")
     def _weights_or_patterns(self) -> Self:

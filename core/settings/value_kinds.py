@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from riskbeam.geodesy import known_projection
 
+MOST_ZONES = 64
 _HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 
@@ -55,6 +56,18 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise ValueError("should be [lowest, highest]")
     return pair
+
+
+def _zones(value: Any) -> Any:
+    """Checked here, since each side of a union would complain in its own words."""
+    if value is None or (isinstance(value, str) and value.strip()):
+        return value
+    given = _listed(value)
+    if not all(type(each) in (int, float) and 0 < each <= 1e6 for each in given):
+        raise ValueError("should be a GeoJSON file, or distances above 0, such as [50, 100]")
+    if len(given) >= MOST_ZONES or sorted(set(given)) != list(given):
+        raise ValueError(f"should be up to {MOST_ZONES - 1} rising distances, which part rings")
+    return given or None
 
 
 def _two_probabilities(value: Any) -> Any:
@@ -122,6 +135,7 @@ Ratio = Annotated[Number, BeforeValidator(_linear)]
 Offsets = Annotated[tuple[tuple[Length, Length], ...], BeforeValidator(_two_offsets)]
 Ring = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=3)]
 ThreeShares = Annotated[tuple[Fraction, Fraction, Fraction], AfterValidator(_sums_to_one)]
+DistancesOrFile = Annotated[tuple[float, ...] | str | None, BeforeValidator(_zones)]
 OneOrMore = BeforeValidator(_listed)
 OrItuName = BeforeValidator(_material)
 WithSuffixes = BeforeValidator(_with_suffixes)

@@ -1,7 +1,8 @@
 """A deployed beam map with all that its certificate speaks of, and what it loses on new sweeps."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,9 +10,11 @@ import numpy as np
 
 from riskbeam.arrays import Floats, Mask, Numbers, Singles
 from riskbeam.beams.lookup import NO_BEAM, BeamMap
-from riskbeam.beams.losses import Loss
+from riskbeam.beams.losses import Beamformer, Loss
+from riskbeam.calibration.oce.bounds.sequential import BettingTest
 from riskbeam.calibration.oce.policies.shortlists import list_losses
 from riskbeam.calibration.recipe import Inputs
+from riskbeam.calibration.settings import risk_of
 from riskbeam.errors import InputError
 from riskbeam.formats.beam_map import caveats, read_beam_map
 from riskbeam.formats.certificate import (
@@ -21,9 +24,12 @@ from riskbeam.formats.certificate import (
     read_certificate,
 )
 from riskbeam.formats.dataset import Dataset, open_dataset
+from riskbeam.formats.dataset_layout import DatasetKind
 from riskbeam.formats.records import Json
 from riskbeam.geodesy import Frame
 from riskbeam.measured.monitor.new_sweeps import Keys, repeated, sweep_keys
+from riskbeam.measured.monitor.noise import MOST_ROWS
+from riskbeam.measured.monitor.reading_error import DOUBTFUL, NoisyBettingTest, gaps_db
 from riskbeam.measured.reading.drive_test import DriveTest
 from riskbeam.measured.reading.ranked_tables import refuse_ranks
 from riskbeam.progress import Reporter
@@ -42,6 +48,8 @@ class Outcome(NamedTuple):
     inside: Mask
     served: Mask
     certifying: Mask  # it is a row of the map's own dataset
+    stake_on: Numbers  # the loss; or, where readings err, the gap in dB
+    power: Numbers  # of all the map's beams
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,7 @@ class Deployed:
     beam_numbers: list[int] | None  # None where only the map's own beams are known
     own_rows: Keys
     scene_frame: Frame | None  # with it, either kind of position serves
+    known_power: Numbers  # (rows, beams) of sweeps like those that were certified; may be empty
 
     @property
     def limit(self) -> float:
@@ -65,7 +74,21 @@ class Deployed:
         """Whether sweeps must have latitudes and longitudes; None if x and y would do as well."""
         return None if self.scene_frame else bool(self.beam_map._frame)
 
-    def outcome(self, sweeps: DriveTest, reporter: Reporter) -> Outcome:
+    @property
+    def loss(self) -> Loss:
+        kind = self.stored.choice.loss if self.stored.choice else "capacity_gap"
+        return Loss(kind, self.stored.recipe["beams.snr"], self.stored.highest_loss)
+
+    def test(self, error_db: float = 0, beams: int = 0) -> BettingTest:
+        """Against the claim for users as they come, whether or not it allows them to gather."""
+        claim = (risk_of(replace(self.certificate.risk, shift=None)), self.limit, self.loss.highest)
+        return (
+            NoisyBettingTest(*claim, self.loss, error_db, beams)
+            if error_db
+            else BettingTest(*claim)
+        )
+
+    def outcome(self, sweeps: DriveTest, error_db: float, reporter: Reporter) -> Outcome:
         frame = sweeps.degrees and (self.beam_map._frame or self.scene_frame)
         position = frame.to_metres(sweeps.position) if frame else sweeps.position
         lists = self.beam_map.shortlist_local(position)
@@ -74,12 +97,17 @@ class Deployed:
         if len(np.unique(lists[lists[:, 0] != NO_BEAM, 0])) > 2 or len(power) >= MANY_ROWS:
             refuse_ranks(sweeps.path, sweeps.power, sweeps.readings)
         columns = np.where(lists == NO_BEAM, NO_BEAM, np.searchsorted(numbers, lists))
-        kind = self.stored.choice.loss if self.stored.choice else "capacity_gap"
-        loss = Loss(kind, self.stored.recipe["beams.snr"], self.stored.highest_loss)
         power, inside = power.astype(np.float32), lists[:, 0] != NO_BEAM
-        lost = np.where(inside, list_losses(loss.of_power(power), columns), np.float32(0))
+        lost = np.where(inside, list_losses(self.loss.of_power(power), columns), np.float32(0))
         own = repeated(_rounded_keys(position, power, numbers), self.own_rows)
-        return Outcome(position, lost, inside, self._served(sweeps, reporter), own)
+        served, least_db = self._served(sweeps, reporter)
+        if not error_db:
+            return Outcome(position, lost, inside, served, own, lost, power)
+        gap = np.where(inside, gaps_db(power, columns), 0)
+        if least_db is not None:  # a row that may lie on either side counts in the map's favour
+            doubtful = np.abs(_best_db(sweeps) - least_db) < DOUBTFUL * error_db
+            gap[doubtful], lost[doubtful & ~power.any(axis=1)], served = 0, 0, served | doubtful
+        return Outcome(position, lost, inside, served, own, gap, power)
 
     def _with_every_beam(self, sweeps: DriveTest, reporter: Reporter) -> tuple[list[int], Floats]:
         """The loss is measured from the best of the same beams as the certificate's."""
@@ -99,25 +127,28 @@ class Deployed:
             "sweeps of the beams that were certified"
         )
 
-    def _served(self, sweeps: DriveTest, reporter: Reporter) -> Mask:
-        heard = sweeps.power.max(axis=1) > 0
+    def _served(self, sweeps: DriveTest, reporter: Reporter) -> tuple[Mask, float | None]:
+        """With the level that decides, if one is known, in the dB of `sweeps.level`."""
+        heard, least = sweeps.power.max(axis=1) > 0, sweeps.least_power
+        if least is not None and not sweeps.decibels:
+            least = 10 * math.log10(least) if least > 0 else None
         if not self.stored.served:
-            return np.ones_like(heard)
+            return np.ones_like(heard), least
         if self.stored.truth == "measured" or sweeps.least_power is not None:
-            return heard
+            return heard, least
         recipe = self.stored.recipe
         link = LinkSettings(**{key[5:]: recipe[key] for key in recipe if key.startswith("link.")})
         assert link.least_gain and link.power_dbm is not None
         least_dbm = link.power_dbm + 10 * math.log10(link.least_gain)
         if sweeps.unit == "dbm":
             reporter.say(f"Served are the rows whose best beam reaches {least_dbm:.1f} dBm")
-            return heard & (np.fmax.reduce(sweeps.readings, axis=1) >= least_dbm)
+            return heard & (np.fmax.reduce(sweeps.readings, axis=1) >= least_dbm), least_dbm
         reporter.warn(
             f"the certificate is for served users, who receive {least_dbm:.1f} dBm over the band, "
             "but every row with a beam heard counts; if weaker ones are among them, give that "
             "level in the table's unit with --set measured.least_power=LEVEL"
         )
-        return heard
+        return heard, None
 
 
 def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> Deployed:
@@ -160,7 +191,32 @@ def open_deployed(folder: Path, allow_uncertified: bool, reporter: Reporter) -> 
         [*(reading.beam_numbers or range(len(book or ())))] or None,
         np.concatenate(rows),
         reading.frame,
+        _known_power(folder, stored, beam_map),
     )
+
+
+def _best_db(sweeps: DriveTest) -> Floats:
+    """Also of the sweeps that were too weak to count as heard."""
+    best = np.fmax.reduce(sweeps.readings, axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        weak = best if sweeps.decibels else 10 * np.log10(best)
+    return np.where(sweeps.power.any(axis=1), sweeps.level, weak)
+
+
+def _known_power(folder: Path, stored: StoredCertificate, beam_map: BeamMap) -> Numbers:
+    """Without the dataset, a traced map's codebook says what any channel can give."""
+    weights, channels = beam_map.codebook, None
+    with suppress(InputError), open_dataset(folder) as dataset:
+        truth = dataset.calibration.read(dataset.kind.truth, slice(0, MOST_ROWS))
+        if dataset.kind is not DatasetKind.CHANNELS:
+            return truth
+        channels = truth
+    if weights is None or stored.truth == "measured":
+        return np.zeros((0, 1))
+    if channels is None or channels.shape[1] != weights.shape[1]:
+        shape = (MOST_ROWS, weights.shape[1], 2)
+        channels = np.random.default_rng(0).normal(size=shape).view(complex)[..., 0]
+    return Beamformer(weights).shares(channels)
 
 
 def _rounded_keys(position: Floats, power: Numbers, numbers: list[int]) -> Keys:

@@ -8,6 +8,7 @@ from riskbeam import open_dataset
 from riskbeam.analysis.studies.accuracy import accuracy, decibels_lost
 from riskbeam.analysis.studies.drives import by_drives
 from riskbeam.calibration.losses.tables import Losses
+from riskbeam.calibration.recipe import Inputs
 from riskbeam.settings import Settings
 from support import certify_sweeps, sweep_csv, sweep_rows
 
@@ -23,7 +24,7 @@ def test_no_drive_is_tested_with_its_own_rows(tmp_path):
     text = sweep_csv(np.column_stack([spots, power, drive]), header)
     certificate = certify_sweeps(text.encode(), tmp_path, **GROUPED)
     with open_dataset(tmp_path) as dataset:
-        found = by_drives(Losses(dataset, Settings(**GROUPED), None), certificate, 0)
+        found = by_drives(Losses(Inputs(dataset, Settings(**GROUPED))), certificate, 0)
     assert (found.low, found.risk, found.high, found.drives) == pytest.approx((10, 10, 10, 20))
 
 
@@ -36,7 +37,7 @@ def test_the_interval_holds_the_risk_on_new_drives(tmp_path):
     text = sweep_csv(drives(40, 0), "x,y,beam_0,beam_1,beam_2,beam_3,drive")
     certificate = certify_sweeps(text.encode(), tmp_path, **GROUPED)
     with open_dataset(tmp_path) as dataset:
-        found = by_drives(Losses(dataset, Settings(**GROUPED), None), certificate, 0)
+        found = by_drives(Losses(Inputs(dataset, Settings(**GROUPED))), certificate, 0)
     new = drives(500, 1)
     chosen = np.clip(new[:, 0] // 10, 0, 3).astype(int)  # the best rule
     lost = new[:, 2:6].max(axis=1) - new[np.arange(len(new)), 2 + chosen]
@@ -47,7 +48,7 @@ def test_top_k_accuracy_is_that_of_a_nearest_neighbour_classifier(tmp_path):
     settings = {"measured": {"neighbours": 15}}
     certificate = certify_sweeps(sweep_csv(sweep_rows(1000)).encode(), tmp_path, **settings)
     with open_dataset(tmp_path) as dataset:
-        found = accuracy(Losses(dataset, Settings(**settings), None)["test"], certificate)
+        found = accuracy(Losses(Inputs(dataset, Settings(**settings)))["test"], certificate)
         (known, power), (at, true) = (
             (each["estimated_position"], each["true_power"])
             for each in (dataset.training, dataset.test)
@@ -69,7 +70,7 @@ def test_the_baselines_power_loss_is_that_of_lists_as_long_as_the_policys(tmp_pa
     settings = {"beams": {"loss": "power_db", "shortlist": 3}, "risk": {"target": 0.6}}
     certificate = certify_sweeps(sweep_csv(sweep_rows(6000)).encode(), tmp_path, **settings)
     with open_dataset(tmp_path) as dataset:
-        found = accuracy(Losses(dataset, Settings(**settings), None)["test"], certificate)
+        found = accuracy(Losses(Inputs(dataset, Settings(**settings)))["test"], certificate)
         power, model = dataset.test["true_power"], dataset.test["model_power"]
     votes = (model.argmax(axis=2)[..., None] == np.arange(4)).sum(axis=1)
     order = np.lexsort((-np.log(model).sum(axis=1), -votes))

@@ -5,8 +5,7 @@ from scipy.stats import binomtest
 from skfolio import measures
 
 from riskbeam import open_beam_map, open_dataset
-from riskbeam.analysis.studies.evaluation import Evaluation
-from riskbeam.analysis.studies.guarantee import study_guarantee
+from riskbeam.analysis.studies.guarantee import Pool, study_guarantee
 from riskbeam.calibration import calibrate, calibrate_var
 from riskbeam.calibration.oce.bounds import mean_bounds as bounds
 from riskbeam.calibration.settings import control_of
@@ -71,8 +70,7 @@ def test_the_study_passes_true_bounds_and_catches_a_false_one(monkeypatch):
     )
     control = control_of(Settings().changed(risk={"reserves": 6}).risk)
     pool = np.random.default_rng(0).beta(1, 12, (2000, 1)).repeat(6, axis=1)
-    evaluation = Evaluation(control, 0, None, {}, None, None, pool)
-    found = study_guarantee(evaluation, 300, 60, 0, Reporter()).bounds
+    found = study_guarantee(Pool(control, 0, pool, None), 300, 60, 0, Reporter()).bounds
     assert found["betting"].failures <= 3
     assert found["bernstein"].failures > 15
     expected = binomtest(found["bernstein"].failures, 60).proportion_ci(0.95)

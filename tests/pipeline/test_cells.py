@@ -68,8 +68,9 @@ def test_the_beam_map_keeps_its_bound_on_another_seed(cell_run, again):
 def test_baselines_measure_as_many_beams_and_the_report_opens_with_the_promise(cell_run):
     results = cell_run[1]
     sizes = {name: each.mean_size for name, each in results.summary.policies.items()}
-    assert sizes.pop("genie") == 1 and list(sizes) == ["oce", "likeliest", "mean", "point"]
-    assert list(sizes.values()) == pytest.approx([sizes["oce"]] * 4, abs=2e-3)
+    adaptive, fixed = ["expected_loss", "total_probability"], ["likeliest", "mean", "point"]
+    assert sizes.pop("genie") == 1 and list(sizes) == ["oce", *adaptive, *fixed]
+    assert list(sizes.values()) == pytest.approx([sizes["oce"]] * 6, abs=2e-3)
     for curve in results.summary.by_size.values():
         assert (np.diff(curve.risk) <= 1e-9).all()
     stored, page = results.certificate, results.report.read_text()
@@ -97,10 +98,11 @@ def test_calibration_rows_shape_neither_the_plan_nor_any_list(again, monkeypatch
 
     seen, certify = [], stage.certified_map
 
-    def watched(tables, training, cells, control, seed):
+    def watched(tables, training, cells, certifier, seed):
+        control = certifier.control
         lists = control.ranking(training.at(cells.centres[::50])).actions
         seen.append([control.plan.shares, control.plan.stakes, cells.keys, lists])
-        return certify(tables, training, cells, control, seed)
+        return certify(tables, training, cells, certifier, seed)
 
     monkeypatch.setattr(stage, "certified_map", watched)
     again("calibrate", "risk.delta=0.1")

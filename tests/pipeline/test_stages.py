@@ -125,7 +125,7 @@ def test_a_forgotten_scene_does_not_replace_the_dataset_of_another(out):
 
 def test_a_certificate_from_a_newer_release_is_refused(town, out):
     path = out / "certificate.json"
-    path.write_text(json.dumps(record(path) | {"format_version": 2}))
+    path.write_text(json.dumps(record(path) | {"format_version": 3}))
     assert "upgrade riskbeam" in refused("figures", town, "--out", out)
 
 

@@ -1,15 +1,17 @@
 """Shortlists: the order in which a model ranks the actions, and the rules that cut it short.
 
-A list's loss is the lowest true loss in it. A single action is a list of one.
+A list's loss is the true loss of the action that appears best in it. Unless a table of `apparent`
+losses says otherwise, that is the truly best one. A single action is a list of one.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices, Numbers, Singles, joined
+from riskbeam.arrays import Floats, Indices, Mask, Numbers, Singles, joined
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.greedy import greedy
 from riskbeam.calibration.oce.risks.measures import CVaR, Risk, best_actions
@@ -33,6 +35,20 @@ class Rule(NamedTuple):
         return np.maximum(1 + np.count_nonzero(gains >= self.price, axis=-1), self.least)
 
 
+class ZoneRules(NamedTuple):
+    """A rule for each zone. A row to which several apply gets the longest of their lists."""
+
+    rules: Sequence[Rule]
+    applies: Mask  # (n, zones)
+
+    def sizes(self, gains: Singles) -> Indices:
+        """From the gains (..., n, most - 1)."""
+        sizes = np.ones(gains.shape[:-1], np.intp)
+        for rule, rows in zip(self.rules, self.applies.T, strict=True):
+            sizes[..., rows] = np.maximum(sizes[..., rows], rule.sizes(gains[..., rows, :]))
+        return sizes
+
+
 def size_rules(most: int, span: float) -> tuple[Rule, ...]:
     """Prices let easy cases keep short lists. Fixed sizes serve where the model is too sure of
     itself to see a gain."""
@@ -49,18 +65,18 @@ class Ranking(NamedTuple):
     actions: Numbers  # (n, reserves, most), best first
     gains: Singles  # (n, reserves, most - 1): how far each further one lowers the expected penalty
 
-    def take(self, rows: Indices) -> "Ranking":
+    def take(self, rows: Indices | slice) -> "Ranking":
         return Ranking(self.actions[rows], self.gains[rows])
 
-    def lists(self, rule: Rule, reserve: int = 0) -> Indices:
+    def lists(self, rule: Rule | ZoneRules, reserve: int = 0) -> Indices:
         """(n, most), padded with -1."""
         kept = np.arange(self.actions.shape[2]) < rule.sizes(self.gains[:, reserve])[:, None]
         return np.where(kept, self.actions[:, reserve], NO_ACTION).astype(np.intp)
 
-    def against(self, true_loss: Numbers) -> "Outcomes":
-        each = true_loss[np.arange(len(true_loss))[:, None, None], self.actions]
+    def against(self, true_loss: Numbers, apparent: Numbers | None = None) -> "Outcomes":
+        each = losses_by_length(true_loss, self.actions, apparent)
         gains = np.broadcast_to(self.gains, (len(each), *self.gains.shape[1:]))
-        return Outcomes(np.minimum.accumulate(each, axis=2).swapaxes(0, 1), gains.swapaxes(0, 1))
+        return Outcomes(each.swapaxes(0, 1), gains.swapaxes(0, 1))
 
 
 @dataclass(frozen=True)
@@ -77,6 +93,24 @@ class Outcomes:
     def __len__(self) -> int:
         return self.losses.shape[1]
 
+    def take(self, rows: Indices) -> "Outcomes":
+        return Outcomes(self.losses[:, rows], self.gains[:, rows])
+
+    def repeated(self, reserves: int) -> "Outcomes":
+        """For lists that are the same under every reserve, from those under one."""
+        return Outcomes(
+            *(np.broadcast_to(k, (reserves, *k.shape[1:])) for k in vars(self).values())
+        )
+
+    def or_longer(self, rows: Mask, risk: Risk, reserves: Floats) -> "Outcomes":
+        """For rows whose lists may be made longer afterwards: the dearest that this can come to."""
+        losses, some, shift = self.losses.copy(), self.losses[:, rows], reserves[:, None]
+        for k in reversed(range(losses.shape[2] - 1)):
+            dearer = risk.penalty(some[..., k + 1] - shift) > risk.penalty(some[..., k] - shift)
+            some[..., k][dearer] = some[..., k + 1][dearer]
+        losses[:, rows] = some
+        return Outcomes(losses, self.gains)
+
     def under(self, rule: Rule, reserve: int) -> tuple[Numbers, Indices]:
         """The loss and the size of each row's list."""
         sizes = rule.sizes(self.gains[reserve])
@@ -84,7 +118,7 @@ class Outcomes:
             return self.losses[reserve, :, 0], sizes
         return self.losses[reserve, np.arange(len(self)), sizes - 1], sizes
 
-    def under_every_reserve(self, rule: Rule) -> Numbers:
+    def under_every_reserve(self, rule: Rule | ZoneRules) -> Numbers:
         """(reserves, n) losses."""
         return np.take_along_axis(self.losses, rule.sizes(self.gains)[..., None] - 1, 2)[..., 0]
 
@@ -110,7 +144,21 @@ def ranked(model: Model, risk: Risk, reserves: Floats, most: int) -> Ranking:
     return Ranking(actions, gains[:, :, 1:])
 
 
-def list_losses(true_loss: Numbers, lists: Indices) -> Numbers:
-    """(n,): the lowest loss in each padded list."""
-    each = np.take_along_axis(true_loss, np.maximum(lists, 0), axis=1)
-    return np.where(lists == NO_ACTION, np.inf, each).min(axis=1).astype(true_loss.dtype)
+def losses_by_length(
+    true_loss: Numbers, actions: Numbers, apparent: Numbers | None = None
+) -> Numbers:
+    """What the first 1, 2, ... of the actions (n or 1, ..., most) lose."""
+    rows = np.arange(len(true_loss)).reshape(-1, *[1] * (actions.ndim - 1))
+    each = true_loss[rows, actions]
+    if apparent is None:
+        return np.minimum.accumulate(each, axis=-1)
+    lowest = np.minimum.accumulate(apparent[rows, actions], axis=-1)
+    for k in range(1, each.shape[-1]):
+        each[..., k] = np.where(lowest[..., k] < lowest[..., k - 1], each[..., k], each[..., k - 1])
+    return each
+
+
+def list_losses(true_loss: Numbers, lists: Indices, apparent: Numbers | None = None) -> Numbers:
+    """(n,): of each padded list."""
+    filled = np.where(lists == NO_ACTION, lists[:, :1], lists)
+    return losses_by_length(true_loss, filled, apparent)[:, -1]

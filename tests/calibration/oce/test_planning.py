@@ -7,7 +7,7 @@ import pytest
 from riskbeam import InputError
 from riskbeam.calibration import CVaR, calibrate
 from riskbeam.calibration.oce import calibrating
-from riskbeam.calibration.oce.certificate import certify
+from riskbeam.calibration.oce.certificate import certify_together
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.planning import Rehearsal, rehearse
 from riskbeam.calibration.oce.risk_control import RiskControl
@@ -31,9 +31,9 @@ def test_a_good_plan_tightens_the_bound_on_few_samples():
 
 
 def test_the_plan_does_not_change_with_the_calibration_rows_and_spends_delta_once():
-    with mock.patch.object(calibrating, "certify", wraps=certify) as bounding:
+    with mock.patch.object(calibrating, "certify_together", wraps=certify_together) as bounding:
         planned(150, 0), planned(150, 1)
-    first, second = (call.args[0].plan for call in bounding.call_args_list)
+    first, second = (call.args[0][0].control.plan for call in bounding.call_args_list)
     assert np.array_equal(first.shares, second.shares)
     assert np.array_equal(first.stakes, second.stakes)
     assert first.shares.sum() == pytest.approx(1) and first.shares.min() > 0

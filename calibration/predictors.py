@@ -1,0 +1,182 @@
+"""A user's own predictor: trained on the training rows, turned into shortlists and certified."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from riskbeam.arrays import Floats, Indices, Numbers, joined
+from riskbeam.calibration.losses.kinds import loss_tables
+from riskbeam.calibration.oce.policies.shortlists import Outcomes, Ranking, Rule
+from riskbeam.calibration.oce.threads import chunks
+from riskbeam.calibration.recipe import Inputs
+from riskbeam.calibration.settings import rules_of
+from riskbeam.calibration.zones.certifying import Certifier
+from riskbeam.calibration.zones.shapes import Zones
+from riskbeam.errors import InputError
+from riskbeam.formats.certificate import Verdict
+from riskbeam.progress import Reporter
+
+Predict: TypeAlias = Callable[[Floats], ArrayLike]
+Predictors: TypeAlias = Mapping[str, Callable[[Floats, Floats], Predict]]
+PROBES = 4000  # places at which the scores' scale is found
+FEWEST_EXTRA = 0.03  # beams after the first, on average, under the highest price
+
+
+class Examples(NamedTuple):
+    power: Numbers  # (training rows, beams)
+    origin: str  # in words
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """Beams in the order of their scores. Each one's gain says how near it comes to the first."""
+
+    name: str
+    predict: Predict
+    beams: int
+    most: int
+    ratios: bool = False  # scores compare as probabilities or powers do; else as decibels do
+    levels: tuple[float, ...] = ()  # of nearness, falling: each earns one of the prices
+    prices: tuple[float, ...] = ()
+
+    @classmethod
+    def fitted(cls, bare: "Scorer", places: Floats, rules: tuple[Rule, ...]) -> "Scorer":
+        """Scores have no unit, so each price gets the level that gives lists of some mean size."""
+        scores = bare.scores(places)
+        bare.require_row_by_row(places, scores)
+        ratios, prices = bool(scores.min() >= 0), [k.price for k in rules if k.price < np.inf]
+        if bare.most == 1:
+            return bare
+        scaled = cls(bare.name, bare.predict, bare.beams, bare.most, ratios)
+        nearness = scaled._ordered(scores)[1]
+        shares = np.geomspace(FEWEST_EXTRA, bare.most - 1.5, len(prices)) / (bare.most - 1)
+        levels = np.quantile(nearness, 1 - shares, method="higher").tolist()
+        return cls(bare.name, bare.predict, bare.beams, bare.most, ratios, (*levels,), (*prices,))
+
+    def scores(self, positions: Floats) -> Floats:
+        given, wanted = self.predict(positions[:, :2].copy()), (len(positions), self.beams)
+        try:
+            scores = np.asarray(given, float)
+        except (TypeError, ValueError):
+            raise self._error(
+                f"gives no table of numbers; return scores of shape {wanted}"
+            ) from None
+        if scores.shape != wanted:
+            raise self._error(
+                f"gives scores of shape {scores.shape}, but {wanted} are needed: one for every "
+                "beam, also for those that were never the best in training"
+            )
+        if not (scores < np.inf).all():
+            raise self._error("gives NaN or infinity as a score; give such a beam -inf")
+        return np.maximum(scores, -1e300)
+
+    def require_row_by_row(self, places: Floats, scores: Floats) -> None:
+        """A policy that looks at the other rows is another one in use. A random one may pass."""
+
+        def differ(count: int) -> bool:
+            near = np.isclose(self.scores(places[:count]), scores[:count], 1e-3, 1e-6 * scale)
+            return bool(near.all(axis=1).mean() < 0.5)
+
+        scale = np.abs(scores[scores > -1e300]).max(initial=0)
+        if differ(min(8, len(places))) and not differ(len(places)):
+            raise self._error(
+                "scores a position by the others that come with it, so no certificate would hold "
+                "in use; fix any scaling in training"
+            )
+
+    def ranking(self, positions: Floats) -> Ranking:
+        """The same under every reserve, so it has one."""
+        parts = chunks(len(positions), self.beams) or [slice(0)]
+        order, nearness = joined(self._ordered(self.scores(positions[k])) for k in parts)
+        earned = np.searchsorted(-np.array(self.levels), -nearness)
+        gains = np.append(np.multiply(self.prices, 1.001), 0).astype(np.float32)[earned]
+        return Ranking(order[:, None], gains[:, None])
+
+    def _ordered(self, scores: Floats) -> tuple[Indices, Floats]:
+        order = np.argsort(-scores, axis=1, kind="stable")[:, : self.most]
+        best = np.take_along_axis(scores, order, axis=1)
+        if self.ratios:
+            best = np.log(np.maximum(best, 1e-300))
+        return order, best[:, 1:] - best[:, :1]
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"the predictor {self.name!r} {cause}")
+
+
+@dataclass(frozen=True)
+class CertifiedPredictor:
+    """With a confidence of its own, as the beam map has."""
+
+    certified: bool
+    upper_bound: float
+    mean_size: float
+    certificate: Verdict = field(repr=False)
+    trained_on: str
+    _scorer: Scorer = field(repr=False)
+    _zones: Zones = field(repr=False)
+    _beam_numbers: Indices = field(repr=False)
+    test_risk: float | None = None  # None if the run stopped at the certificate
+
+    def shortlist(self, positions: ArrayLike) -> Indices:
+        """(n, most) beams for x and y in the dataset's metres, best first and padded with -1."""
+        at = np.atleast_2d(np.asarray(positions, float))
+        rules = rules_of(self.certificate, self._zones.applies(at))
+        return np.append(self._beam_numbers, -1)[self._scorer.ranking(at).lists(rules)]
+
+
+def certified_predictors(
+    inputs: Inputs, predictors: Predictors, examples: Examples | None, reporter: Reporter
+) -> dict[str, CertifiedPredictor]:
+    """`examples` are for a dataset whose training rows hold no truth."""
+    losses, training = loss_tables(inputs)
+    tables, dataset = losses["calibration"], inputs.dataset
+    if not (dataset.training and tables.located and training.located):
+        raise InputError(
+            f"{dataset.path} lacks the training rows or the estimated positions from which a "
+            "predictor learns; write it with both"
+        )
+    power, origin = examples or training.examples(inputs.settings.seed)
+    best = power.max(axis=1)
+    counted = (best > 0) & (best >= np.float64(losses.least_power or 0))
+    if not counted.any():
+        raise InputError(f"no training row of {dataset.path} is served, so nothing can be learned")
+    positions, power = training.positions[counted], power[counted]
+    certifier, found = Certifier.of(tables, inputs.settings, training), {}
+    control, probes = certifier.control, _between(positions)
+    for name, train in predictors.items():
+        reporter.say(f"Training {name} on {len(positions):,} {origin}")
+        if not callable(predict := train(positions.copy(), power.astype(float))):
+            raise InputError(
+                f"the predictor {name!r} returns no function; return one that takes positions and "
+                "gives each beam's score"
+            )
+        bare = Scorer(name, predict, losses.beams, control.most)
+        scorer = Scorer.fitted(bare, probes, control.rules)
+        ranking = scorer.ranking(tables.positions())
+        outcomes = Outcomes.joined(
+            [
+                ranking.take(rows).against(tables.truth(rows), tables.apparent(rows))
+                for rows in tables.parts_of_truth(len(tables))
+            ]
+        )
+        verdict = certifier(
+            outcomes.repeated(len(control.reserves)), tables.zone(), tables.groups()
+        )
+        if failed := inputs.failed_assumption:
+            verdict = verdict.failing(failed)
+        claim = (verdict.certified, verdict.upper_bound, verdict.mean_size, verdict)
+        found[name] = CertifiedPredictor(
+            *claim, f"{len(positions):,} {origin}", scorer, losses.zones, losses.beam_numbers
+        )
+    return found
+
+
+def _between(positions: Floats) -> Floats:
+    """Places among the training rows. At the rows themselves, a predictor is too sure."""
+    places = np.unique(positions, axis=0)
+    some = places[:: len(places) // PROBES + 1]
+    return (some + places[KDTree(places).query(some, [min(3, len(places))])[1][:, 0]]) / 2
