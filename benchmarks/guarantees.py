@@ -1,12 +1,14 @@
 """The figures about cells and bounds that are no matter of speed.
 
-python benchmarks/guarantees.py [planned] [band] [fresh]
+python benchmarks/guarantees.py [planned] [band] [fresh] [stronger] [baselines]
 """
 
+import shutil
 import statistics
 import sys
 import tempfile
 
+import h5py
 import numpy as np
 
 import riskbeam
@@ -90,8 +92,55 @@ def fresh() -> None:
         show(f"{name}: the beam map on another seed", result)
 
 
+def stronger() -> None:
+    """Certified on seed 0, and tested on the users of seed 1; then certified on those."""
+    with tempfile.TemporaryDirectory() as out:
+        for seed in (0, 1):
+            riskbeam.run("munich_cell", f"{out}/{seed}", {"seed": seed}, figures=False)
+        mixed = shutil.copy(f"{out}/0/dataset.h5", out)
+        with h5py.File(mixed, "r+") as file, h5py.File(f"{out}/1/dataset.h5") as other:
+            for name, values in other["test"].items():
+                file["test"][name][...] = values
+        for key, value in (
+            ("risk.shift", 1),
+            ("risk.zones", [50, 100, 175]),
+            ("risk.shift", 2),
+            ("beams.reading_error_db", 1.5),
+        ):
+            results = riskbeam.run(dataset=mixed, out=f"{out}/mixed", settings={key: value})
+            again = riskbeam.run("munich_cell", f"{out}/1", {"seed": 1, key: value}, figures=False)
+            stored, summary = results.certificate, results.summary
+            print(f"{key} = {value}")
+            for name, found, risk, zones in (
+                ("policy", stored, summary.policies["oce"].test_risk, summary.zones),
+                ("beam map", stored.beam_map, summary.beam_map.test_risk, summary.beam_map.zones),
+            ):
+                _show_verdict(f"  the {name}", found, risk)
+                for zone, test in zip(found.zones or (), zones or (), strict=True):
+                    _show_verdict(f"    {zone.name}", zone, test.test_risk)
+            show("  the worst place", "{0.name}: {0.test_risk:.3f}".format(summary.worst_places[0]))
+            _show_verdict("  certified on seed 1", again.certificate, np.nan)
+
+
+def _show_verdict(name: str, found: object, risk: float) -> None:
+    stated = "{0.certified}, n {0.n}, {0.mean_size:.2f} beams, bound {0.upper_bound:.3f}"
+    show(name, f"{stated.format(found)}, test {risk:.3f}")
+
+
+def baselines() -> None:
+    for name, settings in ((CELLS[0], {}), (CELLS[0], {"tracing": None}), (CELLS[1], {})):
+        with tempfile.TemporaryDirectory() as out:
+            results = riskbeam.run(name, out, settings)
+        stored, summary = results.certificate, results.summary
+        print(f"{name} {settings or ''}: {stored.served}")
+        _show_verdict("  the beam map", stored.beam_map, summary.beam_map.test_risk)
+        _show_verdict("  the policy", stored, summary.policies["oce"].test_risk)
+        for policy, each in summary.policies.items():
+            show(f"  {policy}", f"{each.test_risk:.3f} dB with {each.mean_size:.2f} beams")
+
+
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (planned, band, fresh)}
+    parts = {each.__name__: each for each in (planned, band, fresh, stronger, baselines)}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(__doc__)
     for part in sys.argv[1:] or parts:

@@ -1,6 +1,6 @@
 """The figures for tables, drive tests and the monitor.
 
-python benchmarks/measurements.py [select] [alarms] [drives] [skewed] [scene]
+python benchmarks/measurements.py [select] [alarms] [noisy] [drives] [skewed] [scene]
 """
 
 import itertools
@@ -133,6 +133,63 @@ def alarms() -> None:
         )
 
 
+def noisy(runs: int = 200, rows: int = 5000, error_db: float = 1) -> None:
+    """The served test users of munich_cell, each of whose readings errs."""
+    from riskbeam.calibration.oce.policies.shortlists import list_losses
+    from riskbeam.measured.monitor.noise import undeclared_noise
+    from riskbeam.measured.monitor.reading_error import NoisyBettingTest, gaps_db
+    from riskbeam.scenes.catalog import open_experiment
+
+    generator, loss, each = np.random.default_rng(0), Loss("power_db"), np.arange(rows)
+    with scratch() as folder:
+        chosen = {"beams.reading_error_db": error_db}
+        beam_map = riskbeam.run("munich_cell", folder, chosen, figures=False).beam_map
+        with riskbeam.open_dataset(folder) as dataset:
+            power, known = dataset.test["true_power"], dataset.calibration["true_power"]
+            lists = beam_map.shortlist(dataset.test["estimated_position"])
+    kept = power.max(axis=1) >= open_experiment("munich_cell").settings.link.least_gain
+    power, lists = power[kept & (lists[:, 0] >= 0)], lists[kept & (lists[:, 0] >= 0)]
+
+    def read(true: Floats) -> Floats:
+        return true * 10 ** (generator.normal(0, error_db, true.shape) / 10)
+
+    def risk(true: Floats) -> float:
+        return RISK.risk(list_losses(loss.of_power(true), lists, -read(true)))
+
+    def alarm_rows(limit: float, declared: bool, true: Floats) -> Floats:
+        claim, found = (RISK, limit, loss.highest), []
+        test = NoisyBettingTest(*claim, loss, error_db, 64) if declared else BettingTest(*claim)
+        for _ in range(runs):
+            some = generator.integers(len(true), size=rows)
+            gaps = gaps_db(read(true[some]), lists[some]).clip(0, None if declared else 20)
+            crossed = test.update(test.start(), gaps, each >= 0, each)[1] >= 1 / DELTA
+            found.append(crossed.argmax() + 1 if crossed.any() else np.inf)
+        return np.array(found)
+
+    for name, limit, declared in (
+        ("not declared, target 1 dB", 1, False),
+        ("declared, target 1 dB", 1, True),
+        ("declared, the target set to the risk", risk(power), True),
+    ):
+        false = np.isfinite(alarm_rows(limit, declared, power)).sum()
+        show(f"False alarms at a risk of {risk(power):.2f}: {name}", f"{false} of {runs}")
+    for name, true in (
+        ("by 1 of 16 columns", np.roll(power, 4, axis=1)),
+        (
+            "for a tenth of the users",
+            np.where(np.arange(len(power))[:, None] % 10, power, np.roll(power, 4, axis=1)),
+        ),
+    ):
+        middle, most = np.percentile(alarm_rows(1, True, true), [50, 95], method="higher")
+        show(
+            f"Turned {name}, risk {risk(true):.2f}", f"median {middle:g} rows, 95 % within {most:g}"
+        )
+    for declared in (0, error_db):
+        drawn = (read(power[generator.integers(len(power), size=300)]) for _ in range(runs))
+        warned = sum(bool(undeclared_noise(known, some, declared)) for some in drawn)
+        show(f"Warnings of noise on 300 rows, with {declared} dB declared", f"{warned} of {runs}")
+
+
 def drives(runs: int = 200) -> None:
     """How often the interval holds the certified policy's risk on 4,000 new drives."""
     from scipy.spatial import KDTree
@@ -224,7 +281,7 @@ def scene(runs: int = 15) -> None:
     )
 
 
-PARTS = {each.__name__: each for each in (select, alarms, drives, skewed, scene)}
+PARTS = {each.__name__: each for each in (select, alarms, noisy, drives, skewed, scene)}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from riskbeam.arrays import Floats, slices
+from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.simulate import trace
 from timing import COMMAND, process, seconds, show
@@ -30,8 +31,7 @@ class Network:
 
     def predict(self, cells: slice = slice(None), positions: Floats | None = None) -> tuple:
         """What `coverage` does but for its files: from the grid and the search to SINR."""
-        from riskbeam.simulate.jobs.chunks import Chunk
-        from riskbeam.simulate.network.coverage import MOST_ROWS, CoverageJob
+        from riskbeam.simulate.network.coverage import CoverageJob, gains_at
         from riskbeam.simulate.network.service import Reception
         from riskbeam.simulate.streaming.places import Places, on_a_grid
 
@@ -39,12 +39,8 @@ class Network:
         blocks = on_a_grid(site.ground, site.area, SPACING, site.settings.users.height)
         given = blocks if positions is None else [(positions, np.zeros(len(positions), bool))]
         places = Places(given, site.ground, Path(tempfile.gettempdir()))
-        job, groups = CoverageJob(site, places.landmarks, self.book), {}
-        for group in job.layout(places.count):
-            rows = slices(places.count, MOST_ROWS)
-            parts = [job(Chunk(group, k.start, k.stop, places.read(k))) for k in rows]
-            groups[group] = {name: np.concatenate([k[name] for k in parts]) for name in parts[0]}
-        gains, positions = job.gains(groups, slice(None)), places.read(slice(0, places.count))[0]
+        gains = gains_at(CoverageJob(site, places.landmarks, self.book), places, Reporter())
+        positions = places.read(slice(0, places.count))[0]
         places.close()
         reception = Reception(site.cells, site.settings.link.noise_mw, site.settings.network.load)
         return positions, reception(gains.best, gains.mean)

@@ -49,13 +49,16 @@ def measured(
     scene: Annotated[
         str | None, typer.Option(metavar="SITE", help="Traces the model there: no row trains it.")
     ] = None,
+    survey: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Takes one sweep for each of its spots.")
+    ] = None,
     out: Out = None,
     overrides: Set = None,
     require_certified: Require = False,
 ) -> None:
     """Certifies a policy and a beam map from a drive test."""
     settings = Assignments(overrides or [])
-    results = riskbeam.run_measured(sweeps, out, settings, scene=scene, verbose=True)
+    results = riskbeam.run_measured(sweeps, out, settings, scene=scene, survey=survey, verbose=True)
     if require_certified and not results.certificate.certified:
         raise typer.Exit(NOT_CERTIFIED)
 
@@ -73,6 +76,35 @@ def fit(
 ) -> None:
     """Fits a scene to measurements. The twin is a SCENE for every other command."""
     riskbeam.run_fit(scene, table, out, Assignments(overrides or []), verbose=True)
+
+
+@app.command()
+def survey(
+    scene: Annotated[str, typer.Argument(help=SCENE_HELP, metavar="SCENE")],
+    spots: Annotated[int, typer.Option(metavar="N", help="How many to draw.")],
+    positions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The places that can be reached.")
+    ] = None,
+    decimal: Decimal = None,
+    out: Out = None,
+    overrides: Set = None,
+) -> None:
+    """Draws places to measure at random, and orders them into a walk."""
+    settings = Assignments(overrides or [])
+    riskbeam.run_survey(scene, spots, positions, out, settings, decimal=decimal, verbose=True)
+
+
+@app.command()
+def accept(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Holds survey.json.")],
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="The whole log: positions, RSRP and SINR.")
+    ],
+    overrides: Set = None,
+) -> None:
+    """Certifies an area's coverage from a survey's walk; status 3 if it is not accepted."""
+    if not riskbeam.run_accept(folder, table, Assignments(overrides or []), verbose=True).accepted:
+        raise typer.Exit(NOT_CERTIFIED)
 
 
 @app.command()

@@ -14,6 +14,8 @@ from .pipeline.measured import run_measured as run_measured
 from .pipeline.monitor import monitor as monitor
 from .pipeline.results import Results as Results
 from .pipeline.run import run as run
+from .pipeline.survey.accept import run_accept as run_accept
+from .pipeline.survey.command import run_survey as run_survey
 from .scenes.loading import load_scene as load_scene
 
 __version__: str

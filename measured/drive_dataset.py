@@ -1,6 +1,6 @@
 """A drive test as a dataset: split, and modelled by its own training rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from riskbeam.arrays import Floats, Indices, Numbers
 from riskbeam.beams.nearest_rows import NearestRows
 from riskbeam.errors import InputError
+from riskbeam.formats.dataset_layout import SURVEY
 from riskbeam.formats.dataset_writing import store
+from riskbeam.formats.records import Json
 from riskbeam.geodesy import EQUIRECTANGULAR, Frame, median_place
 from riskbeam.measured.independence import doubts
 from riskbeam.measured.reading.drive_test import DriveTest
@@ -43,11 +45,13 @@ def write_drive_dataset(path: Path, drive_test: DriveTest, settings: Settings) -
         "beam_numbers": drive_test.beam_numbers,
         "warnings": warnings_for(drive_test, settings),
     }
-    store(path, splits, attributes)
+    store(path, splits, attributes | survey_attribute(drive_test, rows))
 
 
 def warnings_for(drive_test: DriveTest, settings: Settings) -> list[str]:
-    """About the table alone."""
+    """About the table alone. Spots that were drawn are independent, however they were walked."""
+    if drive_test.spots:
+        return drive_test.warnings
     position = drive_test.position
     if drive_test.degrees and settings.scene.frame:
         position = settings.scene.frame.to_metres(position)
@@ -57,6 +61,14 @@ def warnings_for(drive_test: DriveTest, settings: Settings) -> list[str]:
     return drive_test.warnings + doubts(
         position, drive_test.power, drive_test.drive, drive_test.level
     )
+
+
+def survey_attribute(drive_test: DriveTest, rows: Mapping[str, Indices]) -> Json:
+    if not (spots := drive_test.spots):
+        return {}
+    missed = {k: np.flatnonzero(spots.missed[rows[k]]).tolist() for k in ("calibration", "test")}
+    about = {"spots": len(spots.missed), "area": spots.area, "radius": spots.radius}
+    return {SURVEY: about | {"missed": missed}}
 
 
 def measured_split(drive_test: DriveTest, rows: Indices) -> dict[str, Numbers]:

@@ -16,6 +16,7 @@ from riskbeam.measured.drive_dataset import (
     MOST_MODEL_BYTES,
     measured_split,
     split_rows,
+    survey_attribute,
     warnings_for,
 )
 from riskbeam.measured.orientation import misfit, steered
@@ -97,7 +98,7 @@ def write_scene_dataset(
         attributes["projection"] = frame.projection
     # The codebook's rows are the beams' numbers only if those count from 0.
     tables = site.plan().tables | codebook_tables(None if drive_test.beam_numbers[0] else book)
-    store(path, splits | shared, attributes, tables)
+    store(path, splits | shared, attributes | survey_attribute(drive_test, rows), tables)
 
 
 def _site(experiment: Experiment, xy: Floats, test: Indices, drive_test: DriveTest) -> Site:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from riskbeam.analysis.outputs import redraw_size
 from riskbeam.analysis.report.drive_wording import absolute_levels
+from riskbeam.analysis.survey.files import MISSED_SWEEPS, walk_names
 from riskbeam.assignments import Changes
 from riskbeam.beams.codebooks import Codebook
 from riskbeam.beams.limits import require_list_fits
@@ -22,6 +23,7 @@ from riskbeam.measured.drive_dataset import warnings_for, write_drive_dataset
 from riskbeam.measured.earlier_datasets import table_as_read
 from riskbeam.measured.leaks import rows_behind, without_fitted_rows
 from riskbeam.measured.reading.drive_test import DriveTest, read_drive_test
+from riskbeam.measured.survey.sweeps import at_spots
 from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.idle_settings import refuse_idle
 from riskbeam.pipeline.results import Results
@@ -32,6 +34,8 @@ from riskbeam.pipeline.stages import (
     require_predictors,
     require_replaceable,
 )
+from riskbeam.pipeline.survey.notes import note_sweeps, noted_sweeps
+from riskbeam.pipeline.survey.sweeps import list_missed, open_survey, require_older_twin
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import bundled, open_experiment
 from riskbeam.scenes.experiment import Experiment
@@ -53,26 +57,35 @@ def run_measured(
     scene: PathLike | None = None,
     verbose: bool = False,
     predictors: Predictors | None = None,
+    survey: PathLike | None = None,
 ) -> Results:
     """As `riskbeam measured`: certifies a policy and a beam map from a drive test.
 
     scene: the site whose traced model the rows certify; without one, some rows make the model.
     predictors: as for `run`.
+    survey: the folder of `run_survey`, for each of whose spots one sweep counts.
     """
     require_predictors(predictors)
     path, overrides, reporter = Path(sweeps), as_assignments(settings), reporter_for(verbose)
     experiment = _site_of(os.fspath(scene), overrides) if scene else None
     chosen = experiment.settings if experiment else _settings_without_scene(overrides)
-    drive_test = read_drive_test(path, chosen.measured)
+    drawn = Path(survey).expanduser() if survey else None
+    spots = open_survey(drawn, chosen) if drawn else None
+    drive_test = whole = read_drive_test(path, chosen.measured)
     reporter.say(f"Read {len(drive_test.power):,} rows of {len(drive_test.beam_numbers)} beams")
     if scene and experiment and (fitted := rows_behind(experiment, scene, overrides)):
         drive_test = without_fitted_rows(drive_test, fitted, chosen.scene.frame)
+        if spots and drive_test is not whole:
+            require_older_twin(spots, experiment, path)
+    if drawn and spots:
+        drive_test, first_sweeps = at_spots(drive_test, spots, noted_sweeps(drawn))
     require_list_fits(chosen.beams.shortlist, len(drive_test.beam_numbers))
     recipe = (
         _site_recipe(drive_test, experiment, reporter) if experiment else drive_test.recipe(chosen)
     )
     with results_folder(out, path.stem).held() as folder:
         require_replaceable(folder, figures=True)
+        folder.require_free(*walk_names(MISSED_SWEEPS) * bool(spots))
         reason = why_make_dataset(folder, recipe, partial(table_as_read, drive_test=drive_test))
         reason = reason or _new_warnings(folder, drive_test, chosen)
         made = folder.private / DATASET
@@ -94,6 +107,10 @@ def run_measured(
             _require_usable(made, experiment, chosen)
             put_dataset(folder, made, reporter)
         made.unlink(missing_ok=True)
+        folder.remove(*walk_names(MISSED_SWEEPS))
+        if drawn and spots and drive_test.spots:
+            note_sweeps(drawn, first_sweeps)
+            list_missed(folder, spots, drive_test.spots.missed, reporter)
         with open_dataset(folder.path) as dataset:
             reporter.warn(*dataset.attribute("warnings"))
             inputs = _inputs(dataset, experiment, chosen)

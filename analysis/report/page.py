@@ -12,6 +12,7 @@ from riskbeam.analysis.report import drive_wording, place_wording, result_tables
 from riskbeam.calibration.predictors import CertifiedPredictor
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.formats.certificate import StoredCertificate
+from riskbeam.formats.dataset_layout import SURVEY
 from riskbeam.formats.network import cell_rows, stored_cells
 from riskbeam.formats.samples import Samples
 from riskbeam.formats.summary import Summary
@@ -65,6 +66,7 @@ def report_html(
         scene=_scene_facts(dataset, settings, certificate),
         levels=drive_wording.absolute_levels(dataset, settings),
         tables=result_tables,
+        surveyed=bool(dataset.attribute(SURVEY)),
         check=dataset.attribute("check"),
         grouped="group" in dataset.calibration,
         versions=dataset.attribute("versions", {}),
@@ -106,6 +108,11 @@ def _scene_facts(
     rows, top = certificate.rows, f"{certificate.highest_loss:g}{wording.unit(certificate)}"
     drives = f" in {certificate.n:,} groups" if "group" in dataset.calibration else ""
     facts["Samples"] = f"{rows:,} for calibration{drives}, {len(dataset.test):,} for testing"
+    if survey := dataset.attribute(SURVEY):
+        facts["Survey"] = (
+            f"The nearest sweep within {survey['radius']:g} m of each of {survey['spots']:,} "
+            f"spots, drawn at random from {survey['area']}"
+        )
     if not certificate.served:
         facts["No signal"] = f"{certificate.no_path:,} of {rows:,} calibration samples (loss {top})"
     return facts

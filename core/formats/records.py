@@ -11,6 +11,7 @@ from riskbeam.tables.text import read_bytes
 
 Json: TypeAlias = dict[str, Any]
 Value = TypeVar("Value")
+_CURE = "move it and calibrate again"
 
 
 class Format(NamedTuple):
@@ -39,24 +40,22 @@ def as_json(record: object, kind: Format, *, every_field: bool = False) -> Json:
     return {"format": kind.name, "format_version": kind.version, **plain(record)}
 
 
-def parse_json(data: bytes, kind: Format, path: Path) -> Json:
+def parse_json(data: bytes, kind: Format, path: Path, cure: str = _CURE) -> Json:
     try:
         found = json.loads(data)
     except (ValueError, RecursionError):
         found = None
     if not isinstance(found, dict) or found.get("format") != kind.name:
-        raise InputError(
-            f"{path} is damaged or is no {kind.name} file; move it and calibrate again"
-        )
+        raise InputError(f"{path} is damaged or is no {kind.name} file; {cure}")
     require_readable_version(found.get("format_version"), kind.version, path)
     return found
 
 
-def read_typed(path: Path, kind: Format, cls: type[Value]) -> Value:
+def read_typed(path: Path, kind: Format, cls: type[Value], cure: str = _CURE) -> Value:
     from pydantic import TypeAdapter, ValidationError
 
     try:
-        return TypeAdapter(cls).validate_python(parse_json(read_bytes(path), kind, path))
+        return TypeAdapter(cls).validate_python(parse_json(read_bytes(path), kind, path, cure))
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError(f"{path} is damaged at {key}; move it and calibrate again") from None
+        raise InputError(f"{path} is damaged at {key}; {cure}") from None

@@ -97,6 +97,10 @@ class Twin:
         k = self.number(cell)
         return self.values.new_level_db if k is None else self.values.cells[k].level_db
 
+    def level_error_db(self, cell: RadioCell) -> float:
+        k = self.number(cell)
+        return self.values.new_level_error_db if k is None else self.values.cells[k].level_error_db
+
     def corrected(self, cell: RadioCell, xy: Floats, gain: Numbers) -> Numbers:
         """(n, beams), from the gains of the weighted paths."""
         k = self.number(cell)
@@ -107,9 +111,7 @@ class Twin:
 
     def error_db(self, cell: RadioCell, xy: Floats) -> tuple[Floats, Floats]:
         """The standard deviation of its local mean, and the metres to its nearest reading."""
-        k, values = self.number(cell), self.values
-        level = values.new_level_error_db if k is None else values.cells[k].level_error_db
-        kriged = self.levels(k, xy)
+        kriged, level = self.levels(self.number(cell), xy), self.level_error_db(cell)
         return error_db(kriged, self.levels.kernel.variance, level), kriged.metres
 
     def margin_db(self, cell: RadioCell, xy: Floats) -> Floats:

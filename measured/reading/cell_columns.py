@@ -89,7 +89,7 @@ def find_rsrp(
     every = [_as_ours(table, each, labels) for each in headings(table, taken)]
     powers = _powers(table, every, labels, chosen_columns(table, patterns, taken))
     others = [each for each in every if each.column not in {power.column for power in powers}]
-    every_one = [_with_partners(each, each.slot, others) for each in powers]
+    every_one = [with_partners(each, each.slot, others) for each in powers]
     paired = _one_for_each(table, [each for each in every_one if each.names])
     alone = [each.power for each in every_one if not each.names]
     named = _named(table, alone, labels, paired, others)
@@ -187,7 +187,7 @@ def _key(table: Table, heading: Heading) -> str:
     return column_key(table.headers[heading.column])
 
 
-def _with_partners(power: Heading, slot: tuple[str, ...], others: list[Heading]) -> RsrpColumn:
+def with_partners(power: Heading, slot: tuple[str, ...], others: list[Heading]) -> RsrpColumn:
     def partners(role: str) -> list[Heading]:
         near = [each for each in others if each.role == role and each.slot == slot]
         same = [each for each in near if each.system == power.system]
@@ -273,7 +273,7 @@ def _unpaired(
     table: Table, alone: list[Heading], others: list[Heading], beside_pairs: bool
 ) -> list[RsrpColumn]:
     """The RSRP of the row's own cell, or that of each of its beams."""
-    own = [_with_partners(each, (), others) for each in alone if "n" not in each.slot]
+    own = [with_partners(each, (), others) for each in alone if "n" not in each.slot]
     own = [each for each in own if each.names or not beside_pairs]
     numbered = [each for each in own if any(map(str.isdigit, each.power.slot))]
     if whole := [each for each in own if not each.power.slot]:

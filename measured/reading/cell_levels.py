@@ -16,7 +16,7 @@ from riskbeam.measured.reading.markers import as_written, is_typical
 from riskbeam.settings import MeasuredSettings
 from riskbeam.tables.cell_table import QUANTITIES
 from riskbeam.tables.headers import DECIBELS, LINEAR, column_unit, folded
-from riskbeam.tables.numbers import Gaps, Notation, read_numbers
+from riskbeam.tables.numbers import Gaps, Notation, ParsedNumbers, read_numbers
 from riskbeam.tables.positions import MOST_DEGREES, MOST_METRES, Axes, in_standard_units
 from riskbeam.tables.table import Table
 
@@ -46,15 +46,25 @@ class CellLevels(NamedTuple):
     warnings: list[str]
 
 
+def _words(options: MeasuredSettings) -> set[str]:
+    return {each.lower() for each in options.not_heard if isinstance(each, str)}
+
+
+def read_cells(
+    table: Table, axes: Axes, columns: list[int], options: MeasuredSettings
+) -> tuple[Table, ParsedNumbers]:
+    """Of the axes and these columns, with gaps. The table has their units in its headers."""
+    bare = table.with_units_in_headers(axes.columns + columns)
+    gaps = Gaps(axes.columns + columns, _words(options) | _NOTHING, _WORD_CURE)
+    notation = Notation(options.decimal, DECIMAL_SETTING)
+    return bare, read_numbers(bare, axes.columns + columns, notation, gaps)
+
+
 def read_levels(
     table: Table, axes: Axes, powers: Sequence[Heading], options: MeasuredSettings
 ) -> CellLevels:
     columns = [each.column for each in powers]
-    bare = table.with_units_in_headers(axes.columns + columns)
-    words = {each.lower() for each in options.not_heard if isinstance(each, str)}
-    gaps = Gaps(axes.columns + columns, words | _NOTHING, _WORD_CURE)
-    notation = Notation(options.decimal, DECIMAL_SETTING)
-    numbers = read_numbers(bare, axes.columns + columns, notation, gaps)
+    (bare, numbers), words = read_cells(table, axes, columns, options), _words(options)
     values, blank = numbers.values[:, 2:], np.isnan(numbers.values)
     values[np.isin(values, [k for k in options.not_heard if not isinstance(k, str)])] = np.nan
     dbm, warnings = np.empty_like(values), []

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,14 @@ DECIMAL_SETTING = "--set measured.decimal=comma or =point"
 _WORD_CURE = ', or set measured.not_heard="WORD" if it stands for a beam that was not heard'
 
 
+class DrawnSpots(NamedTuple):
+    """Of a survey, for whose spots the sweeps stand."""
+
+    missed: Mask
+    area: str  # in words
+    radius: float
+
+
 @dataclass(frozen=True)
 class DriveTest:
     path: Path
@@ -45,6 +54,7 @@ class DriveTest:
     rows_left: int  # of a last sweep that may go on
     warnings: list[str]
     digest: str  # of the values, not the file's bytes: another spelling changes nothing
+    spots: DrawnSpots | None = None
 
     @property
     def level_dbm(self) -> Floats | None:

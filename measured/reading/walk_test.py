@@ -1,9 +1,10 @@
 """A walk test: the RSRP of a scene's cells as phones or a scanner logged it, read from a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,15 @@ from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.errors import InputError, first_few
 from riskbeam.geodesy import Frame, frame_for_degrees
 from riskbeam.measured.reading.beam_columns import LongColumns, find_beams
-from riskbeam.measured.reading.cell_columns import RsrpColumn, device_column, find_rsrp, headings
-from riskbeam.measured.reading.cell_levels import read_levels, systems
+from riskbeam.measured.reading.cell_columns import (
+    Heading,
+    RsrpColumn,
+    device_column,
+    find_rsrp,
+    headings,
+    with_partners,
+)
+from riskbeam.measured.reading.cell_levels import CellLevels, read_levels, systems
 from riskbeam.measured.reading.known_cells import (
     ON_ONE_MAST,
     OTHER_CARRIER,
@@ -59,6 +67,20 @@ class WalkTest:
     row_numbers: Indices  # (readings,)
     rows: int  # of the table, with the blank ones between the others
     left_out: dict[str, int]  # readings for each cause that occurred; rows for "are blank rows"
+    warnings: list[str]
+
+
+class CellLog(NamedTuple):
+    """Every row of such a table, before any is left out."""
+
+    table: Table
+    axes: Axes
+    columns: list[RsrpColumn]
+    levels: CellLevels
+    xy: Floats  # (rows, 2); NaN where there is no fix
+    modern: Mask  # (rows, columns): not of 2G or 3G
+    device: Indices
+    devices: list[str]
     warnings: list[str]
 
 
@@ -120,10 +142,15 @@ def lists_beams(table: Table) -> bool:
     return not (antennas and whole)
 
 
-def as_walk_test(
-    table: Table, cells: Sequence[KnownCell], frame: Frame | None, options: MeasuredSettings
-) -> WalkTest:
-    """Of both kinds of position, a scene on Earth takes the degrees, as for its table of cells."""
+def as_cell_log(
+    table: Table,
+    labels: Collection[str],
+    frame: Frame | None,
+    options: MeasuredSettings,
+    stand_in: Heading | None = None,
+) -> CellLog:
+    """Of both kinds of position, a scene on Earth takes the degrees, as for its table of cells.
+    `stand_in` is the column of a table without RSRP; it is not read."""
     if not len(table):
         raise InputError(f"{table.path} has no rows under its header")
     table, notes = _without_totals(table)
@@ -131,10 +158,23 @@ def as_walk_test(
     axes = find_axes(table, (bool(frame) and in_degrees) or None)
     devices = device_column(table)
     taken = axes.columns if devices is None else [*axes.columns, devices]
-    columns, warnings = find_rsrp(table, known_labels(cells), options.beams, taken)
-    levels = read_levels(table, axes, [each.power for each in columns], options)
-    xy, dbm = _in_metres(table, axes, levels.position, frame), levels.dbm
+    if stand_in:
+        columns = [with_partners(stand_in, stand_in.slot, headings(table, taken))]
+    else:
+        columns, warnings = find_rsrp(table, labels, options.beams, taken)
+        notes += warnings
+    levels = read_levels(table, axes, [] if stand_in else [k.power for k in columns], options)
+    xy = _in_metres(table, axes, levels.position, frame)
     modern = ~np.column_stack([systems(table, each)["old"] for each in columns])
+    return CellLog(table, axes, columns, levels, xy, modern, *_devices(table, devices), notes)
+
+
+def as_walk_test(
+    table: Table, cells: Sequence[KnownCell], frame: Frame | None, options: MeasuredSettings
+) -> WalkTest:
+    log = as_cell_log(table, known_labels(cells), frame, options)
+    table, axes, columns, levels, xy, modern, device, spellings, warnings = log
+    dbm = levels.dbm
     matches = match_cells(table, columns, cells, xy, ~np.isnan(dbm + xy[:, :1]) & modern)
     cell = matches.cell
 
@@ -159,7 +199,6 @@ def as_walk_test(
     away = np.hypot(*(xy[row] - masts[of]).T)
     if away.min() > FARTHEST_M:
         raise _nowhere_near(table, axes, levels.position[row], frame, masts, away.min())
-    device, spellings = _devices(table, devices)
     place = combined(*np.nan_to_num(xy).T)
     weaker = _weaker_beams(table, columns, sieve.kept, cell, dbm, place, device)
     sieve.drop_of_kept("are weaker beams of their cell", weaker)
@@ -190,7 +229,7 @@ def as_walk_test(
         row_numbers=table.row_numbers[row],
         rows=rows,
         left_out=sieve.left_out,
-        warnings=[f"{table.path.name}: {each}" for each in notes + warnings],
+        warnings=[f"{table.path.name}: {each}" for each in warnings],
     )
 
 

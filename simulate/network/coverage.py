@@ -18,7 +18,7 @@ from riskbeam.formats.records import Format
 from riskbeam.progress import Reporter, counted
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk, Cluster, chunk_length
 from riskbeam.simulate.jobs.resuming import VERSIONS, PartialFile
-from riskbeam.simulate.jobs.runner import trace_into
+from riskbeam.simulate.jobs.runner import trace_into, traced
 from riskbeam.simulate.network.beam_power import BeamPower
 from riskbeam.simulate.network.masts import by_mast
 from riskbeam.simulate.streaming.places import Places, PlacesJob
@@ -94,6 +94,20 @@ def _strongest(power: Numbers, most: int) -> Numbers:
     if most == 1:
         return power.argmax(axis=1)[:, None]
     return np.argsort(-power, axis=1, kind="stable")[:, :most]
+
+
+def gains_at(job: CoverageJob, places: Places, reporter: Reporter) -> CellGains:
+    """In memory."""
+    groups = job.layout(places.count)
+    chunks = [each for group in groups for each in Chunk(group, 0, places.count).cut(MOST_ROWS)]
+    parts = list(traced(job, chunks, reporter, places.read))
+    found = {
+        group: {
+            name: np.concatenate([v[name] for k, v in parts if k.group == group]) for name in own
+        }
+        for group, own in groups.items()
+    }
+    return job.gains(found, slice(None))
 
 
 def traced_gains(

@@ -1,0 +1,1 @@
+"""`riskbeam survey` and `riskbeam accept`."""
