@@ -1,14 +1,14 @@
 """A user's own predictor: trained on the training rows, turned into shortlists and certified."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from riskbeam.arrays import Floats, Indices, Numbers, joined
+from riskbeam.arrays import Floats, Indices, Mask, Numbers, joined
 from riskbeam.calibration.losses.kinds import loss_tables
 from riskbeam.calibration.oce.policies.shortlists import Outcomes, Ranking, Rule
 from riskbeam.calibration.oce.threads import chunks
@@ -23,6 +23,7 @@ from riskbeam.progress import Reporter
 Predict: TypeAlias = Callable[[Floats], ArrayLike]
 Predictors: TypeAlias = Mapping[str, Callable[[Floats, Floats], Predict]]
 PROBES = 4000  # places at which the scores' scale is found
+REPEATS = 20  # calls, in which a predictor must show that it is random
 FEWEST_EXTRA = 0.03  # beams after the first, on average, under the highest price
 
 
@@ -39,25 +40,28 @@ class Scorer:
     predict: Predict
     beams: int
     most: int
+    one_by_one: bool = False  # for a random one: rows of one call may share their luck
     ratios: bool = False  # scores compare as probabilities or powers do; else as decibels do
     levels: tuple[float, ...] = ()  # of nearness, falling: each earns one of the prices
     prices: tuple[float, ...] = ()
 
-    @classmethod
-    def fitted(cls, bare: "Scorer", places: Floats, rules: tuple[Rule, ...]) -> "Scorer":
+    def fitted(self, places: Floats, rules: tuple[Rule, ...]) -> "Scorer":
         """Scores have no unit, so each price gets the level that gives lists of some mean size."""
-        scores = bare.scores(places)
-        bare.require_row_by_row(places, scores)
+        scores = self.scores(places)
+        if not self.one_by_one:
+            self.require_row_by_row(places, scores)
         ratios, prices = bool(scores.min() >= 0), [k.price for k in rules if k.price < np.inf]
-        if bare.most == 1:
-            return bare
-        scaled = cls(bare.name, bare.predict, bare.beams, bare.most, ratios)
+        if self.most == 1:
+            return self
+        scaled = replace(self, ratios=ratios)
         nearness = scaled._ordered(scores)[1]
-        shares = np.geomspace(FEWEST_EXTRA, bare.most - 1.5, len(prices)) / (bare.most - 1)
+        shares = np.geomspace(FEWEST_EXTRA, self.most - 1.5, len(prices)) / (self.most - 1)
         levels = np.quantile(nearness, 1 - shares, method="higher").tolist()
-        return cls(bare.name, bare.predict, bare.beams, bare.most, ratios, (*levels,), (*prices,))
+        return replace(scaled, levels=tuple(levels), prices=tuple(prices))
 
     def scores(self, positions: Floats) -> Floats:
+        if self.one_by_one and len(positions) > 1:
+            return np.vstack([self.scores(each[None]) for each in positions])
         given, wanted = self.predict(positions[:, :2].copy()), (len(positions), self.beams)
         try:
             scores = np.asarray(given, float)
@@ -74,15 +78,14 @@ class Scorer:
             raise self._error("gives NaN or infinity as a score; give such a beam -inf")
         return np.maximum(scores, -1e300)
 
+    def is_random(self, places: Floats) -> bool:
+        some = places[:: len(places) // 64 + 1]
+        first = self.scores(some)
+        return not all(_alike(self.scores(some), first).all() for _ in range(REPEATS))
+
     def require_row_by_row(self, places: Floats, scores: Floats) -> None:
-        """A policy that looks at the other rows is another one in use. A random one may pass."""
-
-        def differ(count: int) -> bool:
-            near = np.isclose(self.scores(places[:count]), scores[:count], 1e-3, 1e-6 * scale)
-            return bool(near.all(axis=1).mean() < 0.5)
-
-        scale = np.abs(scores[scores > -1e300]).max(initial=0)
-        if differ(min(8, len(places))) and not differ(len(places)):
+        """A policy that looks at the other rows is another one in use."""
+        if _alike(self.scores(places[:8]), scores[:8]).mean() < 0.5:
             raise self._error(
                 "scores a position by the others that come with it, so no certificate would hold "
                 "in use; fix any scaling in training"
@@ -154,8 +157,13 @@ def certified_predictors(
                 f"the predictor {name!r} returns no function; return one that takes positions and "
                 "gives each beam's score"
             )
-        bare = Scorer(name, predict, losses.beams, control.most)
-        scorer = Scorer.fitted(bare, probes, control.rules)
+        if (bare := Scorer(name, predict, losses.beams, control.most)).is_random(probes):
+            reporter.warn(
+                f"the predictor {name!r} gives other scores each time, as a network in training "
+                "mode does. It is asked for one position a call, and certified for that use alone"
+            )
+            bare = replace(bare, one_by_one=True)
+        scorer = bare.fitted(probes, control.rules)
         ranking = scorer.ranking(tables.positions())
         outcomes = Outcomes.joined(
             [
@@ -173,6 +181,12 @@ def certified_predictors(
             *claim, f"{len(positions):,} {origin}", scorer, losses.zones, losses.beam_numbers
         )
     return found
+
+
+def _alike(scores: Floats, others: Floats) -> Mask:
+    """Row by row, but for rounding."""
+    scale = np.abs(others[others > -1e300]).max(initial=0)
+    return np.asarray(np.isclose(scores, others, 1e-3, 1e-6 * scale).all(axis=1))
 
 
 def _between(positions: Floats) -> Floats:

@@ -35,7 +35,12 @@ from riskbeam.pipeline.stages import (
     require_replaceable,
 )
 from riskbeam.pipeline.survey.notes import note_sweeps, noted_sweeps
-from riskbeam.pipeline.survey.sweeps import list_missed, open_survey, require_older_twin
+from riskbeam.pipeline.survey.sweeps import (
+    doubts_of_twin,
+    list_missed,
+    open_survey,
+    require_older_twin,
+)
 from riskbeam.progress import Reporter
 from riskbeam.scenes.catalog import bundled, open_experiment
 from riskbeam.scenes.experiment import Experiment
@@ -79,6 +84,7 @@ def run_measured(
             require_older_twin(spots, experiment, path)
     if drawn and spots:
         drive_test, first_sweeps = at_spots(drive_test, spots, noted_sweeps(drawn))
+        drive_test.warnings.extend(doubts_of_twin(spots, experiment.twin if experiment else None))
     require_list_fits(chosen.beams.shortlist, len(drive_test.beam_numbers))
     recipe = (
         _site_recipe(drive_test, experiment, reporter) if experiment else drive_test.recipe(chosen)

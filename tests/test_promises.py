@@ -27,14 +27,16 @@ PARAMETERS = {  # those after * go by name only
     "riskbeam.open_dataset": "path *",
     "riskbeam.open_beam_map": "path * allow_uncertified",
     "riskbeam.write_dataset": "path * calibration test training settings overwrite",
-    "riskbeam.run": "scene out settings * figures dataset workers scheduler verbose",
-    "riskbeam.run_measured": "sweeps out settings * scene verbose",
+    "riskbeam.run": "scene out settings * figures dataset workers scheduler verbose predictors",
+    "riskbeam.run_measured": "sweeps out settings * scene verbose predictors survey",
     "riskbeam.monitor": "folder sweeps settings * finished restart allow_uncertified verbose",
     "riskbeam.run_channels": "scene positions out settings * spacing subcarriers deepmimo paths "
     "decimal workers scheduler verbose",
     "riskbeam.run_coverage": "scene positions out settings * spacing decimal workers scheduler "
     "verbose",
     "riskbeam.run_fit": "scene table out settings * verbose",
+    "riskbeam.run_survey": "scene spots positions out settings * decimal verbose",
+    "riskbeam.run_accept": "folder table settings * verbose",
     "riskbeam.open_channels": "path *",
     "riskbeam.load_scene": "scene settings * origin",
     "riskbeam.simulate.Tracer": "scene transmitter * max_depth refraction diffraction "
@@ -281,3 +283,25 @@ def test_a_stored_twin_opens_whole_and_predicts_as_it_did(kind, monkeypatch):
         and len(twin.values.draws) == 32
         and bool(twin.beams) == (kind == "beams")
     )
+
+
+def test_a_stored_certificate_of_zones_opens_whole_and_is_given_again():
+    stored = ROOT / "tests/stored/zones_v2"
+    then = read_certificate(stored / "certificate.json")
+    assert (len(then.zones), then.risk.shift, then.reading_error_db) == (2, 1.5, 1)
+    assert same(record(stored / "certificate.json"), json.loads(json.dumps(then.as_json())))
+    shutil.copy(ROOT / "tests/stored/cell_v2/dataset.h5", ".")
+    shutil.copytree(stored, "experiment")
+    succeeds("calibrate", "experiment/experiment.toml", "--out", ".")
+    for name in ("certificate.json", "beam_map.json"):
+        assert same(record(stored / name), record(name))
+
+
+def test_a_stored_survey_keeps_its_readings_and_takes_the_walk_of_its_missed_spots():
+    shutil.copytree(ROOT / "tests/stored/survey_v1", "survey")
+    then = record("survey/acceptance.json")
+    assert (then["spots"], then["passed"], then["missed"]) == (12, 8, 3)
+    with pytest.warns(UserWarning, match="no second try"):
+        now = riskbeam.run_accept("survey", "survey/later.csv")
+    assert (now.passed, now.missed) == (11, 0)
+    assert same(then["readings"], record("survey/acceptance.json")["readings"][:9])

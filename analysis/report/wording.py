@@ -111,7 +111,8 @@ def _missed(zone: ZoneVerdict, certificate: StoredCertificate) -> str:
 
 
 def _where(found: Verdict) -> str:
-    return f", in each of {len(found.zones)} zones and in all together" if found.zones else ""
+    together = "those together, but not outside them" if found.only_in_zones else "all together"
+    return f", in each of {len(found.zones)} zones and in {together}" if found.zones else ""
 
 
 def _confidence(found: Verdict) -> str:
@@ -137,6 +138,7 @@ def _promise(found: Verdict, certificate: StoredCertificate, bound: str, of_map:
     worst = "" if alpha == 1 else f"the worst {_SHARES.get(alpha, f'{100 * alpha:g} %')} of "
     of_what, shift = "" if certificate.in_db else " of their capacity", found.risk.shift
     gathering = f", wherever they gather up to {shift:g} times as densely" if shift else ""
+    gathering += " within a zone" * bool(shift and found.zones)
     return f"{worst}{users} lose at most {bound}{of_what} on average{gathering}"
 
 
@@ -206,7 +208,7 @@ def advice(certificate: StoredCertificate) -> list[str]:
     if certificate.zones:
         worst = max(certificate.zones, key=lambda each: each.upper_bound)
         cause = cause if worst.n else "It holds no sample."
-        cure = "A zone with few samples needs more of them, or a wider border."
+        cure = "A zone with few samples needs more, or a wider border; try that on new samples."
         if worst.name == ELSEWHERE:
             cure = "That zone holds all users outside the polygons; let those cover the whole area."
         return [f"The worst zone is {worst.name}. {cause}", cure]

@@ -36,7 +36,8 @@ def criteria(terms: Terms) -> str:
 
 
 def _whole(survey: Survey) -> tuple[str, str]:
-    return ("the listed places", "have") if survey.listed else ("the area", "has")
+    whole, has = ("the listed places", "have") if survey.listed else ("the area", "has")
+    return whole, f"{has}, to within {survey.terms.radius:g} m,"
 
 
 def claim(survey: Survey) -> str:
@@ -51,6 +52,15 @@ def drawn(survey: Survey) -> str:
         f"{counted(n, 'spot')}{f' at {places:,} places' * (places < n)}, drawn at random from "
         f"{survey.area}. The walk is {length} long, as the crow flies."
     )
+
+
+def repeats(survey: Survey) -> list[str]:
+    again = len(survey.spots) - len(set(survey.spots))
+    doubt = (
+        f"{again:,} spots repeat the place of another, and share its reading. So the claim is for "
+        "the readings as they are taken: fresh ones at so few places may scatter more"
+    )
+    return [doubt] * (again > bounds.SHARED * len(survey.spots))
 
 
 def what_it_takes(survey: Survey) -> str:
@@ -146,7 +156,7 @@ def outlook(found: Acceptance) -> list[str]:
         1 - terms.share
     ):
         return [*futile, "So many spots failed that the share is very likely under the claim."]
-    return [*futile, "The spots do not refute the claim. A new survey with more may settle it."]
+    return [*futile, "The spots do not refute the claim. More, from another seed, may settle it."]
 
 
 def level_table(found: Acceptance) -> TextTable:
@@ -169,7 +179,8 @@ def level_table(found: Acceptance) -> TextTable:
 
 def level_note(found: Acceptance) -> str:
     return (
-        f"Each bound has {in_percent(1 - found.terms.delta)} confidence of its own. A spot that "
+        f"Each bound has {in_percent(1 - found.terms.delta)} confidence of its own, and is for "
+        f"the best level within {found.terms.radius:g} m of a place. A spot that "
         f"was missed or heard nothing, and any weaker level, counts as {FLOORS['rsrp_dbm']:g} dBm "
         f"and {FLOORS['sinr_db']:g} dB. A bound allows for holes that no spot met, so it rises "
         "with the number of spots."

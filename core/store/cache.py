@@ -1,4 +1,4 @@
-"""Files that no input shapes, kept in the user's cache folder from one run to the next."""
+"""What is kept in the user's cache folder from one run to the next. No result needs it."""
 
 import os
 import zipfile
@@ -12,11 +12,16 @@ from riskbeam.store.staleness import digest_of_code
 LIBRARIES = ("numpy", "scipy", "numba", "matplotlib")
 
 
-def cached_files(name: str, make: Callable[[], dict[str, bytes]]) -> dict[str, bytes]:
-    """Made anew when riskbeam or a library changed, or the copy is damaged or cannot be kept."""
+def cache_path(name: str) -> Path | None:
+    """None where there is no home."""
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    path = Path(cache, "riskbeam", f"{name}.zip")
-    if not path.is_absolute():  # there is no home
+    return path if (path := Path(cache, "riskbeam", name)).is_absolute() else None
+
+
+def cached_files(name: str, make: Callable[[], dict[str, bytes]]) -> dict[str, bytes]:
+    """Files that no input shapes. They are made anew when riskbeam or a library changed, or the
+    copy is damaged or cannot be kept."""
+    if not (path := cache_path(f"{name}.zip")):
         return make()
     stamp = " ".join([digest_of_code(), *map(version, LIBRARIES)]).encode()
     with suppress(Exception), zipfile.ZipFile(path) as archive:  # damage raises many kinds

@@ -1,5 +1,7 @@
 """What independent spots prove of their area, and how many it takes."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtrc, betaincinv
@@ -8,8 +10,8 @@ from riskbeam.arrays import Floats, Indices
 
 MOST_SPOTS = 20_000
 WORST = 0.05  # the share of the area whose mean is bounded
+SHARED = 0.1  # of the spots, beyond which readings that stand for several are worth a warning
 LIKELY = 0.9  # a chance of acceptance that will do
-RANK_STEP = 1.4  # from one order statistic that is used to the next
 
 
 def share_bound(passed: ArrayLike, spots: ArrayLike, delta: float) -> Floats:
@@ -25,8 +27,7 @@ def worst_mean_bound(values: Floats, floor: float, delta: float) -> float:
     steps lie under the quantile function.
     """
     n = len(values)
-    ranks = np.unique(np.rint(RANK_STEP ** np.arange(30)).astype(np.intp))
-    ranks = ranks[ranks <= n]
+    ranks = np.arange(2, 2 * math.isqrt(n) + 1) ** 2 // 4  # a standard deviation apart
     ranks = ranks[1 - share_bound(n - ranks + 1, n, delta) < WORST]
     under = np.minimum(1 - share_bound(n - ranks + 1, n, delta / max(len(ranks), 1)), WORST)
     rises = np.diff(np.sort(np.fmax(values, floor))[ranks - 1], prepend=floor)

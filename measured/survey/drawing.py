@@ -16,9 +16,10 @@ BATCH, MOST_BATCHES = 8192, 250
 Standing = Callable[[Floats], tuple[Floats, Mask]]  # as `Site.stand`
 
 
-def luck_of(settings: Settings, count: int) -> np.random.Generator:
-    """Other terms get other spots, so that no terms can be chosen for a walk that is done."""
-    terms = repr([count, settings.risk.delta, *settings.acceptance.model_dump().values()])
+def luck_of(settings: Settings, count: int, twin: str = "") -> np.random.Generator:
+    """Other terms or another twin get other spots, so that neither can have been made to suit a
+    walk that is done."""
+    terms = repr([count, settings.risk.delta, *settings.acceptance.model_dump().values()]) + twin
     number = int.from_bytes(hashlib.sha256(terms.encode()).digest()[:4])
     return stream(settings.seed, "spots", 1 + number)
 

@@ -10,12 +10,12 @@ from riskbeam.errors import InputError
 from riskbeam.formats.records import Json
 from riskbeam.geodesy import frame_for_degrees
 from riskbeam.measured.reading.drive_test import DrawnSpots, DriveTest
+from riskbeam.measured.survey.bounds import SHARED
 from riskbeam.measured.survey.nearest import MISSED, nearest_rows, refuse_another_place
 from riskbeam.measured.survey.records import Survey
 from riskbeam.store.staleness import digest_of_numbers, digest_of_texts
 from riskbeam.twins.fitted_rows import SAME_M
 
-SHARED = 0.1  # of the spots, beyond which a sweep that stands for several is worth a warning
 SAME_DB = 0.6  # as after rounding
 
 
@@ -72,11 +72,11 @@ def _doubts(survey: Survey, row: Indices, changed: int) -> list[str]:
             f"{missed:,} of {n:,} spots have no sweep within {survey.terms.radius:g} m. They count "
             "with the highest loss, as users with no signal; walk them, and add their rows"
         )
-    shared = len(np.unique(survey.xy[reached], axis=0)) - len(np.unique(row[reached]))
+    shared = int(reached.sum()) - len(np.unique(row[reached]))
     if shared > SHARED * n:
         found.append(
-            f"{shared:,} spots take the sweep of another, so the certificate is for the sweeps "
-            "nearest to the area's places. Measure closer to each spot"
+            f"{shared:,} spots take the sweep of another, so the certificate is for these very "
+            "sweeps, and not for fresh ones. Measure closer to each spot, or list more places"
         )
     if changed:
         found.append(

@@ -28,7 +28,7 @@ from riskbeam.measured.survey.records import (
     read_survey,
 )
 from riskbeam.pipeline.arguments import PathLike, reporter_for
-from riskbeam.pipeline.survey.notes import changed_terms, kept_buildings
+from riskbeam.pipeline.survey.notes import changed_terms, kept_buildings, note_walked
 from riskbeam.progress import Reporter, counted
 from riskbeam.settings import MeasuredSettings
 from riskbeam.settings.toml_files import as_assignments, overridden, validated
@@ -58,7 +58,7 @@ def run_accept(
         if earlier.draw != survey.draw:
             raise InputError(
                 f"{directory} holds the readings of another survey than its own; restore the "
-                "folder, or draw a new survey with another --out"
+                "folder, or draw a new survey with another --out and seed"
             )
         if earlier.logs:  # before anybody is asked to move a file
             keep_acceptance(held, earlier)
@@ -125,6 +125,8 @@ def _write(folder: ResultFolder, survey: Survey, found: Acceptance) -> list[str]
     files = {PAGE: acceptance_html(survey, found, drawn), READINGS: readings_csv(survey, found)}
     files |= left_to_walk(MISSED_SPOTS, survey, np.array(found.missed_spots, np.intp) - 1)
     keep_acceptance(folder, found)
+    if found.readings:
+        note_walked(survey.draw)
     folder.remove(*OUTPUTS[1:])  # none may outlive the verdict that it shows
     folder.write_json(ACCEPTANCE_FILE, found.as_json(), 1)
     folder.write_all({**drawn, **files})

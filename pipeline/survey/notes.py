@@ -1,4 +1,4 @@
-"""What a survey leaves in the private folder. No verdict needs any of it."""
+"""What a survey leaves in the private folder, and in the cache. No verdict needs any of it."""
 
 import os
 from contextlib import suppress
@@ -11,6 +11,7 @@ from riskbeam.arrays import Numbers
 from riskbeam.errors import InputError
 from riskbeam.formats.records import Json
 from riskbeam.settings.toml_files import read_tree
+from riskbeam.store.cache import cache_path
 from riskbeam.store.folder import ResultFolder
 from riskbeam.store.staleness import changes
 
@@ -28,7 +29,20 @@ def kept_buildings(folder: ResultFolder) -> tuple[Numbers, Numbers] | None:
     return None
 
 
+def note_walked(draw: str) -> None:
+    if path := cache_path(f"walked/{draw}"):
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch()
+
+
+def was_walked(draw: str) -> bool:
+    """In any folder of this user's."""
+    return bool((path := cache_path(f"walked/{draw}")) and os.access(path, os.F_OK))
+
+
 def note_sweeps(survey: Path, first: Json) -> None:
+    note_walked(first["draw"])
     with suppress(OSError):  # the folder may be another's
         ResultFolder(survey).note(SWEEPS, first)
 

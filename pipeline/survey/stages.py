@@ -25,7 +25,7 @@ from riskbeam.measured.survey.records import (
 )
 from riskbeam.measured.survey.route import short_walk
 from riskbeam.pipeline.survey.accept import OUTPUTS
-from riskbeam.pipeline.survey.notes import keep_buildings, noted_sweeps
+from riskbeam.pipeline.survey.notes import keep_buildings, noted_sweeps, was_walked
 from riskbeam.progress import Reporter, counted
 from riskbeam.scenes.building.kinds import scene_name
 from riskbeam.scenes.checks import ground_problems
@@ -138,7 +138,8 @@ def _listed(
 
 def _drawn(experiment: Experiment, site: Site, area: Area, count: int) -> Survey:
     settings, frame, table = experiment.settings, site.settings.scene.frame, experiment.cell_table
-    spots = area.draw(count, drawing.luck_of(settings, count))
+    twin = site.twin.digest if site.twin else None
+    spots = area.draw(count, drawing.luck_of(settings, count, twin or ""))
     borders = [each.round(3).tolist() for each in loops(area.region)] if area.region else []
     return Survey(
         title=scene_name(Path(settings.scene.file))
@@ -152,7 +153,7 @@ def _drawn(experiment: Experiment, site: Site, area: Area, count: int) -> Survey
         origin=frame.origin if frame else None,
         projection=frame.projection if frame else None,
         measured=settings.measured.model_dump(mode="json", exclude_defaults=True),
-        twin=site.twin.digest if site.twin else None,
+        twin=twin,
         credit=site.model.credit,
         cells=() if site.proposed else site.records,
         labels=tuple(map(tuple, table.labels)) if table else None,
@@ -166,6 +167,11 @@ def _beside_earlier(folder: ResultFolder, new: Survey, reporter: Reporter) -> Su
     earlier = read_survey(folder.path) if (folder.path / SURVEY_FILE).exists() else None
     found = read_acceptance(folder)
     walked = bool(found and found.readings) or bool(noted_sweeps(folder.path))
+    if not walked and was_walked(new.draw):
+        reporter.warn(
+            "these very spots were walked before, since a seed gives the same ones each time. If "
+            "the network was mended after that walk, they prove nothing: draw with --set seed=N"
+        )
     if earlier and _same_draw(earlier, new):
         reporter.say(f"These are the spots that were drawn on {earlier.drawn}")
         kept = {"drawn": earlier.drawn, "spots": earlier.spots, "twin": earlier.twin}
@@ -173,7 +179,7 @@ def _beside_earlier(folder: ResultFolder, new: Survey, reporter: Reporter) -> Su
     if walked and (earlier or (found and found.draw != new.draw)):
         raise InputError(
             f"{folder.path} holds a survey that was walked, with other terms or spots. Those "
-            "cannot change after the draw; for a new survey and a new walk, choose another --out"
+            "cannot change after the draw; for a new survey, choose another --out and seed"
         )
     if earlier:
         reporter.warn(f"new spots replace those drawn on {earlier.drawn}, whose walk cannot count")
@@ -204,6 +210,10 @@ def _forecast(
             site, experiment.codebook, xy, terms, luck, folder.private, reporter
         )
     reporter.say(wording.drawn(survey))
+    reporter.say(
+        "After a repair of the network, draw again with another seed: these would flatter."
+    )
+    reporter.warn(*wording.repeats(survey))
     if not terms.has_criteria:
         reporter.warn(NO_CRITERIA)
         return None, None, None
