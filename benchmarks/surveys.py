@@ -55,6 +55,7 @@ def false_claims(
             rows.to_csv(path := Path(folder, "log.csv"), index=False)
             levels = levels_at_spots(path, everywhere, MeasuredSettings())
             logs.append({k.spot - 1: k for k in readings_of(levels, everywhere.terms, 1)})
+    as_read = sum(each.passed for each in logs[0].values()) / len(places)
     near = KDTree(log[["x", "y"]]).query_ball_point(places, everywhere.terms.radius)
     best = np.array([log.rsrp.values[each].max(initial=-999) for each in near])
     delta, found = everywhere.terms.delta, []
@@ -75,7 +76,8 @@ def false_claims(
             "stretch": share_bound((truth[stretch] >= least).sum(), SPOTS, delta),
         }
         hopeful = (whole.worst_rsrp_dbm or -np.inf) > worst
-        found.append({name: each > share for name, each in bounds.items()} | {"worst 5 %": hopeful})
+        more = {"worst 5 %": hopeful, "survey, of the nearest rows": whole.lower_bound > as_read}
+        found.append({name: each > share for name, each in bounds.items()} | more)
     return pd.DataFrame(found).mean().to_dict()
 
 

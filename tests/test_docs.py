@@ -130,7 +130,9 @@ def test_the_walk_from_an_export_to_a_certificate_works(town):
     assert "glass" in succeeds("scene", "own.toml").out
 
 
-@pytest.mark.parametrize("page", ["docs/cell.md", "docs/commands.md", "docs/results.md"])
+@pytest.mark.parametrize(
+    "page", [f"docs/{k}.md" for k in ("cell", "commands", "results", "stronger")]
+)
 def test_the_long_commands_of_a_page_are_valid(page):
     assert commands(page)
     for name, *arguments in commands(page):

@@ -5,9 +5,12 @@ from scipy.stats import binomtest
 from skfolio import measures
 
 from riskbeam import open_beam_map, open_dataset
+from riskbeam.analysis.studies import baselines
 from riskbeam.analysis.studies.guarantee import Pool, study_guarantee
-from riskbeam.calibration import calibrate, calibrate_var
+from riskbeam.analysis.studies.places import RowsUnderTest, worst_places
+from riskbeam.calibration import CVaR, calibrate, calibrate_var
 from riskbeam.calibration.oce.bounds import mean_bounds as bounds
+from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.settings import control_of
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
@@ -76,3 +79,28 @@ def test_the_study_passes_true_bounds_and_catches_a_false_one(monkeypatch):
     expected = binomtest(found["bernstein"].failures, 60).proportion_ci(0.95)
     assert found["bernstein"].failure_interval == pytest.approx(tuple(expected))
     assert (np.diff(found["betting"].median_bound_by_size) < 0).all()
+
+
+def test_the_adaptive_baselines_lengthen_the_lists_of_which_the_model_is_least_sure():
+    loss = np.array([[[0, 1, 9], [1, 0, 9]], [[0, 9, 8], [8, 9, 0]], [[0, 5, 5], [0, 5, 5]]], float)
+    model = Model(loss, np.array([[0.6, 0.4], [0.8, 0.2], [0.5, 0.5]]))
+    chance = baselines.chances(model)
+    lists = baselines.likeliest(chance, baselines.mean_losses(model), 3)
+    assert lists[:2].tolist() == [[0, 1, 2], [0, 2, 1]]
+    for left, expected, sizes in (
+        (baselines.chance_left(chance, lists), [0.4, 0.2, 0], [2, 1, 1]),
+        (baselines.loss_left(model, lists), [0.4, 1.6, 0], [1, 2, 1]),
+    ):
+        assert left == pytest.approx(np.column_stack([expected, np.zeros(3)]))
+        assert baselines.sizes_by_level(left, 4 / 3, None).tolist() == sizes
+
+
+def test_the_worst_place_is_found_without_zones_and_has_its_own_risk():
+    xy = np.random.default_rng(0).uniform(0, 200, (6000, 2))
+    bad = (xy // 50 == [2, 1]).all(axis=1)
+    losses = np.random.default_rng(1).random(6000) * np.where(bad, 5, 1)
+    found = worst_places(RowsUnderTest(CVaR(0.2), losses, None, None), xy, [(0, 0, 9)]).worst
+    assert (found[0].name, found[0].rows) == ("x 100 to 150, y 50 to 100 m", bad.sum())
+    assert found[0].test_risk == pytest.approx(measures.cvar(-losses[bad], 0.8))
+    (near,) = (each for each in found if each.name == "within 50 m of the station")
+    assert near.test_risk == pytest.approx(measures.cvar(-losses[np.hypot(*xy.T) < 50], 0.8))
