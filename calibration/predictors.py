@@ -18,11 +18,13 @@ from riskbeam.calibration.zones.certifying import Certifier
 from riskbeam.calibration.zones.shapes import Zones
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import Verdict
+from riskbeam.geodesy import Frame
 from riskbeam.progress import Reporter
 
 Predict: TypeAlias = Callable[[Floats], ArrayLike]
 Predictors: TypeAlias = Mapping[str, Callable[[Floats, Floats], Predict]]
 PROBES = 4000  # places at which the scores' scale is found
+FARTHEST_M = 1e6
 REPEATS = 20  # calls, in which a predictor must show that it is random
 FEWEST_EXTRA = 0.03  # beams after the first, on average, under the highest price
 
@@ -122,11 +124,14 @@ class CertifiedPredictor:
     _scorer: Scorer = field(repr=False)
     _zones: Zones = field(repr=False)
     _beam_numbers: Indices = field(repr=False)
+    _frame: Frame | None = field(repr=False)
     test_risk: float | None = None  # None if the run stopped at the certificate
 
     def shortlist(self, positions: ArrayLike) -> Indices:
-        """(n, most) beams for x and y in the dataset's metres, best first and padded with -1."""
+        """(n, most) beams, best first and padded with -1. The positions are as the beam map's."""
         at = np.atleast_2d(np.asarray(positions, float))
+        if self._frame and not (np.abs(at := self._frame.to_metres(at)) < FARTHEST_M).all():
+            raise InputError("positions must be (latitude, longitude) near the drive test's")
         rules = rules_of(self.certificate, self._zones.applies(at))
         return np.append(self._beam_numbers, -1)[self._scorer.ranking(at).lists(rules)]
 
@@ -177,9 +182,8 @@ def certified_predictors(
         if failed := inputs.failed_assumption:
             verdict = verdict.failing(failed)
         claim = (verdict.certified, verdict.upper_bound, verdict.mean_size, verdict)
-        found[name] = CertifiedPredictor(
-            *claim, f"{len(positions):,} {origin}", scorer, losses.zones, losses.beam_numbers
-        )
+        lookup = (scorer, losses.zones, losses.beam_numbers, dataset._frame)
+        found[name] = CertifiedPredictor(*claim, f"{len(positions):,} {origin}", *lookup)
     return found
 
 

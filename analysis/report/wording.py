@@ -204,6 +204,13 @@ def advice(certificate: StoredCertificate) -> list[str]:
         "too_few_samples": f"Too few samples: {_needed(certificate)} (an estimate, from a risk of "
         f"{risk} at n = {certificate.n:,}).",
     }[found.cause]
+    silent, top = certificate.no_path / certificate.rows, certificate.highest_loss
+    least = risk_of(certificate.risk).risk([top, 0], [silent, 1 - silent])
+    if least > certificate.target and not certificate.grouped:
+        cause = (
+            f"The {certificate.no_path:,} samples with no signal or no sweep pass the target by "
+            "themselves, whatever beams they get."
+        )
     cause += f" {_AFRESH}" * (found.cause != "too_few_samples")
     if certificate.zones:
         worst = max(certificate.zones, key=lambda each: each.upper_bound)
@@ -213,7 +220,7 @@ def advice(certificate: StoredCertificate) -> list[str]:
             cure = "That zone holds all users outside the polygons; let those cover the whole area."
         return [f"The worst zone is {worst.name}. {cause}", cure]
     lowest, last = rounded_up(found.lowest_target), certificate.reserves[-1]
-    if found.lowest_target >= (top := certificate.highest_loss):
+    if found.lowest_target >= top:
         return [cause, f"These data certify no target below {top:g}{db}, the highest loss."]
     lines = [
         cause,

@@ -79,6 +79,8 @@ def what_it_takes(survey: Survey) -> str:
 def _chance(shares: Floats, survey: Survey) -> str:
     terms = survey.terms
     chance = float(bounds.chance_of_acceptance(shares, len(survey.spots), terms.share, terms.delta))
+    if bounds.passes_needed(len(survey.spots), terms.share, terms.delta) > len(survey.spots):
+        return "none"
     return (
         "over 99 %" if chance > 0.99 else "under 1 %" if chance < 0.01 else f"{100 * chance:.0f} %"
     )

@@ -143,8 +143,9 @@ def zones_of(settings: Settings, masts: Sequence[Sequence[float]], frame: Frame 
         return Districts(Path(given), frame)
     if not masts:
         raise InputError(
-            "risk.zones gives distances, but these data do not say where their station stands; "
-            "set base_station.position in their x and y, or give the zones as a GeoJSON file"
+            "risk.zones gives distances, but these data do not say where their station stands. "
+            "Set base_station.position if they are in x and y, or give --scene if in degrees; or "
+            "give the zones as a GeoJSON file"
         )
     return Rings(np.array(masts, float)[:, :2], given)
 

@@ -129,7 +129,9 @@ def headings(table: Table, taken: Collection[int]) -> list[Heading]:
 def device_column(table: Table) -> int | None:
     keys = list(map(column_key, table.headers))
     found = (keys.index(name) for name in _DEVICES.split() if name in keys)
-    return next((k for k in found if _is_filled(table, k)), None)
+    # MS is a mobile station, unless it counts milliseconds.
+    mobiles = (k for k, key in enumerate(keys) if key == "ms" and table.columns[k][0][:1].isalpha())
+    return next((k for k in (*found, *mobiles) if is_filled(table, k)), None)
 
 
 def _heading(column: int, header: str) -> Heading:
@@ -159,7 +161,7 @@ def _as_ours(table: Table, heading: Heading, labels: Collection[str]) -> Heading
     return heading
 
 
-def _is_filled(table: Table, column: int) -> bool:
+def is_filled(table: Table, column: int) -> bool:
     return any(cell.strip().lower() not in BLANKS for cell in table.columns[column])
 
 
@@ -175,7 +177,7 @@ def _powers(
         or (each.role in _POWERS and each.plain)
         or (each.role == "level" and _label(table.headers[each.column], labels)[1] in labels)
     ]
-    found = [each for each in found if _is_filled(table, each.column)] or found[:1]
+    found = [each for each in found if is_filled(table, each.column)] or found[:1]
     found = [each for each in found if "csi" not in each.slot] or found
     found = [each for each in found if each.role != "power"] or found
     beams = [each for each in every if re.fullmatch(r"(beam|ssb)\d+", _key(table, each))]

@@ -24,6 +24,7 @@ WEAKEST_DBM, STRONGEST_DBM = -160, -20  # phones report -156 to -31, and scanner
 FLOOR_DBM = -140  # LTE's lowest report, which some phones write for "not heard"
 LEAST_NR_ARFCN = 100_000  # above every EARFCN, and below every band of NR
 _NOTHING = {"inf", "+inf", "infinity", "-infinity", "invalid", "unknown", "unavailable", "no fix"}
+_NOTHING |= {"no service", "out of service", "no signal"}
 _WORD_CURE = ', or set measured.not_heard="WORD" if it stands for a cell that was not heard'
 _SYSTEMS = {"old": r"[23]g|gsm|gprs|edge|umts|cdma|hs[du]?pa|evdo", "nr": "5g|nr", "lte": "4g|lte"}
 # The first and last downlink EARFCN of a band, and the MHz of the first: TS 36.101, table 5.7.3-1.

@@ -53,7 +53,7 @@ def _read(
     if not (columns := sorted({k for k in own if k is not None})):
         raise InputError(
             f"{table.path} has no column of SINR, which the survey asks for; name it SINR. RSRQ "
-            "and SNR cannot stand in for it"
+            "cannot stand in for it, and an SNR only if it counts interference, as a phone's does"
         )
     bare, numbers = read_cells(table, axes, columns, options)
     values, warnings = numbers.values[:, 2:], []

@@ -215,7 +215,7 @@ def as_walk_test(
             f"{wild.sum():,} readings lie far beyond the others of their cell, as after a false "
             f"GPS fix, and are left out: rows {first_few(first)}"
         )
-    warnings += _mixed_systems(table, columns, cells, np.where(sieve.kept, cell, UNKNOWN))
+    warnings += mixed_systems(table, columns, cells, np.where(sieve.kept, cell, UNKNOWN))
 
     row = np.nonzero(sieve.kept)[0]
     present, device = np.unique(device[row], return_inverse=True)
@@ -380,7 +380,7 @@ def wild_places(xy: Floats, place: Indices, cell: Indices, masts: Floats) -> Mas
     return wild
 
 
-def _mixed_systems(
+def mixed_systems(
     table: Table, columns: list[RsrpColumn], cells: Sequence[KnownCell], cell: Indices
 ) -> list[str]:
     """An LTE cell often shares its PCI with the NR cell beside it."""

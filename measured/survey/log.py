@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from riskbeam.arrays import Floats, Indices, Mask
 from riskbeam.errors import InputError, first_few
-from riskbeam.measured.reading.cell_columns import headings
+from riskbeam.measured.reading.cell_columns import headings, is_filled
+from riskbeam.measured.reading.cell_levels import systems
 from riskbeam.measured.reading.known_cells import (
     ON_ONE_MAST,
     UNNAMED,
@@ -18,15 +18,14 @@ from riskbeam.measured.reading.known_cells import (
     most_frequent,
 )
 from riskbeam.measured.reading.labels import numbered
-from riskbeam.measured.reading.long_tables import combined, occurrence
+from riskbeam.measured.reading.long_tables import combined, occurrence, sweep_marks
 from riskbeam.measured.reading.sinr import read_sinr, sinr_columns
-from riskbeam.measured.reading.walk_test import CellLog, as_cell_log, read_walk_table
+from riskbeam.measured.reading.walk_test import CellLog, as_cell_log, mixed_systems, read_walk_table
+from riskbeam.measured.survey import log_checks
 from riskbeam.measured.survey.nearest import MISSED, Nearest, nearest_rows, refuse_another_place
 from riskbeam.measured.survey.records import Survey
 from riskbeam.settings import MeasuredSettings
 from riskbeam.tables.numbers import BLANKS
-
-MANY_BLANKS = 0.25  # of the spots that were reached
 
 
 class SpotLevels(NamedTuple):
@@ -44,11 +43,14 @@ class SpotLevels(NamedTuple):
 
 def levels_at_spots(path: Path, survey: Survey, options: MeasuredSettings) -> SpotLevels:
     table, terms = read_walk_table(path), survey.terms
-    alone = not any(each.role in ("rsrp", "level", "power") for each in headings(table, ()))
-    stand_in = next(iter(sinr_columns(table)), None) if alone and terms.rsrp_dbm is None else None
+    powers = (k.column for k in headings(table, ()) if k.role in ("rsrp", "level", "power"))
+    alone = terms.rsrp_dbm is None and not any(is_filled(table, k) for k in powers)
+    stand_in = next(iter(sinr_columns(table)), None) if alone else None
     log = as_cell_log(table, known_labels(survey.known_cells), survey.frame, options, stand_in)
     if np.isnan(log.xy).all():
         raise InputError(f"{path} has no row with a position; check those columns")
+    log_checks.refuse_devices_side_by_side(log)
+    log = log_checks.with_sure_positions(log, terms.radius)
     nearest = nearest_rows(survey.xy, log.xy, terms.radius)
     refuse_another_place(path, nearest.metres, log.axes.degrees)
 
@@ -59,12 +61,15 @@ def levels_at_spots(path: Path, survey: Survey, options: MeasuredSettings) -> Sp
     heard = ~np.isnan(level) & log.modern
     counted, any_cell, strangers = _of_the_scene(log, survey, heard)
     # A neighbour whose SINR is not logged cannot show that it would serve.
-    strength = np.where(counted, level, -np.inf) - 1000 * (
-        np.isnan(sinr) & (terms.sinr_db is not None)
+    usable = counted & ~(np.isnan(sinr) & (terms.sinr_db is not None))
+    strength = np.where(counted, level, -np.inf) - 1000 * ~usable
+    row, column, joined = _strongest(log, nearest, strength, heard)
+    found = (reached := nearest.row != MISSED) & counted[row, column]
+    lacking, confirmed = row[reached & ~usable[row, column]], options.blank_is_silent
+    doubts += joined + log_checks.placeholders(sinr) * (terms.sinr_db is not None)
+    doubts += log_checks.rows_without_levels(
+        log, lacking, reached.sum(), np.asarray(usable.any(axis=1)), terms.radius, confirmed
     )
-    row, column = _strongest(log, nearest, strength, heard)
-    found = (nearest.row != MISSED) & counted[row, column]
-    doubts += _blank_rows(log, nearest, heard, terms.radius, options.blank_is_silent)
     return SpotLevels(
         np.where(nearest.row == MISSED, MISSED, log.table.row_numbers[row]),
         nearest.metres,
@@ -80,9 +85,13 @@ def levels_at_spots(path: Path, survey: Survey, options: MeasuredSettings) -> Sp
 def _of_the_scene(log: CellLog, survey: Survey, heard: Mask) -> tuple[Mask, bool, list[str]]:
     """The readings that count; whether those are any cell's; and warnings."""
     if not (survey.labels and any(each.names or each.label for each in log.columns)):
-        return heard, True, []
+        said = [systems(log.table, each) for each in log.columns]
+        both = all(heard[np.column_stack([each[k] for each in said])].any() for k in ("lte", "nr"))
+        return heard, True, ["it has readings of LTE and of NR, and either passes a spot"] * both
     cells, used = survey.known_cells, heard & ~np.isnan(log.xy[:, :1])
     matches = match_cells(log.table, log.columns, cells, log.xy, used)
+    if mixed := mixed_systems(log.table, log.columns, cells, np.where(used, matches.cell, UNNAMED)):
+        raise InputError(f"{log.table.path}: the cell {mixed[0]}, or add a column ARFCN")
     strange = used & (matches.cell < 0) & (matches.cell != ON_ONE_MAST)
     if not strange.any():
         return heard, False, matches.warnings
@@ -102,46 +111,49 @@ def _of_the_scene(log: CellLog, survey: Survey, heard: Mask) -> tuple[Mask, bool
 
 def _strongest(
     log: CellLog, nearest: Nearest, strength: Floats, heard: Mask
-) -> tuple[Indices, Indices]:
-    """Each spot's row and column. Where a row holds one reading, the rows of the same place and
-    device belong together; of those, only each cell's and beam's first one counts."""
+) -> tuple[Indices, Indices, list[str]]:
+    """Each spot's row and column, and warnings. Where a row holds one reading, several make a
+    sample."""
     row = np.maximum(nearest.row, 0)
     if len(log.columns) > 1:
-        return row, strength[row].argmax(axis=1)
+        return row, strength[row].argmax(axis=1), []
     (column,) = log.columns
-    own = [each.column for each in column.names] + [column.beam] * (column.beam is not None)
+    own = [each.column for each in (*column.names, *column.carriers)] + [column.beam, column.system]
     labels = [numbered(log.table.columns[k])[0] for k in own if k is not None]
-    stay = combined(*np.nan_to_num(log.xy, nan=np.inf).T, log.device)
-    firsts = np.flatnonzero((occurrence(combined(stay, *labels)) == 0) & np.isin(stay, stay[row]))
-    best = {k: firsts[each[strength[firsts[each], 0].argmax()]] for k, each in groups(stay[firsts])}
+    stay, times = combined(*np.nan_to_num(log.xy, nan=np.inf).T, log.device), sweep_marks(log.table)
+    rows = np.flatnonzero(np.isin(stay, stay[row]))
+    link = combined(stay, *labels)
+    moment, turn = combined(stay, *times), occurrence(log.device)
+    best, apart = {}, set()
+    for k, each in groups(stay[rows]):
+        sample, in_a_run = _first_sample(rows[each], link, moment, turn)
+        best[k] = sample[at := strength[sample, 0].argmax()]
+        apart |= set() if times or in_a_run[at] else {k}
     # A first row that heard nothing and names no cell speaks for all of them.
     silent = [not (heard[k, 0] or _label(log, k, 0)) for k in row]
-    return np.where(silent, row, [best[k] for k in stay[row]]), np.zeros_like(row)
+    joined = sum(k in apart for k in stay[nearest.row[nearest.row != MISSED]])
+    doubt = (
+        f"{joined:,} spots take their strongest cell from a later row of the same place. With no "
+        "column of time, that is taken for the same sample, and not for a second visit"
+    )
+    chosen = np.where(silent, row, [best[k] for k in stay[row]])
+    return chosen, np.zeros_like(row), [doubt] * bool(joined)
+
+
+def _first_sample(
+    rows: Indices, link: Indices, moment: Indices, turn: Indices
+) -> tuple[Indices, Mask]:
+    """Of the rows of one place and device, each cell's and beam's first: those that have the first
+    row's time, or follow it with no gap and no repeat. Says too which do the latter."""
+    first = occurrence(combined(link[rows])) == 0
+    in_a_run = np.logical_and.accumulate(
+        first & (turn[rows] - turn[rows[0]] == np.arange(len(rows)))
+    )
+    kept = in_a_run | (first & (moment[rows] == moment[rows[0]]))
+    return rows[kept], in_a_run[kept]
 
 
 def _label(log: CellLog, row: int, column: int) -> str:
     own = log.columns[column]
     texts = (" ".join(log.table.columns[each.column][row].split()) for each in own.names)
     return next((each for each in texts if each.lower() not in {*BLANKS, "-1"}), own.label)[:40]
-
-
-def _blank_rows(
-    log: CellLog, nearest: Nearest, heard: Mask, radius: float, confirmed: bool
-) -> list[str]:
-    """Some loggers put each kind of value on a row of its own. Spots would then fail for good."""
-    rows = nearest.row[nearest.row != MISSED]
-    if confirmed or not len(
-        blank := rows[log.levels.blank[rows].all(axis=1) & ~heard[rows].any(axis=1)]
-    ):
-        return []
-    first = first_few([str(k) for k in np.unique(log.table.row_numbers[blank])])
-    others = log.xy[heard.any(axis=1) & ~np.isnan(log.xy[:, 0])]
-    amid = (KDTree(others).query(log.xy[blank])[0] <= radius).sum()
-    cure = "set measured.blank_is_silent=true if nothing was heard there"
-    if amid > max(MANY_BLANKS * len(rows), 5):
-        raise InputError(
-            f"{log.table.path}: the nearest row of {len(blank):,} spots has no level, though rows "
-            f"beside it do (rows {first}). Export the log without rows that hold only a position "
-            f"or an event, or {cure}"
-        )
-    return [f"the nearest row of {len(blank):,} spots has no level, so they fail: rows {first}"]

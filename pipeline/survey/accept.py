@@ -69,7 +69,7 @@ def run_accept(
     if rows := wording.level_table(found):
         reporter.table(rows)
     lines = [wording.verdict(survey, found), wording.counts(found), *wording.outlook(found)]
-    lines += [f"Missed: {wording.listed([*found.missed_spots])}."] * bool(found.missed)
+    lines += [f"Missed: no. {wording.listed([*found.missed_spots])}."] * bool(found.missed)
     reporter.say("\n".join([*lines, "", f"In {directory}: {', '.join(written)}"]))
     return found
 

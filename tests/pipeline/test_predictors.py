@@ -75,13 +75,19 @@ def test_the_examples_predictor_takes_ten_lines_and_never_sees_a_calibration_row
 
 
 def test_on_a_drive_test_it_learns_from_the_training_rows_alone():
-    Path("sweeps.csv").write_text(sweep_csv(sweep_rows(1500)))
+    rows = sweep_rows(1500)
+    rows[:, :2] = np.add([48, 11], rows[:, :2] / 1e5)
+    Path("sweeps.csv").write_text(sweep_csv(rows, "lat,lon,beam_0,beam_1,beam_2,beam_3"))
     spy, settings = Spy(), LISTS | {"analysis.redraws": 3}
     results = riskbeam.run_measured("sweeps.csv", "out", settings, predictors={"<i>$x_": spy})
     with open_dataset("out") as dataset:
         assert spy.power == pytest.approx(dataset.training["true_power"])
         assert not spy.saw(dataset.calibration).any()
-    assert results.predictors["<i>$x_"].certified
+    found = results.predictors["<i>$x_"]
+    assert found.certified
+    assert found.shortlist([[48.00015, 11.0002], [48.00035, 11.0002]])[:, 0].tolist() == [1, 3]
+    with pytest.raises(InputError, match="latitude, longitude"):
+        found.shortlist([[15, 20]])
     assert "&lt;i&gt;$x_" in results.report.read_text()
 
 

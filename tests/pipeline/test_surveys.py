@@ -133,15 +133,50 @@ def test_a_spot_with_a_reading_gets_no_second_try(walk, removed):
 
 def test_a_row_that_heard_nothing_is_a_reading_that_fails(walk):
     log = pd.concat([walk[:3].assign(PCI=None, RSRP=None), walk.assign(x=walk.x + 0.5)])
-    with pytest.warns(UserWarning, match="3 spots has no level, so they fail"):
+    with pytest.warns(UserWarning, match="3 spots lacks a level that counts, so they fail"):
         found = accept(log)
     assert (found.passed, found.missed) == (57, 0)
 
 
-def test_a_log_with_rows_of_positions_alone_spends_no_spot(walk):
+@pytest.mark.parametrize(
+    "lacking",
+    [{"PCI": None, "RSRP": None}, {"RSRP": 2147483647}, {"RSRP": "No service"}, {"PCI": None}],
+    ids=str,
+)
+def test_a_log_with_rows_that_lack_a_level_amid_readings_spends_no_spot(walk, lacking):
     with pytest.raises(InputError, match="rows that hold only a position"):
-        accept(pd.concat([walk.assign(PCI=None, RSRP=None), walk.assign(x=walk.x + 0.5)]))
+        accept(pd.concat([walk.assign(**lacking), walk.assign(x=walk.x + 0.5)]))
     assert accept(walk).passed == 60
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"PCI": 101, "RSRP": None}, "no row with each level"),
+        ({"PCI": 101, "RSRP": -80, "GPS fix": "No fix"}, "no row has a fix"),
+        ({"PCI": 101, "RSRP": -80, "Accuracy (m)": 1500.5}, "no row has a fix"),
+        ({"LTE PCI": 101, "LTE RSRP": -80, "NR PCI": 101, "NR RSRP": -110}, "both LTE and NR"),
+        ({"UE1 PCI": 101, "UE1 RSRP": -110, "UE2 PCI": 101, "UE2 RSRP": -80}, "several devices"),
+    ],
+)
+def test_a_log_that_would_be_misread_is_refused(walk, columns, cause):
+    with pytest.raises(InputError, match=cause):
+        accept(walk[["x", "y"]].assign(**columns))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "passed"),
+    [
+        ({"Time": "10:00"}, {"Time": "10:00", "PCI": 102}, 60),
+        ({"Time": "10:00"}, {"Time": "15:00", "PCI": 102}, 0),
+        ({"MS": "MS1"}, {"MS": "MS2", "PCI": 102}, 0),
+        ({"Frequency": "2140 MHz"}, {"Frequency": "3500 MHz"}, 60),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_another_cells_row_counts_only_if_it_is_of_the_same_sample(walk, first, second, passed):
+    log = pd.concat([walk.assign(RSRP=-110, **first), walk.assign(**second)])
+    assert accept(log).passed == passed
 
 
 @pytest.mark.parametrize("layout", ["neighbours", "rows", "columns"])
@@ -164,6 +199,8 @@ def test_a_spot_must_reach_both_levels_and_a_log_without_sinr_is_refused(walk):
     log = pd.DataFrame(spots, columns=["x", "y"]).assign(PCI=101, RSRP=-80, RSRQ=-9)
     with pytest.raises(InputError, match="no column of SINR"):
         accept(log, folder="both")
+    with pytest.raises(InputError, match="no row with each level"):
+        accept(log.assign(SINR=None), folder="both")
     log["SINR"] = [-0.5] * 4 + [2147483647] * 2 + [0] * 54
     log.loc[3:8, "RSRP"] = [-120, -80, -80, -120, -120, -120]
     with pytest.warns(UserWarning, match="taken for none"):
