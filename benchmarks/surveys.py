@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+import riskbeam
 from riskbeam.arrays import Floats, Indices
 from riskbeam.measured.survey import drawing
 from riskbeam.measured.survey.bounds import WORST, share_bound
@@ -24,6 +25,7 @@ from riskbeam.settings import MeasuredSettings, Settings
 from timing import show
 
 SURVEYS, SPOTS, BLOCK = 2000, 300, 100
+LEVELS = (-128, -120, -110)
 
 
 def bare_survey(spots: Floats, rsrp_dbm: float, **more: object) -> Survey:
@@ -91,12 +93,24 @@ def campus(folder: Path) -> tuple[pd.DataFrame, Indices, pd.DataFrame]:
     return area, walk[np.diff(walk, prepend=-1) != 0], rows[["PCI", "x", "y", "device", "rsrp"]]
 
 
+def forecasts(folder: Path, area: pd.DataFrame) -> None:
+    """Of a twin that was fitted to the whole walk, for its own squares."""
+    with tempfile.TemporaryDirectory() as out:
+        cells = {"network.cells": str(folder / "cells.csv")}
+        twin = riskbeam.run_fit(folder / "campus.osm", folder / "walk.csv", out, cells).twin
+        for least in LEVELS:
+            terms, places = {"acceptance.rsrp_dbm": least}, area[["x", "y"]].values
+            found = riskbeam.run_survey(twin, SPOTS, places, f"{out}/{least}", terms)
+            show(f"The twin's forecast for {least} dBm", f"{found.expected_share:.1%}")
+
+
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     area, walk, rows = campus(Path(sys.argv[1]))
-    for least in (-128, -120, -110):
+    for least in LEVELS:
         for name, log in (("the squares' means", None), ("the phones' own rows", rows)):
             print(f"{least} dBm, met in {(area.rsrp >= least).mean():.1%}; the log has {name}")
             for way, rate in false_claims(area, walk, least, log).items():
                 show(f"  {way}", f"false in {rate:.2%}")
+    forecasts(Path(sys.argv[1]), area)

@@ -218,7 +218,8 @@ def advice(certificate: StoredCertificate) -> list[str]:
         cure = "A zone with few samples needs more, or a wider border; try that on new samples."
         if worst.name == ELSEWHERE:
             cure = "That zone holds all users outside the polygons; let those cover the whole area."
-        return [f"The worst zone is {worst.name}. {cause}", cure]
+        cures = [cure] * (worst.name == ELSEWHERE or found.cause == "too_few_samples")
+        return [f"The worst zone is {worst.name}. {cause}", *cures]
     lowest, last = rounded_up(found.lowest_target), certificate.reserves[-1]
     if found.lowest_target >= top:
         return [cause, f"These data certify no target below {top:g}{db}, the highest loss."]

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
+import typer
 from scipy.stats import binomtest
 
 import riskbeam
 from riskbeam import InputError
+from riskbeam.cli.commands import app
 from riskbeam.measured.survey.records import read_survey
 from riskbeam.pipeline.survey.sweeps import doubts_of_twin
 from riskbeam.scenes.catalog import open_experiment
-from support import ROOT, TABLE_FORMS, record, refused, succeeds, sweep_csv, sweep_rows
+from support import ROOT, TABLE_FORMS, commands, record, refused, succeeds, sweep_csv, sweep_rows
 from support import riskbeam as command
 
 SITE = """
@@ -257,6 +259,16 @@ def test_a_twin_gets_spots_of_its_own_and_one_fitted_at_the_spots_a_warning(walk
     assert 0 < own.expected_share <= 1 and own.spots.tolist() != bare.spots.tolist()
     assert not doubts_of_twin(read_survey(own.path), twin)
     assert "at 40 of its spots" in doubts_of_twin(read_survey(bare.path), twin)[0]
+
+
+def test_the_manuals_commands_run(walk):
+    Path("twin").mkdir()
+    Path("twin/twin.toml").write_text(SITE.replace("cells.csv", "../cells.csv"))
+    survey, judge, (name, *beams) = commands("docs/survey.md")
+    succeeds(*survey)
+    pd.read_csv("results/twin/spots.csv").assign(RSRP=-114).to_csv("walk.csv", index=False)
+    assert "Accepted" in succeeds(*judge).out
+    assert typer.main.get_command(app).commands[name].make_context(name, beams)
 
 
 @pytest.mark.parametrize("spots", [0, 20_001])
