@@ -1,6 +1,7 @@
 """`users.area` and `risk.zones`: the polygons of a GeoJSON file, in the scene's metres."""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ MOST_BYTES = 10_000_000
 MOST_CORNERS = 10_000
 NEAR = 1e5  # metres from the origin
 NAMES = ("name", "zone", "label", "id")  # the properties that may name a polygon
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def with_area(settings: Settings) -> Settings:
@@ -80,7 +82,7 @@ def _polygons(node: Any, name: str) -> Iterator[tuple[str, Any]]:
         stated = {key.lower(): each for key, each in about.items()} if type(about) is dict else {}
         own = next((stated[key] for key in NAMES if stated.get(key) not in (None, "")), name)
         for each in [*node.get("features", ()), *node.get("geometries", ()), node.get("geometry")]:
-            yield from _polygons(each, " ".join(str(own).split())[:60])
+            yield from _polygons(each, " ".join(_CONTROLS.sub(" ", str(own)).split())[:60])
 
 
 def _in_metres(place: str, corners: Floats, crs: object, frame: Frame | None) -> Floats:

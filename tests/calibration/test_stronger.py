@@ -72,7 +72,7 @@ def polygons(path, **spans):
     features = [
         {
             "type": "Feature",
-            "properties": {"Name": name},
+            "properties": {"Name": f"{name}\0"},
             "geometry": {
                 "type": "Polygon",
                 "coordinates": [[[a, -5], [b, -5], [b, 5], [a, 5], [a, -5]]],
