@@ -39,10 +39,11 @@ _COMMENTS = {
 
 
 def named_files(experiment: Experiment) -> dict[Path, bytes]:
-    """The antennas and the codebook, before the long work."""
+    """The antennas, the codebook and the zones, before the long work."""
     settings, table = experiment.settings, experiment.cell_table
     paths = [pattern_file(table, k) for k in range(len(table.names))] if table else []
-    paths += [Path(k) for k in (settings.base_station.pattern_file, settings.beams.file) if k]
+    named = (settings.base_station.pattern_file, settings.beams.file, settings.risk.zones)
+    paths += [Path(k) for k in named if k and isinstance(k, str)]
     return {path: read_bytes(path) for path in paths if path}
 
 
@@ -63,6 +64,8 @@ def twin_files(fit: Fit, stated: Site, named: dict[Path, bytes]) -> dict[str, by
     station |= {"antennas": settings.base_station.antennas}
     if given := settings.base_station.pattern_file:
         station["pattern"] = HERE + copies[Path(given)]
+    if isinstance(zones := settings.risk.zones, str):
+        tree["risk"]["zones"] = HERE + copies[Path(zones)]
     if experiment.cell_table:
         files["cells.csv"] = _cells(fit, stated, copies).encode()
         tree["network"]["cells"] = HERE + "cells.csv"

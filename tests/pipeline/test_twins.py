@@ -177,10 +177,12 @@ def alone(monkeypatch):
 
 
 def test_one_station_gets_its_material_and_channels_take_what_applies_to_paths(alone):
-    found = riskbeam.run_fit("site.toml", "walk.csv", "twin")
+    ring = [[-999, -999], [999, -999], [0, 999], [-999, -999]]
+    Path("zones.json").write_text(f'{{"type": "Polygon", "coordinates": [{ring}]}}')
+    found = riskbeam.run_fit("site.toml", "walk.csv", "twin", {"risk.zones": "zones.json"})
     assert found.summary.materials == {"itu_brick": "metal"}
     assert found.summary.cells["base_station"]["bearing_deg"].value == pytest.approx(110, abs=0.5)
-    for name in ("town.xml", "panel.msi"):
+    for name in ("town.xml", "panel.msi", "zones.json"):
         Path(name).unlink()
     shutil.rmtree("meshes")
     level = pd.read_csv(riskbeam.run_coverage(found.twin, "walk.csv", "map").path).rsrp_dbm
