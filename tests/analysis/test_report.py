@@ -26,7 +26,16 @@ def test_a_browser_shows_the_verdict_and_figures_offline_and_users_text_as_text(
             page.goto((tmp_path / "out/report.html").as_uri())
             assert page.inner_text("#verdict").startswith("Not certified: the lowest bound")
             drawn = page.evaluate("[...document.images].map(i => [i.id, i.naturalWidth > 500])")
-            names = ("site", "violin", "tail", "beam", "loss", "upper_bound", "bound_against_n")
+            names = (
+                "worst_places",
+                "site",
+                "violin",
+                "tail",
+                "beam",
+                "loss",
+                "upper_bound",
+                "bound_against_n",
+            )
             assert drawn == [[name, True] for name in names]
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert MARKUP in page.inner_text("main")

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.stats import binom
 from skfolio import measures
 
 from riskbeam import InputError
@@ -169,12 +168,13 @@ def test_a_shift_covers_the_worst_crowd_that_a_plain_certificate_does_not():
 
 
 def test_with_a_reading_error_of_one_and_a_half_db_the_bound_holds_only_if_it_is_declared():
-    def false(declared, runs):
-        found = (certify(3000, 10 + seed, declared, target=0.7) for seed in range(runs))
-        return sum(cvar(lost(each, 1.5)) > stored.beam_map.upper_bound for stored, each in found)
+    def false(declared, runs, target):
+        found = [certify(3000, 10 + seed, declared, target=target) for seed in range(runs)]
+        assert all(each.certified for _, each in found)
+        return sum(cvar(lost(each, 1.5)) > each.upper_bound for _, each in found)
 
-    assert false(1.5, 60) <= binom.ppf(0.95, 60, 0.05)
-    assert false(0, 5) == 5
+    assert false(1.5, 100, 1.2) <= 0.05 * 100
+    assert false(0, 5, 0.7) == 5
 
 
 def test_the_beam_that_reads_best_is_used_so_a_longer_list_can_lose_more():
