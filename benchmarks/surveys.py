@@ -16,8 +16,9 @@ from scipy.spatial import KDTree
 
 import riskbeam
 from riskbeam.arrays import Floats, Indices
+from riskbeam.calibration.oce.bounds.shares import share_bound
 from riskbeam.measured.survey import drawing
-from riskbeam.measured.survey.bounds import WORST, share_bound
+from riskbeam.measured.survey.bounds import WORST
 from riskbeam.measured.survey.judging import judged, readings_of
 from riskbeam.measured.survey.log import levels_at_spots
 from riskbeam.measured.survey.records import Survey, Terms

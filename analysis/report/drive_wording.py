@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from riskbeam.analysis.report.wording import POLICIES, risk_name, unit
+from riskbeam.analysis.report.wording import POLICIES, in_percent, risk_name, unit
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.dataset_layout import LEVELS
 from riskbeam.formats.samples import Samples
@@ -46,7 +46,7 @@ def across_drives(certificate: StoredCertificate, summary: Summary) -> list[str]
     return [
         f"An estimate, and no certificate: across all {found.drives:,} drives, each tested with "
         f"models that never saw it, the {risk_name(certificate)} of the policy is "
-        f"{found.risk:.3f}{db}. Resampling the drives gives a nominal {100 * found.level:.10g} % "
+        f"{found.risk:.3f}{db}. Resampling the drives gives a nominal {in_percent(found.level)} "
         f"interval of {found.low:.3f} to {found.high:.3f}{db}. {_TRUE_RATE}"
     ]
 

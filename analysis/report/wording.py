@@ -116,7 +116,7 @@ def _where(found: Verdict) -> str:
 
 
 def _confidence(found: Verdict) -> str:
-    return f"{100 * (1 - found.delta):.10g} % confidence"
+    return f"{in_percent(1 - found.delta)} confidence"
 
 
 def _measuring(found: Verdict, certificate: StoredCertificate) -> str:
@@ -303,6 +303,10 @@ def stock_check(check: Json) -> str:
         f"Against Sionna's stock solver at {check['positions']} positions: median channel error "
         f"{check['median_error_db']:.0f} dB, worst {check['worst_error_db']:.0f} dB."
     )
+
+
+def in_percent(share: float) -> str:
+    return f"{100 * share:.10g} %"
 
 
 def percent(count: int, total: int) -> str:

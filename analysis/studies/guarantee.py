@@ -10,11 +10,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
 
 from riskbeam.analysis.studies.evaluation import Evaluation
 from riskbeam.arrays import Floats, Indices, Singles
 from riskbeam.calibration.oce.bounds.mean_bounds import Evidence
+from riskbeam.calibration.oce.bounds.shares import share_bound
 from riskbeam.calibration.oce.inputs import group_numbers
 from riskbeam.calibration.oce.risk_control import RiskControl, row_weights
 from riskbeam.calibration.oce.threads import in_threads
@@ -107,6 +107,6 @@ def study_guarantee(
 
 def clopper_pearson(count: int, trials: int) -> tuple[float, float]:
     """The exact 95 % confidence interval of a rate."""
-    low = betaincinv(count, trials - count + 1, 0.025) if count else 0.0
-    high = betaincinv(count + 1, trials - count, 0.975) if count < trials else 1.0
+    low = share_bound(count, trials, 0.025)
+    high = 1 - share_bound(trials - count, trials, 0.025)
     return float(low), float(high)

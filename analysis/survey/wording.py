@@ -6,8 +6,9 @@ from collections import Counter
 import numpy as np
 
 from riskbeam.analysis.report.result_tables import TextTable
-from riskbeam.analysis.report.wording import percent
+from riskbeam.analysis.report.wording import in_percent, percent
 from riskbeam.arrays import Floats
+from riskbeam.calibration.oce.bounds.shares import share_bound
 from riskbeam.errors import first_few
 from riskbeam.measured.survey import bounds
 from riskbeam.measured.survey.judging import FLOORS, at_spots
@@ -17,10 +18,6 @@ from riskbeam.progress import counted
 
 LEVELS = {"rsrp_dbm": ("RSRP", "dBm"), "sinr_db": ("SINR", "dB")}
 MOST_LISTED = 40  # spots
-
-
-def in_percent(share: float) -> str:
-    return f"{100 * share:.10g} %"
 
 
 def rounded_down(bound: float, digits: int = 1) -> str:
@@ -78,9 +75,9 @@ def what_it_takes(survey: Survey) -> str:
 
 def _chance(shares: Floats, survey: Survey) -> str:
     terms = survey.terms
-    chance = float(bounds.chance_of_acceptance(shares, len(survey.spots), terms.share, terms.delta))
-    if bounds.passes_needed(len(survey.spots), terms.share, terms.delta) > len(survey.spots):
+    if bounds.passes_needed(n := len(survey.spots), terms.share, terms.delta) > n:
         return "none"
+    chance = float(bounds.chance_of_acceptance(shares, n, terms.share, terms.delta))
     return (
         "over 99 %" if chance > 0.99 else "under 1 %" if chance < 0.01 else f"{100 * chance:.0f} %"
     )
@@ -154,7 +151,7 @@ def outlook(found: Acceptance) -> list[str]:
             f"Acceptance needs {lacking:,} of the missed spots to pass; they can still be walked."
         ]
     futile = ["Walking the missed spots cannot change that."] * bool(found.missed)
-    if bounds.share_bound(found.spots - found.passed - found.missed, found.spots, terms.delta) > (
+    if share_bound(found.spots - found.passed - found.missed, found.spots, terms.delta) > (
         1 - terms.share
     ):
         return [*futile, "So many spots failed that the share is very likely under the claim."]

@@ -1,10 +1,10 @@
 """The share of users who are served, and its lower bound."""
 
 import numpy as np
-from scipy.special import betaincinv
 
 from riskbeam.calibration.losses.tables import LossTables
 from riskbeam.calibration.oce.bounds.mean_bounds import Evidence, betting
+from riskbeam.calibration.oce.bounds.shares import share_bound
 from riskbeam.errors import InputError
 from riskbeam.formats.certificate import Served
 
@@ -18,8 +18,8 @@ def served_share(tables: LossTables, delta: float) -> Served | None:
     if tables.served is None:
         return None
     count, rows = int(tables.reached.sum()), len(tables.split)
-    if "group" not in tables.split:  # Clopper and Pearson's exact bound
-        return Served(count / rows, float(betaincinv(count, rows - count + 1, delta)))
+    if "group" not in tables.split:
+        return Served(count / rows, float(share_bound(count, rows, delta)))
     groups = np.unique(tables.split["group"], return_inverse=True)[1]
     shares = np.bincount(groups, tables.reached) / np.bincount(groups)
     unserved = betting(Evidence.of(1 - shares, 0, 1), delta)

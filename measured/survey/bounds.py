@@ -4,20 +4,15 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtrc, betaincinv
+from scipy.special import bdtrc
 
 from riskbeam.arrays import Floats, Indices
+from riskbeam.calibration.oce.bounds.shares import share_bound
 
 MOST_SPOTS = 20_000
 WORST = 0.05  # the share of the area whose mean is bounded
 SHARED = 0.1  # of the spots, beyond which readings that stand for several are worth a warning
 LIKELY = 0.9  # a chance of acceptance that will do
-
-
-def share_bound(passed: ArrayLike, spots: ArrayLike, delta: float) -> Floats:
-    """Clopper and Pearson's lower bound."""
-    passed = np.asarray(passed)
-    return np.where(passed > 0, betaincinv(np.maximum(passed, 1), spots - passed + 1, delta), 0)
 
 
 def worst_mean_bound(values: Floats, floor: float, delta: float) -> float:

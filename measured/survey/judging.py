@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskbeam.arrays import Floats
-from riskbeam.measured.survey.bounds import share_bound, worst_mean_bound
+from riskbeam.calibration.oce.bounds.shares import share_bound
+from riskbeam.measured.survey.bounds import worst_mean_bound
 from riskbeam.measured.survey.log import SpotLevels
 from riskbeam.measured.survey.nearest import MISSED
 from riskbeam.measured.survey.records import Acceptance, JudgedLog, SpotReading, Survey, Terms

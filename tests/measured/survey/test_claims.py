@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from scipy.ndimage import gaussian_filter
 
+from riskbeam.calibration.oce.bounds.shares import share_bound
 from riskbeam.measured.survey import bounds, drawing
 from riskbeam.measured.survey.route import short_walk, walk_length
 from riskbeam.settings import Rectangle
@@ -39,7 +40,7 @@ def test_likewise_in_a_simulated_town():
 @pytest.mark.parametrize(("passed", "spots"), [(59, 59), (293, 300), (1, 7), (0, 9)])
 def test_the_bound_is_clopper_and_pearsons(passed, spots):
     expected = stats.binomtest(passed, spots, alternative="greater").proportion_ci(0.95).low
-    assert bounds.share_bound(passed, spots, DELTA) == pytest.approx(expected)
+    assert share_bound(passed, spots, DELTA) == pytest.approx(expected)
 
 
 def test_it_takes_59_spots_and_the_chance_of_acceptance_is_that_of_brute_force():
