@@ -178,6 +178,24 @@ def diffraction() -> None:
         )
 
 
+def scattering() -> None:
+    """The baseline has 4 receivers a call and 1,000,000 rays."""
+    from diffraction import cell_users
+
+    positions, materials = cell_users(sampler(), 20_000), munich().radio_materials.values()
+    for each in materials:
+        each.scattering_coefficient = 0.4
+    on = {"diffuse_reflection": True}
+    rate = 4 / stock_seconds(positions[:64].reshape(16, 4, 3), BAND[32:33], **on)
+    taken = seconds(lambda: trace(munich(), positions, refraction=False, **on), 3)
+    show(
+        "trace, 20,000 positions of a cell, diffuse scattering",
+        f"{taken:.1f} s against {rate:.1f} positions/s, {20_000 / taken / rate:,.0f} times",
+    )
+    for each in materials:
+        each.scattering_coefficient = 0.0
+
+
 def stock() -> None:
     """The solver as a script would call it, and the `sionna` engine as `make dataset` runs it."""
     import psutil
@@ -198,4 +216,4 @@ def stock() -> None:
     show("its memory after 440 calls, against 40", f"{held[1] / held[0]:.2f} times")
 
 
-PARTS = (tracing, wideband, diffraction, stock)
+PARTS = (tracing, wideband, diffraction, scattering, stock)

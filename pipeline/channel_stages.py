@@ -126,8 +126,10 @@ def _recipe(
     experiment: Experiment, settings: Settings, positions: str, tones: Floats | None, paths: int
 ) -> Recipe:
     shaping = ("scene.", "materials", "base_station.", "tracing.", FILE)
+    tracing = settings.tracing
     return {k: v for k, v in experiment.site_recipe(settings).items() if k.startswith(shaping)} | {
         POSITIONS: positions,
+        "seed": settings.seed if tracing.diffuse_reflection and tracing.engine == "fast" else None,
         "base_station.azimuth_deg": settings.azimuth_deg,
         "link.bandwidth_hz": settings.link.bandwidth_hz,
         "--subcarriers": None if tones is None else len(tones),

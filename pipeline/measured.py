@@ -28,11 +28,13 @@ from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.idle_settings import refuse_idle
 from riskbeam.pipeline.results import Results
 from riskbeam.pipeline.stages import (
+    STOCK,
     as_traced,
     finish,
     refuse_early,
     require_predictors,
     require_replaceable,
+    with_former_engine,
 )
 from riskbeam.pipeline.survey.notes import note_sweeps, noted_sweeps
 from riskbeam.pipeline.survey.sweeps import (
@@ -92,7 +94,12 @@ def run_measured(
     with results_folder(out, path.stem).held() as folder:
         require_replaceable(folder, figures=True)
         folder.require_free(*walk_names(MISSED_SWEEPS) * bool(spots))
-        reason = why_make_dataset(folder, recipe, partial(table_as_read, drive_test=drive_test))
+        as_read = partial(table_as_read, drive_test=drive_test)
+        if experiment and (
+            stock := with_former_engine(folder, experiment, recipe, reporter, as_read)
+        ):
+            experiment, recipe = stock, recipe | STOCK
+        reason = why_make_dataset(folder, recipe, as_read)
         reason = reason or _new_warnings(folder, drive_test, chosen)
         made = folder.private / DATASET
         if reason:

@@ -4,7 +4,7 @@ The stages return values, and their files are written here. Sionna and Matplotli
 for a stage that runs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -34,7 +34,9 @@ from riskbeam.simulate.earlier_datasets import why_outdated
 from riskbeam.simulate.jobs.chunks import Cluster
 from riskbeam.store.datasets import why_make_dataset
 from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
-from riskbeam.store.staleness import why_stale
+from riskbeam.store.staleness import Recipe, why_stale
+
+STOCK = {"tracing.engine": "sionna"}
 
 
 def refuse_early(experiment: Experiment) -> None:
@@ -78,9 +80,7 @@ def ensure_dataset(
     folder: ResultFolder, experiment: Experiment, cluster: Cluster, reporter: Reporter
 ) -> None:
     path, reason = folder.path / DATASET, why_make_dataset(folder, experiment.recipe())
-    stock = _with_former_engine(experiment) if reason else None
-    if stock and why_make_dataset(folder, stock.recipe()) is None:
-        reporter.say('The sionna engine traced the dataset; tracing.engine = "fast" traces anew')
+    if reason and (stock := with_former_engine(folder, experiment, experiment.recipe(), reporter)):
         experiment, reason = stock, None
     reason = reason or why_outdated(folder, experiment)
     if reason is None:
@@ -101,11 +101,15 @@ def ensure_dataset(
         )
 
 
-def _with_former_engine(experiment: Experiment) -> Experiment | None:
-    """Diffraction once chose the sionna engine, and the datasets traced so still stand."""
+def with_former_engine(
+    folder: ResultFolder, experiment: Experiment, recipe: Recipe, reporter: Reporter,
+    amended: Callable[[Dataset], Recipe] = lambda _: {},
+) -> Experiment | None:  # fmt: skip
+    """Diffraction and scattering once chose the sionna engine; datasets traced so still stand."""
     tracing = experiment.settings.tracing
-    if not tracing.diffraction or "engine" in tracing.model_fields_set:
+    if not tracing.was_stock or why_make_dataset(folder, recipe | STOCK, amended):
         return None
+    reporter.say('The sionna engine traced the dataset; tracing.engine = "fast" traces anew')
     former = {"tracing": tracing.model_copy(update={"engine": "sionna"})}
     return experiment.with_settings(experiment.settings.model_copy(update=former))
 

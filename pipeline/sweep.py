@@ -14,6 +14,7 @@ from riskbeam.pipeline.stages import (
     ensure_dataset,
     refuse_early,
     require_replaceable,
+    with_former_engine,
 )
 from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
@@ -47,7 +48,7 @@ def run_sweep(
         for value, experiment, own in zip(values, experiments, folders, strict=True):
             reporter.say(f"\n{key} = {value}")
             with own.held():
-                source = _with_dataset(experiment, [folder] if out else [folder, usual])
+                source = _with_dataset(experiment, [folder] if out else [folder, usual], reporter)
                 if source is None:
                     source = folder if shared else own
                     ensure_dataset(source, experiment, cluster, reporter)
@@ -65,11 +66,15 @@ def run_sweep(
     reporter.say(f"In {folder.path}: {', '.join(FILES)}")
 
 
-def _with_dataset(experiment: Experiment, folders: list[ResultFolder]) -> ResultFolder | None:
+def _with_dataset(
+    experiment: Experiment, folders: list[ResultFolder], reporter: Reporter
+) -> ResultFolder | None:
     recipe = experiment.recipe()
     for folder in folders:
         try:
-            if not (why_make_dataset(folder, recipe) or why_outdated(folder, experiment)):
+            stock = with_former_engine(folder, experiment, recipe, reporter)
+            current = stock or not why_make_dataset(folder, recipe)
+            if current and not why_outdated(folder, stock or experiment):
                 return folder
         except InputError:
             continue  # another's file is of no use here, and is left alone

@@ -84,8 +84,9 @@ def antenna_warnings(cells: Sequence[RadioCell]) -> list[str]:
 
 def under_a_twin(settings: Settings) -> Recipe:
     """The settings on which its corrections rest, and that are no cell's own."""
-    given = settings.flat("materials", "tracing", "users", "base_station", "beams", "link")
+    given = settings.flat()
     keys = [
+        "scene.scattering",
         "users.height",
         "base_station.antennas",
         "base_station.rows",
@@ -95,7 +96,7 @@ def under_a_twin(settings: Settings) -> Recipe:
     keys += [key for key in given if key.startswith(("materials", "tracing"))]
     if not settings.network.cells:  # a twin's table of cells states each one's power
         keys += ["link.power_dbm", "link.bandwidth_hz", "link.subcarrier_spacing_hz"]
-    idle = ("tracing.engine", "tracing.rays", "tracing.chunk")
+    idle = ("tracing.engine", "tracing.rays", "tracing.chunk", "tracing.prune")
     return {key: given[key] for key in keys if key not in idle}
 
 

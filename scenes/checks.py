@@ -43,8 +43,8 @@ def radio_problems(materials: list[Material], settings: Settings) -> Iterator[st
     if settings.tracing.diffuse_reflection and not any(each.scattering for each in materials):
         name = materials[0].name if materials else "NAME"
         yield (
-            "tracing.diffuse_reflection would do nothing, because no material scatters; give some "
-            f"a share, as in materials.{name}.scattering = 0.3"
+            "tracing.diffuse_reflection would do nothing, because no material scatters; set "
+            f"scene.scattering = 0.3 for all, or materials.{name}.scattering for one"
         )
 
 

@@ -17,6 +17,8 @@ LARGE_DB = -30.0
 USUAL_DB = -50.0
 EXACT_DB = -150.0  # stands for no error at all, which JSON could not hold
 ENOUGH_POWER = 0.9
+ENOUGH_PATHS = 50  # diffuse ones of equal power; their sum is then known to 0.6 dB
+DIFFUSE_GAP_DB = 2.0
 
 Check: TypeAlias = dict[str, Any]  # as the dataset stores it, in JSON
 
@@ -35,13 +37,15 @@ def stock_beside(engine: FastEngine, rays: int) -> StockEngine:
 
 
 def check_against_stock(engine: FastEngine, candidates: Numbers) -> Check:
+    more = _check_diffuse(engine, candidates) if engine.effects.diffuse_reflection else {}
+    engine = engine.unpruned(diffuse=False)
     traced = engine(candidates, engine.world.materials)
-    overlap = {"overlap": engine.overlap.warning(engine.world.scene)} if engine.overlap else {}
+    more |= {"overlap": engine.overlap.warning(engine.world.scene)} if engine.overlap else {}
     chosen = np.argsort(traced.path_count == 0, kind="stable")[:POSITIONS]  # silence is too easy
     if engine.effects.diffraction:
-        return _check_path_by_path(engine, candidates[chosen]) | overlap
+        return _check_path_by_path(engine, candidates[chosen]) | more
     paths = int(traced.path_count[chosen].sum())
-    return _check_sums(engine, candidates[chosen], traced.channel[chosen], paths) | overlap
+    return _check_sums(engine, candidates[chosen], traced.channel[chosen], paths) | more
 
 
 def _check_sums(engine: FastEngine, users: Numbers, channel: Numbers, count: int) -> Check:
@@ -97,6 +101,27 @@ def _check_path_by_path(engine: FastEngine, users: Numbers) -> Check:
     }
 
 
+def _check_diffuse(engine: FastEngine, candidates: Numbers) -> Check:
+    """Diffuse paths come by chance in the stock solver, so only their whole power compares, and
+    only where it has found enough of them."""
+    rays, materials, kind = 200_000, engine.world.materials, rt.constants.InteractionType.DIFFUSE
+    listed = engine.unpruned(diffuse=True)(candidates, materials, paths=True).paths
+    assert listed
+    scatters = (listed.kinds == kind).any(axis=1)
+    power = np.square(np.abs(listed.gain[scatters]), dtype=float).sum(axis=(1, 2, 3))
+    own = np.bincount(listed.position[scatters], power, len(candidates))
+    chosen, gaps = np.argsort(-own)[:POSITIONS], []
+    stock = stock_beside(engine, rays)
+    stock.options["diffraction"] = False  # no path has both, and it would take rays away
+    paths = stock.paths(candidates[chosen], materials)
+    for k, position in enumerate(chosen):
+        theirs = Routes.of_stock(paths, k, engine.world.origin)
+        each = theirs.power[(theirs.kinds == kind).any(axis=1)].astype(float)
+        if each.sum() ** 2 > ENOUGH_PATHS * np.square(each).sum():
+            gaps.append(10 * np.log10(max(own[position] / each.sum(), 1e-9)))
+    return {"diffuse_gap_db": round(float(np.median(gaps)), 2)} if gaps else {}
+
+
 def _by_receiver(paths: "rt.Paths") -> Iterator[tuple[Numbers, Numbers]]:
     """Gains (antennas, paths): all, and without repeats. Where neighbouring triangles are nearly
     in one plane, the stock solver can reach the same path from both."""
@@ -111,9 +136,12 @@ def _by_receiver(paths: "rt.Paths") -> Iterator[tuple[Numbers, Numbers]]:
 
 
 def check_warnings(check: Check) -> list[str]:
-    if "overlap" in check:
-        return [check["overlap"], *_differences(check, "Mend the faces that coincide first")]
-    return _differences(check, 'Raise tracing.rays, or set tracing.engine = "sionna"')
+    cure = 'Raise tracing.rays, or set tracing.engine = "sionna"'
+    cure = "Mend the faces that coincide first" if "overlap" in check else cure
+    found = [check["overlap"]] if "overlap" in check else []
+    if abs(gap := check.get("diffuse_gap_db", 0)) > DIFFUSE_GAP_DB:
+        found.append(f"The diffuse power differs from the stock solver's by {gap:.1f} dB. {cure}")
+    return found + _differences(check, cure)
 
 
 def _differences(check: Check, cure: str) -> list[str]:

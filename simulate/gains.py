@@ -17,7 +17,7 @@ from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.engine.stock import StockEngine
 from riskbeam.simulate.engine.world import World
 from riskbeam.simulate.network.antennas import station_array
-from riskbeam.simulate.path_sums import band_mean, path_terms
+from riskbeam.simulate.path_sums import beam_sums
 from riskbeam.stations import Station
 
 ENGINES: dict[str, type[Engine]] = {"fast": FastEngine, "sionna": StockEngine}
@@ -38,12 +38,18 @@ class Gains:
 
 
 def engines_for(
-    model: SceneModel, ground: Ground, stations: Sequence[Station], tracing: TracingSettings
+    model: SceneModel,
+    ground: Ground,
+    stations: Sequence[Station],
+    tracing: TracingSettings,
+    seed: int = 0,
 ) -> list[Engine]:
     """One for each station, all in one Sionna scene. Each keeps its search for later calls."""
     world, engines = World(model.sionna_scene(), model.origin, ground.geometry), []
     effects = Effects(
-        **tracing.model_dump(exclude={"engine", "chunk", "over_roofs"}), indoor=ground.indoor
+        **tracing.model_dump(exclude={"engine", "chunk", "over_roofs"}),
+        seed=seed,
+        indoor=ground.indoor,
     )
     kind = ENGINES[tracing.engine]
     for each in stations:
@@ -82,7 +88,7 @@ def gains(
         for batch in engine.path_batches(positions, materials):
             found.path_count[batch.rows, k] = np.diff(batch.starts)
             found.line_of_sight[batch.rows, k] = batch.line_of_sight
-            for rows, terms, delays in path_terms(batch, len(own)):
-                found.channel[rows, k, : len(weights)] = terms.sum(axis=1)
-                found.power[rows, k, : len(own)] = band_mean(terms @ weights, delays, bandwidth_hz)
+            channel, power = beam_sums(batch, weights, bandwidth_hz)
+            found.channel[batch.rows, k, : len(weights)] = channel
+            found.power[batch.rows, k, : len(own)] = power
     return found

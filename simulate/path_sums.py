@@ -1,10 +1,11 @@
 """Sums over each position's paths: at the carrier, at subcarriers, and as a mean over a band."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from riskbeam.arrays import Floats, Indices, Numbers, Singles
+from riskbeam.arrays import Complexes, Floats, Indices, Numbers, Singles
 from riskbeam.simulate.engine.channels import PathBatch, phasors
 
 BLOCK_VALUES = 1 << 17  # complex numbers that a step holds
@@ -32,6 +33,24 @@ def channel_at(terms: Numbers, delays: Singles, frequencies: Floats | None) -> N
         return terms.sum(axis=1)
     turns = (-2 * np.pi * frequencies).astype(np.float32)
     return terms.transpose(0, 2, 1) @ phasors(delays[..., None] * turns)
+
+
+def beam_sums(batch: PathBatch, weights: Numbers, bandwidth_hz: float) -> tuple[Complexes, Singles]:
+    """Each position's channel at the carrier, and its power through the (antennas, beams) weights
+    as a mean over the band. Diffuse paths add their powers, whatever phases they were given."""
+    n, (antennas, beams) = len(batch.rows), weights.shape
+    channel, power = np.zeros((n, antennas), np.complex64), np.zeros((n, beams), np.float32)
+    exact, weights = replace(batch, rows=np.arange(n)), weights.astype(np.complex64)
+    if batch.diffuse is not None:
+        for rows, terms, _ in path_terms(exact.only(batch.diffuse), beams):
+            parts = (terms @ weights).view(np.float32)
+            both = np.einsum("npb,npb->nb", parts, parts)
+            channel[rows], power[rows] = terms.sum(axis=1), both[:, ::2] + both[:, 1::2]
+        exact = exact.only(~batch.diffuse)
+    for rows, terms, delays in path_terms(exact, beams):
+        channel[rows] += terms.sum(axis=1)
+        power[rows] += band_mean(terms @ weights, delays, bandwidth_hz)
+    return channel, power
 
 
 def band_mean(gains: Numbers, delays: Singles, bandwidth_hz: float) -> Singles:

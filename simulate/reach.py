@@ -45,8 +45,7 @@ def _gain(sampler: Sampler, positions: Floats) -> Floats:
 
 
 def coverage_problems(settings: Settings, share: float) -> list[str]:
-    # The survey runs on the fast engine, and scattering reaches where it cannot see.
-    if share or settings.tracing.diffuse_reflection:
+    if share:
         return []
     assert settings.region
     return [

@@ -293,6 +293,11 @@ def comparison(certificate: StoredCertificate, summary: Summary) -> list[str]:
 
 
 def stock_check(check: Json) -> str:
+    gap = check.get("diffuse_gap_db")
+    return _exact_paths(check) + ("" if gap is None else f" Diffuse power: {gap:+.1f} dB.")
+
+
+def _exact_paths(check: Json) -> str:
     if "found_power" in check:
         return (
             f"Against Sionna's stock solver at {check['positions']} positions, path by path: "

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from riskbeam.geodesy import LOCAL, Frame
 from riskbeam.settings.value_kinds import (
@@ -37,6 +37,7 @@ FOR_MAPS = (
     "building_height",
     "storey_height",
 )
+LOBES = {"directive": ("alpha_r",), "backscattering": ("alpha_r", "alpha_i", "lambda_")}
 Names = Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
 
 
@@ -54,6 +55,7 @@ class SceneSettings(Section):
     height_unit: Annotated[Literal["m", "ft"] | None, Word] = None
     building_height: Number = Field(default=12.0, ge=1, le=1000)
     storey_height: Number = Field(default=3.5, ge=1, le=20)
+    scattering: Fraction = 0.0  # of the materials that state none
     twin: str | None = None
 
     @property
@@ -72,6 +74,28 @@ class MaterialSettings(Section):
     conductivity: Number | None = Field(default=None, ge=0)
     thickness: Number | None = Field(default=None, gt=0)
     scattering: Fraction | None = None
+    xpd: Fraction | None = None
+    scattering_pattern: Annotated[
+        Literal["lambertian", "directive", "backscattering"] | None, Word
+    ] = None
+    alpha_r: Whole | None = Field(default=None, ge=1, le=100)
+    alpha_i: Whole | None = Field(default=None, ge=1, le=100)
+    lambda_: Fraction | None = None
+
+    @model_serializer(mode="wrap")
+    def _as_format_1(self, usual: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Newer keys count only where they are set, so that no stored result goes stale."""
+        newer = ("xpd", "scattering_pattern", *LOBES["backscattering"])
+        return {k: v for k, v in usual(self).items() if v is not None or k not in newer}
+
+    @model_validator(mode="after")
+    def _pattern_has_them(self) -> Self:
+        for key in LOBES["backscattering"]:
+            having = [name for name in LOBES if key in LOBES[name]]
+            if getattr(self, key) is not None and self.scattering_pattern not in having:
+                names = " or ".join(f'"{name}"' for name in having)
+                raise ValueError(f"sets {key}, which needs scattering_pattern = {names}")
+        return self
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

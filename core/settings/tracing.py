@@ -1,11 +1,12 @@
 """The settings of the ray tracer."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from riskbeam.settings.value_kinds import Section, Whole, Word
+from riskbeam.settings.value_kinds import Number, Section, Whole, Word
 
+MOST_PRUNED = 0.1
 MOST_STOCK_STEPS = 20_000_000  # rays x depth; the stock solver holds up to 230 bytes for each
 
 
@@ -18,23 +19,20 @@ class TracingSettings(Section):
     diffraction_lit_region: bool = True
     diffuse_reflection: bool = False
     over_roofs: bool = False
+    prune: Number = Field(default=0.0, ge=0, le=MOST_PRUNED)
     rays: Whole | None = Field(default=None, ge=1000, le=1_000_000_000)
     chunk: Whole | None = Field(default=None, ge=1, le=1_000_000)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _engine_follows_effects(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("diffuse_reflection") is True:
-            return {"engine": "sionna", **given}
-        return given
+    @property
+    def was_stock(self) -> bool:
+        """Whether an earlier release chose the sionna engine for these."""
+        slow = self.diffraction or self.diffuse_reflection
+        return slow and "engine" not in self.model_fields_set
 
     @model_validator(mode="after")
     def _engine_can_do_it(self) -> Self:
-        if self.engine == "fast" and self.diffuse_reflection:
-            raise ValueError(
-                "asks for diffuse_reflection, which the fast engine lacks; "
-                'set tracing.engine = "sionna"'
-            )
+        if self.engine == "sionna" and self.prune:
+            raise ValueError("sets prune, which only the fast engine does; set tracing.prune = 0")
         if not self.diffraction and (self.edge_diffraction or not self.diffraction_lit_region):
             name = "edge_diffraction" if self.edge_diffraction else "diffraction_lit_region"
             raise ValueError(f"sets {name}, which does nothing alone; set tracing.diffraction too")

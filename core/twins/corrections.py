@@ -27,6 +27,7 @@ class Propagation:
     reflected_db: float = 0.0
     diffracted_db: float = 0.0
     mixed_db: float = 0.0
+    diffuse_db: float = 0.0
     over_roofs_db: float = 0.0
     rays: bool = True  # without them, the background is all
     pivot_m: float = 100.0  # where the slopes lose nothing
@@ -35,8 +36,8 @@ class Propagation:
     @property
     def of_rays(self) -> Floats:
         """Linear, in the order of the engine's routes. The line of sight sets the scale."""
-        weights = (0, self.reflected_db, self.diffracted_db, self.mixed_db, self.over_roofs_db)
-        return 10 ** (np.array(weights) / 10)
+        exact = (0, self.reflected_db, self.diffracted_db, self.mixed_db)
+        return 10 ** (np.array([*exact, self.diffuse_db, self.over_roofs_db]) / 10)
 
     def weights(self, metres: Floats, shadow_db: Floats) -> Floats:
         """(n, routes), with the background last."""

@@ -22,7 +22,15 @@ from riskbeam.twins.summary import FitSummary
 from riskbeam.twins.twin import FittedCell, Twin, TwinDraw, TwinValues
 
 DRAWS = 32
-ROUTES = ("line of sight", "reflected", "diffracted", "mixed", "over roofs", "background")
+ROUTES = (
+    "line of sight",
+    "reflected",
+    "diffracted",
+    "mixed",
+    "diffuse",
+    "over roofs",
+    "background",
+)
 FAR_OFF_DB = 20.0
 
 

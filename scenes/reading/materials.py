@@ -9,6 +9,7 @@ from riskbeam.errors import InputError, nearest_hint
 from riskbeam.scenes.backend import mi, rt
 from riskbeam.scenes.reading.files import loose
 from riskbeam.settings import MaterialSettings
+from riskbeam.settings.site import LOBES
 from riskbeam.settings.toml_files import toml_key
 
 ITU = rt.radio_materials.itu.ITU_MATERIALS_PROPERTIES
@@ -36,6 +37,7 @@ class Material:
     thickness: float
     scattering: float
     xpd: float
+    lobes: tuple[int, int, float] | None = None  # Sionna's alpha_r, alpha_i, lambda_; or Lambertian
 
     @property
     def bands(self) -> str:
@@ -60,7 +62,10 @@ class Material:
     def for_sionna(self) -> "rt.RadioMaterial":
         values = (self.thickness, self.permittivity, self.conductivity, self.scattering, self.xpd)
         colour = rt.ITURadioMaterial.ITU_MATERIAL_COLORS.get(self.itu, (0.5, 0.5, 0.5))
-        return rt.RadioMaterial(f"mat-{self.name}", *values, color=colour)
+        material = rt.RadioMaterial(f"mat-{self.name}", *values, color=colour)
+        if self.lobes:
+            material.scattering_pattern = rt.BackscatteringPattern(*self.lobes)
+        return material
 
 
 def as_sionna_reads(name: str, outer: Mapping[str, object], stated: XmlMaterial) -> XmlMaterial:
@@ -81,9 +86,9 @@ def as_sionna_reads(name: str, outer: Mapping[str, object], stated: XmlMaterial)
 
 def resolve_materials(
     found: Mapping[str, XmlMaterial], table: Mapping[str, MaterialSettings], frequency: float,
-    place: str,
+    place: str, scattering: float = 0.0,
 ) -> dict[str, Material]:  # fmt: skip
-    """By the id in the XML."""
+    """By the id in the XML. `scattering` is that of those which state none."""
     entries = {_plain(key): entry for key, entry in table.items()}
     spellings = {spelling for key in found for spelling in _spellings(key)}
     for key in table:
@@ -95,7 +100,9 @@ def resolve_materials(
     for key, xml in found.items():
         entry = next((entries[each] for each in _spellings(key) if each in entries), None)
         name = _shown(key) if names.count(_shown(key)) == 1 else key
-        resolved[key] = _material(name, xml, entry or MaterialSettings(), frequency, place)
+        resolved[key] = _material(
+            name, xml, entry or MaterialSettings(), frequency, place, scattering
+        )
     return resolved
 
 
@@ -114,8 +121,9 @@ def _spellings(key: str) -> list[str]:
 
 
 def _material(
-    name: str, xml: XmlMaterial, entry: MaterialSettings, frequency: float, place: str
-) -> Material:
+    name: str, xml: XmlMaterial, entry: MaterialSettings, frequency: float, place: str,
+    scattering: float,
+) -> Material:  # fmt: skip
     def stated(key: str, default: float, low: float, high: float = math.inf) -> float:
         try:
             value = float(str(xml.properties.get(key, default)))
@@ -151,6 +159,11 @@ def _material(
             if itu not in ITU:
                 itu, origin = FALLBACK, "fallback"
     permittivity, conductivity = _itu_values(itu, frequency) if itu else values
+    lobes = (
+        entry.alpha_r or 1,
+        entry.alpha_i or 1,
+        1.0 if entry.lambda_ is None else entry.lambda_,
+    )
     return Material(
         name,
         itu,
@@ -158,8 +171,11 @@ def _material(
         permittivity or 1.0,
         conductivity or 0.0,
         entry.thickness or stated("thickness", rt.constants.DEFAULT_THICKNESS, 0),
-        stated("scattering_coefficient", 0, 0, 1) if entry.scattering is None else entry.scattering,
-        stated("xpd_coefficient", 0, 0, 1),
+        stated("scattering_coefficient", scattering, 0, 1)
+        if entry.scattering is None
+        else entry.scattering,
+        stated("xpd_coefficient", 0, 0, 1) if entry.xpd is None else entry.xpd,
+        lobes if entry.scattering_pattern in LOBES else None,
     )
 
 

@@ -72,7 +72,9 @@ class _Part(NamedTuple):
 def load_model(scene: SceneFile, settings: Settings, place: str) -> SceneModel:
     shapes, found = read_shapes(scene)
     frequency, y_up = settings.scene.frequency_hz, settings.scene.up == "y"
-    resolved = resolve_materials(found, settings.materials, frequency, place)
+    resolved = resolve_materials(
+        found, settings.materials, frequency, place, settings.scene.scattering
+    )
     parts, warnings = _placed(scene, shapes, y_up, far=False)
     if shapes and not parts:
         raise InputError(f"{scene.path}: its meshes have no faces; export them again")

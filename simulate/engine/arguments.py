@@ -15,7 +15,6 @@ Materials = Sequence[Mapping[str, tuple[float, float]]]
 
 # `PathSolver`'s other switches: the one value that the engine has, and what the other would mean.
 _FIXED = {
-    "diffuse_reflection": (False, "diffuse scattering"),
     "synthetic_array": (True, "tracing each antenna on its own"),
     "los": (True, "leaving out the line of sight"),
     "specular_reflection": (True, "leaving out reflections"),
@@ -23,7 +22,6 @@ _FIXED = {
 _OTHERWISE = {
     "samples_per_src": "it is called rays here, and the default is usually enough",
     "max_num_paths_per_src": "leave it out: no path is ever dropped for want of room",
-    "seed": "leave it out: the search is not random",
 }
 
 
@@ -63,6 +61,12 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     if not (isinstance(value, numbers.Real) and low <= float(value) <= high and value % 1 == 0):
         raise InputError(f"{name} is {value!r}, but must be a whole number from {low} to {high:,}")
     return int(float(value))
+
+
+def share(name: str, value: object, high: float) -> float:
+    if not (isinstance(value, numbers.Real) and 0 <= float(value) <= high):
+        raise InputError(f"{name} is {value!r}, but must be a share from 0 to {high:g}")
+    return float(value)
 
 
 def switch(name: str, value: object) -> bool:

@@ -21,7 +21,9 @@ class Effects:
     edge_diffraction: bool = False
     diffraction_lit_region: bool = True
     diffuse_reflection: bool = False
+    prune: float = 0.0  # the share of a position's power that the fast engine may drop
     rays: int | None = None  # None leaves it to the engine
+    seed: int = 0  # of the fast engine's diffuse phases
     indoor: bool = False  # so that each position has many paths
 
 

@@ -111,15 +111,24 @@ class PathBatch:
     steering: Complexes  # (paths, tx antennas); of modulus 1, but for measured beams
     delay: Singles  # (paths,) seconds
     line_of_sight: Mask  # (m,)
+    diffuse: Mask | None = None  # (paths,) those whose phase is drawn, and whose powers add
+
+    def only(self, paths: Mask) -> "PathBatch":
+        starts, kept = np.append(0, np.cumsum(paths))[self.starts], np.flatnonzero(paths)
+        amplitude, steering = self.amplitude.take(kept, 0), self.steering.take(kept, 0)
+        return PathBatch(
+            self.rows, starts, amplitude, steering, self.delay[kept], self.line_of_sight
+        )
 
 
 class Route(IntEnum):
     DIRECT = 0
     SPECULAR = 1  # reflected or refracted
     BENT = 2  # diffracted, and nothing else
-    OTHER = 3
-    OVER_ROOFS = 4
-    BACKGROUND = 5  # of a twin
+    OTHER = 3  # diffracted, and more
+    DIFFUSE = 4
+    OVER_ROOFS = 5
+    BACKGROUND = 6  # of a twin
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +20,14 @@ from riskbeam.simulate.engine.channels import (
     require_finite,
 )
 from riskbeam.simulate.engine.diffraction.cones import EdgeCandidates
-from riskbeam.simulate.engine.diffraction.solving import sift, solve_pairs
+from riskbeam.simulate.engine.diffraction.solving import possible_pairs, solve_pairs
 from riskbeam.simulate.engine.fields.collecting import Asked, Collector
 from riskbeam.simulate.engine.fields.evaluation import evaluate, slab_values
 from riskbeam.simulate.engine.fields.link import AT_REST, CARRIER, Link, Receivers, Tones
 from riskbeam.simulate.engine.fields.listing import Traced, departures, path_batch
 from riskbeam.simulate.engine.fields.overlaps import Overlap
+from riskbeam.simulate.engine.fields.pruning import prune
+from riskbeam.simulate.engine.scattering.diffuse import DiffusePaths
 from riskbeam.simulate.engine.specular.candidates import Ranges, SpecularCandidates
 from riskbeam.simulate.engine.specular.discovery import Search
 from riskbeam.simulate.engine.specular.solving import Found, solve
@@ -53,6 +56,9 @@ class FastEngine(Engine):
         if effects.diffraction and self._search.max_depth:
             options = (effects.edge_diffraction, effects.diffraction_lit_region)
             self._edges = EdgeCandidates(world, self._search, *options)
+        self._diffuse = None
+        if effects.diffuse_reflection and self._search.max_depth:
+            self._diffuse = DiffusePaths(world.surfaces, self._search, effects)
         self.rays_cast = 0  # while solving
         self.overlap: Overlap | None = None  # the first that its paths have met
 
@@ -65,6 +71,13 @@ class FastEngine(Engine):
         """The same search, for other antennas."""
         other = copy.copy(self)
         other.source = replace(self.source, arrays=(tx, rx))
+        return other
+
+    def unpruned(self, *, diffuse: bool) -> "FastEngine":
+        """The same search, with all its paths; with the diffuse ones only if asked."""
+        other = copy.copy(self)
+        other._diffuse = self._diffuse if diffuse else None
+        other.effects = replace(self.effects, diffuse_reflection=bool(other._diffuse), prune=0.0)
         return other
 
     def __call__(
@@ -96,8 +109,9 @@ class FastEngine(Engine):
                 yield path_batch(link, parts, batch)
 
     def departures(self, positions: Numbers, carriers: Sequence[Carrier]) -> Iterator[Departures]:
+        """None is pruned, since an antenna may favour the weakest."""
         wanted = [(self._link(self._unaimed, k.frequency), k.materials[:1]) for k in carriers]
-        for k, batch, parts in self._traced(wanted, positions, AT_REST, DEPARTURE_BYTES):
+        for k, batch, parts in self._traced(wanted, positions, AT_REST, DEPARTURE_BYTES, False):
             yield departures(parts, batch, k)
 
     def _link(self, source: Source, frequency: float | None = None) -> Link:
@@ -106,7 +120,7 @@ class FastEngine(Engine):
 
     def _traced(
         self, wanted: Sequence[tuple[Link, MaterialSets]], positions: Numbers,
-        receivers: Receivers, more: int,
+        receivers: Receivers, more: int, may_prune: bool = True,
     ) -> Iterator[tuple[int, Indices, list[Traced]]]:  # fmt: skip
         """Each batch is solved once, and comes with the fields of each link in turn. `more` is the
         bytes that the caller needs for each path."""
@@ -116,15 +130,18 @@ class FastEngine(Engine):
         layers = max(len(materials) * link.pairs for link, materials in wanted)
         per_path = 52 + 16 * self._search.max_depth + 8 * layers + more
         cost = np.diff(ranges)[:, 0] * per_path + np.diff(at_edges)[:, 0] * (per_path // SIFTED)
-        waiting = list(_batches(self._neighbours_together(local, ranges[:, 0]), cost))[::-1]
-        values = slab_values(*wanted[0])
+        diffuse = self._diffuse and self._diffuse.lit_for(wanted[0][0])
+        coarse = diffuse.coarseness(local) if diffuse else np.ones(len(local), np.float32)
+        cost += diffuse.bytes_a_position(per_path) if diffuse else 0
+        order = self._neighbours_together(local, 2 * ranges[:, 0] + (coarse > 1))
+        waiting = list(_batches(order, cost))[::-1]
+        values, exactly = slab_values(*wanted[0]), partial(evaluate, self.world.surfaces)
         while waiting:
             batch = waiting.pop()
             most = 2 * BATCH_BYTES / per_path if len(batch) > 1 else np.inf
             # Taking rows is several times quicker than indexing them.
-            solved = self._solve(
-                local.take(batch, 0), ranges.take(batch, 0), at_edges.take(batch, 0), most
-            )
+            own = (local.take(batch, 0), ranges.take(batch, 0), at_edges.take(batch, 0))
+            solved = self._solve(*own, coarse[batch], diffuse, most)
             if solved is None:
                 waiting += np.array_split(batch, 2)[::-1]
                 continue
@@ -132,25 +149,35 @@ class FastEngine(Engine):
             for k, (link, materials) in enumerate(wanted):
                 parts = []
                 for found in (each for each in solved if each.count):
-                    fields = evaluate(self.world.surfaces, link, found, materials, orientation)
+                    how = diffuse.evaluate if diffuse and found.scattered else exactly
+                    fields = how(link, found, materials, orientation)
                     require_finite(fields.gain.numpy()[:-2])
                     parts.append((found, fields))
+                if parts and may_prune and self.effects.prune:
+                    prune(parts, len(materials), link.pairs, self.effects.prune)
                 if not k:
                     self.overlap = self.overlap or self.world.overlaps.met_by(parts, values)
                 yield k, batch, parts
 
     def _solve(
-        self, positions: Singles, ranges: Ranges, at_edges: Ranges, most: float
-    ) -> list[Found] | None:
-        """The specular paths, then the diffracted ones. None if there may be more than `most`."""
-        diffracted = []
+        self, positions: Singles, ranges: Ranges, at_edges: Ranges, coarse: Singles,
+        diffuse: DiffusePaths | None, most: float,
+    ) -> list[Found] | None:  # fmt: skip
+        """The specular paths, the diffracted and the diffuse ones. None if there may be more than
+        `most` of a kind."""
+        diffracted, scattered = (
+            [],
+            diffuse.solve(positions, coarse, ranges[:, 0], most) if diffuse else [],
+        )
+        if scattered is None:
+            return None
         if self._edges:
-            pairs = sift(self._edges, positions, at_edges)
+            pairs = possible_pairs(self._edges, positions, at_edges)
             if pairs.count > most:
                 return None
             if pairs.count:
                 diffracted.append(solve_pairs(self._edges, pairs))
-        solved = [solve(self._candidates, positions, ranges), *diffracted]
+        solved = [solve(self._candidates, positions, ranges), *diffracted, *scattered]
         self.rays_cast += sum(each.rays for each in solved)
         return solved
 

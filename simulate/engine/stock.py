@@ -22,6 +22,7 @@ from riskbeam.simulate.engine.world import World
 
 RAYS = 1_000_000
 DIFFUSE_RAYS = 100_000  # every ray then makes paths of its own
+NOT_ITS_OWN = ("prune", "rays", "seed", "indoor")
 RECEIVERS = 4  # a call; with many more, the solver's hash table drops paths without a word
 
 
@@ -37,7 +38,7 @@ class StockEngine(Engine):
         crowded = effects.indoor or effects.diffraction or scatters or effects.max_depth > 3
         self.receivers = 1 if crowded else RECEIVERS
         rays = effects.rays or (DIFFUSE_RAYS if scatters else RAYS)
-        self.options = {k: v for k, v in vars(effects).items() if k not in ("rays", "indoor")}
+        self.options = {k: v for k, v in vars(effects).items() if k not in NOT_ITS_OWN}
         self.options["samples_per_src"] = rays
         self.options["max_num_paths_per_src"] = 1_000_000 + rays * effects.max_depth * scatters
 
@@ -126,10 +127,9 @@ def _departures(paths: "rt.Paths", carrier: int, rows: Indices) -> Departures:
 
     kinds, known = listed(paths.interactions), rt.constants.InteractionType
     count, bent = (kinds != known.NONE).sum(axis=0), (kinds == known.DIFFRACTION).any(axis=0)
-    other = bent | (kinds == known.DIFFUSE).any(axis=0)
     route = np.select(
-        [count == 0, bent & (count == 1), other],
-        [Route.DIRECT, Route.BENT, Route.OTHER],
+        [count == 0, bent & (count == 1), bent, (kinds == known.DIFFUSE).any(axis=0)],
+        [Route.DIRECT, Route.BENT, Route.OTHER, Route.DIFFUSE],
         Route.SPECULAR,
     )
     return Departures(

@@ -52,7 +52,7 @@ class Surfaces:
         self.largest_plane = int(np.bincount(plane, geometry.area, minlength=1).argmax())
         self._plane_normal = geometry.normal[largest]
         self._plane_offset = (self._plane_normal * centre[largest]).sum(axis=1)
-        self._normal = geometry.normal
+        self.normal = geometry.normal
         self.plane = plane  # of each triangle
         self._faces = floats(with_integers(geometry.normal, plane))
         material = np.repeat(geometry.material[:, None], 3, axis=1)
@@ -76,12 +76,12 @@ class Surfaces:
         """The triangles that are nearly level, but not quite, and seen at a glancing angle."""
         tilted = self.triangles[self._tilted]
         toward = tilted[:, 0] - point
-        glancing = np.abs((toward * self._normal[self._tilted]).sum(axis=1))
+        glancing = np.abs((toward * self.normal[self._tilted]).sum(axis=1))
         return tilted[glancing < GLANCING * np.linalg.norm(toward, axis=1)]
 
     @cached_property
     def _tilted(self) -> Indices:
-        slope = np.hypot(self._normal[:, 0], self._normal[:, 1])
+        slope = np.hypot(self.normal[:, 0], self.normal[:, 1])
         return np.flatnonzero((slope > 10 * NORMAL_STEP) & (slope < GLANCING))
 
     @cached_property

@@ -14,6 +14,7 @@ from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import aligned_zeros
+from riskbeam.settings.tracing import MOST_PRUNED
 from riskbeam.simulate.engine import arguments
 from riskbeam.simulate.engine.base import Effects, Source
 from riskbeam.simulate.engine.channels import Channels, MaterialSets
@@ -46,8 +47,10 @@ class Tracer:
     sees it as it then is; moving a transmitter or an object costs a new search.
 
     transmitter: a name, where the scene has several; a list of names adds an axis for them.
-    max_depth, refraction, diffraction, edge_diffraction, diffraction_lit_region: as in Sionna's
-        `PathSolver`, with its defaults.
+    max_depth, refraction, diffraction, edge_diffraction, diffraction_lit_region,
+        diffuse_reflection: as in Sionna's `PathSolver`, with its defaults.
+    seed: of the diffuse paths' phases. It changes no path's power.
+    prune: drops each position's weakest paths, while they carry at most this share of its power.
     rays: how many search for paths; 4 million by default.
     origin: where the scene's own (0, 0, 0) lies among the positions, such as on a map.
         Transmitters stay in the scene's frame.
@@ -63,6 +66,9 @@ class Tracer:
         diffraction: bool = False,
         edge_diffraction: bool = False,
         diffraction_lit_region: bool = True,
+        diffuse_reflection: bool = False,
+        seed: int = 0,
+        prune: float = 0.0,
         rays: int | None = None,
         origin: ArrayLike = ZERO,
         **others: object,
@@ -78,6 +84,9 @@ class Tracer:
             arguments.switch("diffraction", diffraction),
             arguments.switch("edge_diffraction", edge_diffraction),
             arguments.switch("diffraction_lit_region", diffraction_lit_region),
+            arguments.switch("diffuse_reflection", diffuse_reflection),
+            arguments.share("prune", prune, MOST_PRUNED),
+            seed=arguments.whole("seed", seed, 0, 2**53),
             rays=arguments.whole("rays", rays, 1000, 10**9) if rays else None,
         )
         self._world: World | None = None
@@ -210,6 +219,9 @@ def trace(
     diffraction: bool = False,
     edge_diffraction: bool = False,
     diffraction_lit_region: bool = True,
+    diffuse_reflection: bool = False,
+    seed: int = 0,
+    prune: float = 0.0,
     rays: int | None = None,
     origin: ArrayLike = ZERO,
     frequencies: ArrayLike | None = None,
@@ -228,6 +240,9 @@ def trace(
         diffraction=diffraction,
         edge_diffraction=edge_diffraction,
         diffraction_lit_region=diffraction_lit_region,
+        diffuse_reflection=diffuse_reflection,
+        seed=seed,
+        prune=prune,
         rays=rays,
         origin=origin,
         **others,

@@ -12,9 +12,17 @@ from riskbeam.scenes.placing.probing import UP
 from riskbeam.scenes.reading.materials import Material
 from riskbeam.scenes.site import Site
 from riskbeam.simulate.engine.base import Engine
-from riskbeam.simulate.engine.channels import Carrier, Departures, MaterialSets, PathBatch, phasors
+from riskbeam.simulate.engine.channels import (
+    Carrier,
+    Departures,
+    MaterialSets,
+    PathBatch,
+    Route,
+    phasors,
+)
 from riskbeam.simulate.engine.diffraction.over_roofs import OverRoofs
 from riskbeam.simulate.engine.diffraction.profiles import ridges
+from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.gains import engines_for
 from riskbeam.simulate.network.antennas import AimedAntenna, PathTables, angles_deg
 from riskbeam.simulate.network.background import shadow_db, weighed, with_background
@@ -97,6 +105,7 @@ class Mast:
             return
         ((k, cell),) = self.cells.items()
         antenna, beams = self._antennas[k], cell.station.beams
+        drawn = isinstance(self.engine, FastEngine) and self.engine.effects.diffuse_reflection
         for paths in self._departures(positions, materials, outdoors):
             if self.twin:
                 of_rays = self.twin.values.propagation.of_rays
@@ -118,6 +127,7 @@ class Mast:
                     steering,
                     paths.delay[some],
                     paths.line_of_sight[rows],
+                    paths.route[some] == Route.DIFFUSE if drawn else None,
                 )
 
     @cached_property
@@ -176,7 +186,9 @@ class Masts:
         self._site, self._searched, self._forgets = site, searched, one_at_a_time
         self._groups, self._ready = by_mast(site.cells), dict[int, Mast]()
         stations = [site.stations[group[0]] for group in self._groups]
-        self._engines = engines_for(site.model, site.ground, stations, site.settings.tracing)
+        self._engines = engines_for(
+            site.model, site.ground, stations, site.settings.tracing, site.settings.seed
+        )
         self.world = self._engines[0].world
 
     def __len__(self) -> int:

@@ -149,11 +149,11 @@ def _parameters(site: Site, users: int, reached: int) -> dict[str, object]:
             "max_path_depth": depth,
             "max_reflections": depth,
             "max_diffractions": min(depth, int(tracing.diffraction)),
-            "max_scattering": 0,
+            "max_scattering": depth * tracing.diffuse_reflection,
             "max_transmissions": depth * tracing.refraction,
             "terrain_reflection": True,
             "terrain_diffraction": tracing.diffraction,
-            "terrain_scattering": False,
+            "terrain_scattering": tracing.diffuse_reflection,
             "num_rays": tracing.rays or RAYS,
             "ray_casting_method": "uniform",
             "ray_casting_range_az": 360.0,
@@ -172,7 +172,9 @@ def _parameters(site: Site, users: int, reached: int) -> dict[str, object]:
                 "permittivity": each.permittivity,
                 "conductivity": each.conductivity,
                 "thickness": each.thickness,
-                "scattering_model": "none",
+                "scattering_model": ("directive" if each.lobes else "lambertian")
+                if tracing.diffuse_reflection and each.scattering
+                else "none",
                 "scattering_coefficient": each.scattering,
                 "cross_polarization_coefficient": each.xpd,
             }

@@ -92,8 +92,7 @@ class ChannelRequest:
     def listed_paths(self, settings: Settings, usual: int) -> int:
         if self.deepmimo and settings.tracing.engine != "fast":
             raise InputError(
-                "--deepmimo needs the fast engine, which has no diffuse_reflection. Leave out "
-                "tracing.engine and that effect; or, for them, leave out --deepmimo"
+                "--deepmimo needs the fast engine; leave out tracing.engine, or --deepmimo"
             )
         if self.deepmimo and settings.scene.twin:
             raise InputError(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskbeam.arrays import Floats
+from riskbeam.arrays import Floats, slices
 from riskbeam.formats.channel_file import ANGLES, channel_arrays
 from riskbeam.formats.hdf5_writing import Array, Tables
 from riskbeam.simulate.engine.base import planar_array
@@ -13,6 +13,8 @@ from riskbeam.simulate.gains import as_fast
 from riskbeam.simulate.jobs.chunks import Arrays, Chunk
 from riskbeam.simulate.path_sums import channel_at, gain_and_spread, path_terms
 from riskbeam.simulate.streaming.places import PlacesJob
+
+LISTED = 512  # positions at a time, where each has thousands of paths
 
 
 @dataclass(eq=False)
@@ -42,11 +44,13 @@ class ChannelJob(PlacesJob):
             rows["line_of_sight"][batch.rows] = batch.line_of_sight
             for some, terms, delays in path_terms(batch, self._tones):
                 rows["channel"][some, 0] = channel_at(terms, delays, self.frequencies)
-        if self.paths:
-            self._list_strongest(rows["position"], rows)
+        step = LISTED if self.site.settings.tracing.diffuse_reflection else chunk.rows
+        for part in slices(chunk.rows if self.paths else 0, step):
+            self._list_strongest({name: each[part] for name, each in rows.items()})
         return rows
 
-    def _list_strongest(self, positions: Floats, rows: Arrays) -> None:
+    def _list_strongest(self, rows: Arrays) -> None:
+        positions = rows["position"]
         isotropic = as_fast(self.engine).with_arrays(planar_array(), planar_array())
         paths = isotropic(positions, self.true_materials, paths=True).paths
         assert paths
@@ -63,4 +67,4 @@ class ChannelJob(PlacesJob):
             np.bincount(paths.position[each], power[each], len(positions))
             for each in (dropped, order)
         )
-        rows["paths/dropped"] = lost / np.where(whole > 0, whole, 1)
+        rows["paths/dropped"][:] = lost / np.where(whole > 0, whole, 1)

@@ -31,6 +31,8 @@ def why_trace(folder: ResultFolder, recipe: Recipe, places: Places, job: Channel
             stored[POSITIONS] = "others"
         elif not stored[POSITIONS].startswith(AS_READ):
             stored[POSITIONS] = recipe[POSITIONS]
+        if job.site.settings.tracing.was_stock and stored["tracing.engine"] == "sionna":
+            recipe = recipe | {"tracing.engine": "sionna", "seed": None}
         edition = json.loads(file.attrs.get("edition", "null"))
         if (reason := why_stale([stored], recipe)) or edition == EDITION:
             return reason
@@ -38,7 +40,7 @@ def why_trace(folder: ResultFolder, recipe: Recipe, places: Places, job: Channel
 
 
 def _lost_paths(file: h5py.File, job: ChannelJob) -> str | None:
-    if job.site.settings.tracing.engine != "fast":
+    if json.loads(file.attrs["recipe"])["tracing.engine"] != "fast":
         return None
     most = min(MOST_USERS, MOST_VALUES // math.prod(file["channel"].shape[1:]) + 1)
     rows = slice(None, None, -(-len(file["position"]) // most))

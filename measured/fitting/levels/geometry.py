@@ -22,6 +22,7 @@ from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.placing.probing import UPRIGHT
 from riskbeam.scenes.site import Site, load_site
 from riskbeam.settings import MaterialSettings
+from riskbeam.settings.site import LOBES
 from riskbeam.simulate.engine.channels import MaterialSets, Route
 from riskbeam.simulate.engine.device import one_thread
 from riskbeam.simulate.network.masts import Masts, by_mast
@@ -213,7 +214,9 @@ def other_heights(trial: Trial, now: Candidate) -> Trial | None:
 
 def materials_matter(now: Candidate) -> bool:
     shares = now.model[now.judge.sample].shares(now.fit.unknowns, now.fit.posterior.z)
-    return bool(shares[[Route.SPECULAR, Route.BENT, Route.OTHER]].sum() > LEAST_SHARE)
+    return bool(
+        shares[[Route.SPECULAR, Route.BENT, Route.OTHER, Route.DIFFUSE]].sum() > LEAST_SHARE
+    )
 
 
 def other_materials(trial: Trial, now: Candidate) -> Trial | None:
@@ -233,7 +236,10 @@ def other_materials(trial: Trial, now: Candidate) -> Trial | None:
         return None
     (name, kind, _), settings = changes[int(np.argmin(costs))], trial.experiment.settings
     own = site.model.materials[[each.name for each in site.model.materials].index(name)]
-    entry = MaterialSettings(itu=kind, thickness=own.thickness, scattering=own.scattering)
+    lobes = dict[str, object](zip(LOBES["backscattering"], own.lobes or (), strict=False))
+    lobes |= {"scattering_pattern": "backscattering"} if lobes else {}
+    rough = {"scattering": own.scattering, "xpd": own.xpd or None, **lobes}
+    entry = MaterialSettings.model_validate({"itu": kind, "thickness": own.thickness, **rough})
     settings = settings.model_copy(update={"materials": settings.materials | {name: entry}})
     other = trial.rebuilt(trial.experiment.with_settings(settings))
     return other and replace(other, materials={name: kind})

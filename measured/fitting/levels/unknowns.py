@@ -11,7 +11,7 @@ from riskbeam.measured.fitting.solving import Prior, Priors
 from riskbeam.stations import RadioCell
 from riskbeam.twins.corrections import Adjustment, Propagation, sector_of
 
-WEIGHTS = ("reflected_db", "diffracted_db", "mixed_db", "over_roofs_db")
+WEIGHTS = ("reflected_db", "diffracted_db", "mixed_db", "diffuse_db", "over_roofs_db")
 DIRECTION, PATTERN = ("turn_deg", "tilt_deg"), ("wider", "taller", "front_to_back_db")
 SHARED = {
     "level_db": Prior(0, 20),

@@ -1,21 +1,19 @@
-"""Step 2 for diffraction. A position has thousands of candidates and few are paths, so geometry
-sifts them first, and rays try only the pairs of position and candidate that are left."""
+"""Step 2 for diffraction: sift each position's candidates, and try the rest with rays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskbeam.arrays import Indices, Singles
 from riskbeam.scenes.backend import DeviceArray, dr, mi, rt
-from riskbeam.simulate.engine.device import NONE, lanes, put, row, tagged, uints, vectors, xyz
+from riskbeam.simulate.engine.device import NONE, put, row, tagged, vectors, xyz
 from riskbeam.simulate.engine.diffraction.cones import EdgeCandidates
 from riskbeam.simulate.engine.diffraction.edges import Edge
+from riskbeam.simulate.engine.sifting import Pairs, sift
 from riskbeam.simulate.engine.specular.candidates import Ranges
-from riskbeam.simulate.engine.specular.discovery import Search
 from riskbeam.simulate.engine.specular.solving import BENDS, Found, Walk, backtrack, toward_images
 from riskbeam.simulate.engine.surfaces import Mirror
-
-GROUP = 32  # positions of one voxel that a lane sifts: the bits of a word
 
 
 @dataclass(frozen=True)
@@ -48,52 +46,14 @@ class _Route:
         return images, possible
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """What sifting leaves: by voxel, then by candidate, so that neighbours cast like rays."""
-
-    count: int
-    positions: int
-    users: DeviceArray  # table (x, y, z, 0)
-    table: DeviceArray  # (position, entry)
-
-
-def sift(candidates: EdgeCandidates, positions: Singles, ranges: Ranges) -> Pairs:
+def possible_pairs(candidates: EdgeCandidates, positions: Singles, ranges: Ranges) -> Pairs:
     """The positions of a voxel must come together."""
-    n, users = len(positions), vectors(positions)
-    run = np.flatnonzero(np.diff(ranges, axis=0, prepend=-1).any(axis=1))
-    place = np.arange(n) - np.repeat(run, np.diff(run, append=n))
-    first = np.flatnonzero(place % GROUP == 0)
-    sizes = ranges[first, 1] - ranges[first, 0]
-    if not sizes.any():
-        return Pairs(0, n, users, None)
-    shift = ranges[first, 0] - (sizes.cumsum() - sizes)  # from a lane to its entry
-    groups = np.column_stack([first, np.diff(first, append=n), shift & NONE, sizes])
 
-    lane = dr.arange(mi.UInt32, int(sizes.sum()))
-    group = dr.gather(mi.UInt32, uints(np.repeat(np.arange(len(first), dtype="u4"), sizes)), lane)
-    start, members, to_entry, _ = dr.gather(mi.Vector4u, uints(groups), group)
-    entry = dr.gather(mi.UInt32, candidates.entries, lane + to_entry)
-    route = _Route.of(candidates, entry)
+    def sieve(entry: DeviceArray) -> Callable[[DeviceArray], DeviceArray]:
+        route = _Route.of(candidates, entry)
+        return lambda user: route.unfold(xyz(user), candidates.lit_region)[1]
 
-    def test(k: DeviceArray, passed: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
-        _, possible = route.unfold(xyz(row(users, start + k)), candidates.lit_region)
-        return k + 1, dr.select(possible, passed | (mi.UInt32(1) << k), passed)
-
-    _, passed = dr.while_loop((mi.UInt32(0), mi.UInt32(0)), lambda k, _: k < members, test)
-    counts = dr.popcnt(passed)
-    dr.eval(passed, counts, start, entry)
-    ends = dr.cumsum(counts)
-    count = int(ends.numpy()[-1])
-    table = dr.empty(mi.UInt32, 2 * count + 2)
-
-    def emit(left: DeviceArray, at: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
-        dr.scatter(table, mi.Vector2u(start + dr.tzcnt(left), entry), at)
-        return left & (left - 1), at + 1
-
-    dr.while_loop((passed, ends - counts), lambda left, _: left != 0, emit)
-    dr.eval(table)
-    return Pairs(count, n, users, table)
+    return sift(candidates.entries, vectors(positions), ranges, sieve)
 
 
 def solve_pairs(candidates: EdgeCandidates, pairs: Pairs) -> Found:
@@ -127,8 +87,16 @@ def solve_pairs(candidates: EdgeCandidates, pairs: Pairs) -> Found:
     dr.eval(interactions, route.index, walk.rays)
     rays = int(walk.rays.numpy().sum())
     pair = _without_rivals(pairs, np.flatnonzero(interactions.numpy() != 0), candidates.rivals)
-    found = _by_position(pairs, pair, search, vertices, interactions, route.index)
-    return replace(found, rays=rays, edges=candidates.edges.table)
+    packed = dr.empty(mi.Float, 4 * len(pair) * depth + 4)
+
+    def columns(own: DeviceArray, _: DeviceArray) -> list[DeviceArray]:
+        path = dr.arange(mi.UInt32, len(pair))
+        for k in range(depth):
+            put(packed, row(vertices, own * depth + k), path * depth + k)
+        return [dr.gather(mi.UInt32, each, own) for each in (interactions, route.index)]
+
+    tables = (pairs.users, *pairs.linked(pair, columns), packed)
+    return Found(len(pair), depth, search.refraction, *tables, rays, candidates.edges.table)
 
 
 def _without_rivals(pairs: Pairs, clear: Indices, rivals: Indices) -> Indices:
@@ -139,24 +107,3 @@ def _without_rivals(pairs: Pairs, clear: Indices, rivals: Indices) -> Indices:
     keys = (way[contested] << 32) | table[2 * clear[contested]]
     keep[contested[np.unique(keys, return_index=True)[1]]] = True
     return clear[keep]
-
-
-def _by_position(
-    pairs: Pairs, pair: Indices, search: Search, vertices: DeviceArray, interactions: DeviceArray,
-    edge: DeviceArray,
-) -> Found:  # fmt: skip
-    depth = search.max_depth
-    position = pairs.table.numpy()[2 * pair].astype(np.min_scalar_type(pairs.positions))
-    order = np.argsort(position, kind="stable")
-    pair, position, count = pair[order], position[order].astype(np.intp), len(pair)
-    previous = np.where(np.diff(position, prepend=-1) != 0, NONE, np.arange(count) - 1)
-    ends = np.flatnonzero(np.diff(position, append=-1))
-    last = np.full(pairs.positions, NONE, np.uint32)
-    last[position[ends]] = ends
-    links = np.column_stack([position, previous, interactions.numpy()[pair], edge.numpy()[pair]])
-    path, packed = dr.arange(mi.UInt32, count), dr.empty(mi.Float, 4 * count * depth + 4)
-    if count:
-        source = dr.gather(mi.UInt32, uints(pair), path)
-        for k in range(depth):
-            put(packed, row(vertices, source * depth + k), path * depth + k)
-    return Found(count, depth, search.refraction, pairs.users, lanes(last), uints(links), packed, 0)

@@ -41,7 +41,21 @@ class _Interaction:
     turn: DeviceArray  # rotates the field from the basis before into this vertex's own
 
 
-class _Course:
+@dataclass
+class Course:
+    """What the ends of a link need of a path's geometry."""
+
+    position: DeviceArray
+    previous: DeviceArray  # path of that position
+    count: DeviceArray  # of interactions
+    departure: DeviceArray
+    direction: DeviceArray  # in which it arrives
+    basis: DeviceArray  # of the field there
+    length: DeviceArray
+    spread: DeviceArray  # the field falls as 1 / spread
+
+
+class _Followed(Course):
     """A path's geometry, followed from the source."""
 
     def __init__(self, surfaces: Surfaces, link: Link, found: Found, path: DeviceArray) -> None:
@@ -80,7 +94,7 @@ class _Course:
             length, direction, basis = length + step, onward, dr.select(used, out, basis)
 
         self.length, self.direction, self.basis = length, direction, basis
-        self.spread, self.bend = length, None  # the field falls as 1 / spread
+        self.spread, self.bend = length, None
         if edge:
             self.spread = dr.sqrt(before * (length - before) * length)
             self.bend = Bend(edge, arriving, leaving, before, length - before, link.wavelength)
@@ -90,16 +104,32 @@ class _Course:
 def evaluate(
     surfaces: Surfaces, link: Link, found: Found, materials: MaterialSets, orientation: Floats
 ) -> Fields:
+    course = _Followed(surfaces, link, found, dr.arange(mi.UInt32, found.count))
+    sent = [jones_of(each, link.tx_to_world, course.departure, "out") for each in link.tx_patterns]
+    slabs, kinds = floats(slab_values(link, materials)), opaque(mi.UInt32, len(link.thickness))
+
+    def fields(index: DeviceArray) -> list[Jones]:
+        def slab(material: DeviceArray, cosine: DeviceArray) -> list[DeviceArray]:
+            return slab_coefficients(row(slabs, index * kinds + material), cosine, link.wavelength)
+
+        return _transport(sent, course, slab)
+
+    return received(link, found, course, len(materials), orientation, fields)
+
+
+def received(
+    link: Link, found: Found, course: Course, sets: int, orientation: Floats,
+    arriving: Callable[[DeviceArray], list[Jones]],
+) -> Fields:  # fmt: skip
+    """`arriving` gives a material set's field from each of the source's patterns."""
     path = dr.arange(mi.UInt32, found.count)
-    course = _Course(surfaces, link, found, path)
     departure, direction, count = course.departure, course.direction, course.count
     rx_to_world = rt.utils.rotation_matrix(mi.Point3f(_of_each(orientation, course.position)))
     to_basis = rt.utils.jones_matrix_rotator(
         direction, rt.utils.implicit_basis_vector(direction), course.basis
     )
-    sent = [_jones(each, link.tx_to_world, departure, "out") for each in link.tx_patterns]
     heard = [
-        rotate(to_basis, _jones(each, rx_to_world, -direction, "in")) for each in link.rx_patterns
+        rotate(to_basis, jones_of(each, rx_to_world, -direction, "in")) for each in link.rx_patterns
     ]
     delay = course.length * dr.rcp(speed_of_light)
     sine, cosine = dr.sincos(
@@ -107,23 +137,18 @@ def evaluate(
     )
     spreading = mi.Complex2f(cosine, sine) * (link.wavelength / (4 * dr.pi * course.spread))
 
-    slabs = floats(slab_values(link, materials))
-    paths, kinds = opaque(mi.UInt32, found.count), opaque(mi.UInt32, len(link.thickness))
-    gain = dr.empty(mi.Float, 2 * found.count * len(materials) * link.pairs + 2)
+    paths, end = opaque(mi.UInt32, found.count), opaque(mi.UInt32, sets)
+    gain = dr.empty(mi.Float, 2 * found.count * sets * link.pairs + 2)
 
     def one_set(index: DeviceArray) -> tuple[DeviceArray]:
-        def slab(material: DeviceArray, cosine: DeviceArray) -> list[DeviceArray]:
-            return _slab(row(slabs, index * kinds + material), cosine, link.wavelength)
-
-        fields = _transport(sent, course, slab)
+        fields = arriving(index)
         for pair, (pattern, field) in enumerate((p, f) for p in heard for f in fields):
             value = (dr.conj(pattern[0]) * field[0] + dr.conj(pattern[1]) * field[1]) * spreading
             at = (index * link.pairs + pair) * paths + path
             dr.scatter(gain, mi.Vector2f(value.real, value.imag), at)
         return (index + 1,)
 
-    sets = opaque(mi.UInt32, len(materials))
-    dr.while_loop((dr.zeros(mi.UInt32, found.count),), lambda index: index < sets, one_set)
+    dr.while_loop((dr.zeros(mi.UInt32, found.count),), lambda index: index < end, one_set)
     directions = [tagged(departure, course.previous), tagged(-direction, count)]
     if link.rx_offsets.any():
         directions.append(tagged(rx_to_world.T @ -direction, count))
@@ -140,14 +165,16 @@ def slab_values(link: Link, materials: MaterialSets) -> Numbers:
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
-def _jones(
+def jones_of(
     pattern: DeviceArray, to_world: DeviceArray, direction: DeviceArray, sense: str
 ) -> list[DeviceArray]:
     real = rt.antenna_pattern.antenna_pattern_to_world_implicit(pattern, to_world, direction, sense)
     return [mi.Complex2f(real.x, real.z), mi.Complex2f(real.y, real.w)]
 
 
-def _slab(material: DeviceArray, cosine: DeviceArray, wavelength: DeviceArray) -> list[DeviceArray]:
+def slab_coefficients(
+    material: DeviceArray, cosine: DeviceArray, wavelength: DeviceArray
+) -> list[DeviceArray]:
     """What a wall reflects of TE and TM, and what it passes."""
     permittivity, conductivity, thickness, share = material
     eta = rt.utils.complex_relative_permittivity(
@@ -160,7 +187,7 @@ def _slab(material: DeviceArray, cosine: DeviceArray, wavelength: DeviceArray) -
 
 
 def _transport(
-    fields: list[Jones], course: _Course, slab: Callable[..., list[DeviceArray]]
+    fields: list[Jones], course: _Followed, slab: Callable[..., list[DeviceArray]]
 ) -> list[Jones]:
     diffract = None
     if course.bend:
@@ -184,8 +211,8 @@ def doppler_shifts(
 ) -> DeviceArray:
     """In Hz, for each path: every point that moves stretches the path, or shortens it."""
     path = dr.arange(mi.UInt32, found.count)
-    position, _, count, _ = dr.gather(mi.Vector4u, found.links, path)
-    records, points = _route(found, path, position, count)
+    position, _, count, patch = dr.gather(mi.Vector4u, found.links, path)
+    records, points = _route(found, patch if found.scattered else path, position, count)
     direction = dr.normalize(points[0] - mi.Vector3f(link.source))
     closing = dr.dot(direction, link.velocity)
     for k, record in enumerate(records):

@@ -45,8 +45,10 @@ class Link:
         self.antennas = rx.num_ant, tx.num_ant
         materials = scene_materials(scene)
         self.thickness = np.array([material.thickness[0] for material in materials])
-        scattering = np.array([material.scattering_coefficient[0] for material in materials])
-        self.specular_share = np.sqrt(1 - scattering**2)
+        self.scattering = np.array([material.scattering_coefficient[0] for material in materials])
+        self.cross_polarized = np.array([material.xpd_coefficient[0] for material in materials])
+        self.scattering_patterns = [material.scattering_pattern for material in materials]
+        self.specular_share = np.sqrt(1 - self.scattering**2)
 
     def antennas_last(self, values: Numbers) -> Numbers:
         """(n, sets, pattern pairs, element pairs, ...) as (n, sets, rx, tx, ...), in Sionna's

@@ -18,7 +18,7 @@ from riskbeam.simulate.engine.device import rows_of
 from riskbeam.simulate.engine.fields.evaluation import Fields
 from riskbeam.simulate.engine.fields.link import Link
 from riskbeam.simulate.engine.fields.summing import steering_vectors
-from riskbeam.simulate.engine.specular.solving import BENDS, PASSES, Found
+from riskbeam.simulate.engine.specular.solving import BENDS, PASSES, SCATTERS, Found
 
 Traced = tuple[Found, Fields]
 _KIND = rt.constants.InteractionType
@@ -38,7 +38,7 @@ def list_paths(
     """`depth` is the one asked for; an empty scene is traced with none."""
     found, fields = traced
     n, delay = found.count, fields.delay.numpy()
-    lane, _, interactions, _ = rows_of(found.links, n).T
+    lane, _, interactions, patch = rows_of(found.links, n).T
     departure, arrival, facing = (
         rows_of(table, n)[:, :3] for table in (fields.departure, fields.arrival, fields.facing)
     )
@@ -53,11 +53,13 @@ def list_paths(
         for angle in (np.arccos(vector[:, 2].clip(-1, 1)), np.arctan2(vector[:, 1], vector[:, 0]))
     ]
     used = np.arange(found.depth) < interactions[:, None]
-    records = rows_of(found.vertices, n * found.depth).reshape(n, found.depth, 4)
+    rows = int(patch.max()) + 1 if found.scattered else n
+    records = rows_of(found.vertices, rows * found.depth).reshape(rows, found.depth, 4)
+    records = records.take(patch, 0) if found.scattered else records
     tag = records[..., 3].view(np.uint32)
     kinds = np.select(
-        [~used, tag >= PASSES, tag >= BENDS],
-        [_KIND.NONE, _KIND.REFRACTION, _KIND.DIFFRACTION],
+        [~used, tag >= PASSES, tag >= BENDS, tag >= SCATTERS],
+        [_KIND.NONE, _KIND.REFRACTION, _KIND.DIFFRACTION, _KIND.DIFFUSE],
         _KIND.SPECULAR,
     )
     kinds, vertices = np.pad(kinds, ((0, 0), (0, depth - found.depth))), np.zeros((n, depth, 3))
@@ -93,8 +95,9 @@ def path_batch(link: Link, parts: list[Traced], batch: Indices) -> PathBatch:
     delay = np.concatenate([fields.delay.numpy() for _, fields in parts])
     departure = np.concatenate([rows_of(fields.departure, found.count) for found, fields in parts])
     lane = links[:, 0].astype(np.min_scalar_type(len(batch)))  # which sorts by radix
-    order = np.argsort(lane, kind="stable")  # a position's paths are found in a fixed order
-    order = order[(gain != 0).any(axis=0)[order]]
+    order = np.flatnonzero((gain != 0).any(axis=0))
+    order = order[np.argsort(lane[order], kind="stable")]  # each one's are found in a fixed order
+    exact = sum(found.count for found, _ in parts if not found.scattered)
     return PathBatch(
         batch,
         np.searchsorted(lane[order], np.arange(len(batch) + 1)),
@@ -102,6 +105,7 @@ def path_batch(link: Link, parts: list[Traced], batch: Indices) -> PathBatch:
         steering_vectors(link, departure[order, :3]),
         delay[order],
         np.isin(np.arange(len(batch)), lane[links[:, 2] == 0]),
+        order >= exact if exact < len(lane) else None,
     )
 
 
@@ -112,6 +116,7 @@ def departures(parts: list[Traced], batch: Indices, carrier: int) -> Departures:
         lane, _, count, _ = rows_of(found.links, found.count).T
         kinds = (Route.DIRECT, *[Route.SPECULAR] * 2)
         kinds = kinds if found.edges is None else (Route.DIRECT, Route.BENT, Route.OTHER)
+        kinds = (Route.DIFFUSE,) * 3 if found.scattered else kinds
         return (
             lane.astype(np.min_scalar_type(len(batch))),  # which sorts by radix
             gains((found, fields)).T,

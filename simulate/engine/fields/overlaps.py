@@ -48,6 +48,7 @@ class Overlaps:
 
         `values` are from `slab_values`. Where two materials have the same, either will do.
         """
+        parts = [each for each in parts if not each[0].scattered]
         if self._flags is None or not any(found.depth for found, _ in parts):
             return None
         paths, points, pairs = zip(*(self._ties(found, values) for found, _ in parts), strict=True)

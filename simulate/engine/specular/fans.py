@@ -15,13 +15,13 @@ ON_DISTANT = 16  # rays at each of its triangles
 MOST_AIMED = 1 << 20
 FEWEST_UNEVEN = 64  # faces; fewer are roofs or ramps
 ON_GROUND = 256  # rays at a face of uneven ground, which hardly any of the even ones meet
+NEAR_HORIZON = 0.15  # the gap between weighted rays there, over that between even ones
 
 
 def fans(surfaces: Surfaces, source: Floats, rays: int) -> Iterator[tuple[DeviceArray, float]]:
     """Directions, and the spacing in radians that each of them stands for."""
-    triangles, (low, high) = surfaces.triangles, surfaces.bounds
-    toward, radius = (low + high) / 2 - source, np.linalg.norm(high - low) / 2
-    distance = np.linalg.norm(toward)
+    triangles = surfaces.triangles
+    toward, distance, radius = _seen_from(surfaces, source)
     if distance > max(2 * radius, DISTANT / 4):  # all of the scene lies in one direction
         yield _window_directions(rays, toward / distance, np.arcsin(radius / distance))
         return
@@ -36,6 +36,35 @@ def fans(surfaces: Surfaces, source: Floats, rays: int) -> Iterator[tuple[Device
         images = surfaces.mirror(corners, np.full(len(corners), surfaces.largest_plane))
         distant = np.concatenate([corners, images]).reshape(-1, 3, 3)
         yield from _aimed_fans(distant, source, ON_DISTANT, spacing)
+
+
+def weighted_directions(
+    surfaces: Surfaces, source: Floats, rays: int
+) -> tuple[DeviceArray, DeviceArray]:
+    """Directions that cover the scene, and the solid angle of each. They lie densest toward the
+    horizon, where the distant surfaces are."""
+    toward, distance, radius = _seen_from(surfaces, source)
+    if distance > 1.2 * radius:
+        half = np.arcsin(radius / distance)
+        directions, _ = _window_directions(rays, toward / distance, half)
+        return directions, opaque(mi.Float, 4 * half * np.sin(half) / dr.width(directions))
+    (even, turn), heights = _lattice(rays, np.pi), np.linspace(0, 1, 257)
+    seen = np.interp(surfaces.horizon(source), _near_horizon(heights), heights)
+    height = (even + 1) * opaque(mi.Float, (seen + 1) / 2) - 1
+    slope = NEAR_HORIZON + 3 * (1 - NEAR_HORIZON) * height * height
+    each = opaque(mi.Float, 2 * np.pi * (seen + 1) / dr.width(even))
+    return _on_sphere(_near_horizon(height), dr.two_pi * turn), each * slope
+
+
+def _near_horizon(height: DeviceArray) -> DeviceArray:
+    return height * (NEAR_HORIZON + (1 - NEAR_HORIZON) * height * height)
+
+
+def _seen_from(surfaces: Surfaces, source: Floats) -> tuple[Floats, float, float]:
+    """The way to the scene's middle, its length, and the scene's radius."""
+    low, high = surfaces.bounds
+    toward = (low + high) / 2 - source
+    return toward, float(np.linalg.norm(toward)), float(np.linalg.norm(high - low)) / 2
 
 
 def _aimed_fans(

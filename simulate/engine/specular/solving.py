@@ -12,7 +12,8 @@ from riskbeam.simulate.engine.surfaces import Surfaces
 
 PASSES = 1 << 31  # set in a vertex's triangle where the path goes through it
 BENDS = 1 << 30  # and where it is diffracted at one of its edges
-TRIANGLE = BENDS - 1
+SCATTERS = 1 << 29  # and where it is scattered diffusely
+TRIANGLE = SCATTERS - 1
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,11 @@ class Found:
     refraction: bool  # whether a path may pass through a surface
     positions: DeviceArray  # table (x, y, z, 0)
     last: DeviceArray  # (positions,) the path found last, or NONE
-    links: DeviceArray  # table (position, previous path, interactions, lit edge if any)
+    links: DeviceArray  # table (position, previous path, interactions, lit edge or patch)
     vertices: DeviceArray  # table (x, y, z, triangle); row path * depth + k, from the source on
     rays: int
     edges: DeviceArray | None = None  # the table of lit edges, if the paths are diffracted
+    scattered: bool = False  # then `vertices` has rows for each patch, and not for each path
 
 
 def solve(candidates: SpecularCandidates, positions: Singles, ranges: Ranges) -> Found:

@@ -76,7 +76,7 @@ def test_one_number_stands_for_two_modes():
         ("tracing.max_depth=11", "less than or equal to 10"),
         ("tracing.engine=sionna tracing.rays=100000000", "6,666,666 at most"),
         ("tracing.edge_diffraction=true", "set tracing.diffraction too"),
-        ("tracing.engine=fast tracing.diffuse_reflection=true", 'tracing.engine = "sionna"'),
+        ("tracing.engine=sionna tracing.prune=0.01", "only the fast engine"),
         ("materials.wall.permittivity=3", "both permittivity and conductivity"),
         ("beams.snr=10dB", "linear ratio"),
         ("risk=3", "table of settings"),
@@ -104,8 +104,8 @@ def test_an_unreadable_file_is_refused(tmp_path, text, message):
         read_tree(tmp_path / "site.toml")
 
 
-def test_an_effect_that_the_fast_engine_lacks_chooses_the_other():
-    assert from_overrides("tracing.diffuse_reflection=true").tracing.engine == "sionna"
+def test_every_effect_runs_on_the_fast_engine():
+    assert from_overrides("tracing.diffuse_reflection=true").tracing.engine == "fast"
     assert from_overrides("tracing.diffraction=true").tracing.engine == "fast"
 
 

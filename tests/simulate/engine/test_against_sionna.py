@@ -115,7 +115,7 @@ def test_a_channel_depends_on_its_position_alone_and_the_scene_is_left_as_it_was
         ({"rx_orientation": np.zeros((3, 3))}, r"3 rows, but must be \(3,\) or \(4, 3\)"),
         ({"frequencies": [3.5e9]}, "offsets from the carrier"),
         ({"times": []}, "one number or more"),
-        ({"diffuse_reflection": True}, "diffuse scattering.*PathSolver"),
+        ({"prune": 30}, "a share from 0 to 0.1"),
         ({"synthetic_array": False}, "each antenna on its own"),
         ({"samples_per_src": 1000}, "called rays"),
         ({"times": range(10**6), "frequencies": range(10**6)}, "64,000.0 GB.*riskbeam channels"),

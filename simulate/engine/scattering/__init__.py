@@ -1,0 +1,1 @@
+"""Diffuse scattering: the lit surfaces as patches, each of which sends its power on."""
