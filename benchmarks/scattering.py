@@ -5,7 +5,6 @@ python benchmarks/scattering.py indoors SCENE.xml X,Y,Z     the station; users s
 """
 
 import sys
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -62,10 +61,8 @@ def fast_paths(scene: "rt.Scene", users: Floats, refraction: bool) -> list[UserP
     return [UserPaths(*(each[paths.position == k] for each in columns)) for k in range(len(users))]
 
 
-def stock_paths(
-    scene: "rt.Scene", users: Floats, refraction: bool, seed: int
-) -> Iterator[UserPaths]:
-    solver = rt.PathSolver()
+def stock_paths(scene: "rt.Scene", users: Floats, refraction: bool, seed: int) -> list[UserPaths]:
+    solver, found = rt.PathSolver(), []
     for some in np.split(users, range(4, len(users), 4)):
         for k, user in enumerate(some):
             scene.add(rt.Receiver(f"user{k}", opaque(mi.Point3f, user)))
@@ -77,8 +74,9 @@ def stock_paths(
         for k in range(len(some)):
             power = np.abs(a[k, 0, 0, 0, :, 0].astype(complex)) ** 2
             kinds = paths.interactions.numpy()[:, k, 0].T if len(power) else np.zeros((0, 3), int)
-            yield UserPaths(*(each[power > 0] for each in (power, 1e9 * tau[k, 0], kinds)))
+            found.append(UserPaths(*(each[power > 0] for each in (power, 1e9 * tau[k, 0], kinds))))
             scene.remove(f"user{k}")
+    return found
 
 
 def gaps(ours: list[UserPaths], theirs: list[UserPaths]) -> str:
@@ -151,7 +149,7 @@ def outdoors() -> None:
         show_left_out(np.array(ratios))
 
 
-def indoors(file: str, station: str, count: str = "100") -> None:
+def indoors(file: str, station: str, count: str = "32") -> None:
     scene = rough_scene(file, [*map(float, station.split(","))], 0, "iso")
     low, high = (np.array(each) for each in (scene.mi_scene.bbox().min, scene.mi_scene.bbox().max))
     users = np.random.default_rng(0).uniform(low + 0.3, high - 0.3, (5000, 3))

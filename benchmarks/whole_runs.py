@@ -6,7 +6,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from riskbeam.formats.certificate import read_certificate
+from riskbeam.formats.dataset import open_dataset
 from timing import COMMAND, RELEASED, process, show, unpack_release
 
 
@@ -82,4 +85,31 @@ def cells() -> None:
         show(label, f"{taken:.0f} s, {peak:.0f} MB; " + "; the map ".join(bounds))
 
 
-PARTS = (runs, stages, cells)
+def cell_beside_release(turns: int = 3) -> None:
+    """`munich_cell`, by turns with the released commit, which prunes nothing. Each has run once."""
+    with tempfile.TemporaryDirectory() as name:
+        folders = {version: Path(name, version) for version in ("then", "now")}
+        paths, times = {"then": str(unpack_release(Path(name))), "now": ""}, []
+        for version, out in [*folders.items()] * (turns + 1):
+            shutil.rmtree(out, ignore_errors=True)
+            caches = {"XDG_CACHE_HOME": f"{out}-cache", "PYTHONPATH": paths[version]}
+            times.append(process(*COMMAND, "run", "munich_cell", "--out", out, **caches))
+        (then, _), (now, peak) = np.median(np.reshape(times[2:], (turns, 2, 2)), axis=0)
+        result = f"{now:.1f} s, {peak:.0f} MB; {now / then:.0%} of {RELEASED}'s {then:.1f} s"
+        show("munich_cell", result)
+        powers = []
+        for version, out in folders.items():
+            found = read_certificate(out / "certificate.json")
+            show(f"  {version}", f"{found.upper_bound:.3f} dB; {found.served.share:.2%} served")
+            with open_dataset(out) as dataset:
+                splits = (dataset.calibration, dataset.test)
+                powers.append(np.vstack([each["true_power"] for each in splits]).max(axis=1))
+        change = np.abs(10 * np.log10(powers[1][powers[0] > 0] / powers[0][powers[0] > 0]))
+        quantiles = np.quantile(change, [0.5, 0.99, 1])
+        show(
+            "  a best beam's change in dB",
+            "median {:.4f}, 99 % {:.3f}, worst {:.2f}".format(*quantiles),
+        )
+
+
+PARTS = (runs, stages, cells, cell_beside_release)

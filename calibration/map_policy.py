@@ -11,11 +11,11 @@ from riskbeam.calibration.losses.training import Training
 from riskbeam.calibration.oce.inputs import group_numbers
 from riskbeam.calibration.oce.policies.shortlists import NO_ACTION, Outcomes, Ranking, ranked
 from riskbeam.calibration.oce.risk_control import fair_groups, row_weights
-from riskbeam.calibration.oce.threads import chunks, in_threads
 from riskbeam.calibration.settings import rules_of
 from riskbeam.calibration.zones.certifying import Certifier
 from riskbeam.formats.certificate import MapCertificate
 from riskbeam.streams import stream
+from riskbeam.threads import chunks, in_threads
 
 
 def certified_map(

@@ -11,7 +11,6 @@ from scipy.spatial import KDTree
 from riskbeam.arrays import Floats, Indices, Mask, Numbers, joined
 from riskbeam.calibration.losses.kinds import loss_tables
 from riskbeam.calibration.oce.policies.shortlists import Outcomes, Ranking, Rule
-from riskbeam.calibration.oce.threads import chunks
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.calibration.settings import rules_of
 from riskbeam.calibration.zones.certifying import Certifier
@@ -20,6 +19,7 @@ from riskbeam.errors import InputError
 from riskbeam.formats.certificate import Verdict
 from riskbeam.geodesy import Frame
 from riskbeam.progress import Reporter
+from riskbeam.threads import chunks
 
 Predict: TypeAlias = Callable[[Floats], ArrayLike]
 Predictors: TypeAlias = Mapping[str, Callable[[Floats, Floats], Predict]]

@@ -11,12 +11,12 @@ from riskbeam.calibration.losses.tables import LossTables
 from riskbeam.calibration.map_policy import certified_map
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
 from riskbeam.calibration.oce.policies.var import Events, coverage_events, price_policy
-from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.calibration.zones.certifying import Certifier
 from riskbeam.formats.certificate import Baseline, Choice, StoredCertificate, Verdict
 from riskbeam.formats.samples import Samples, independent_samples
 from riskbeam.progress import Reporter
+from riskbeam.threads import in_threads
 
 
 def calibrated(inputs: Inputs, reporter: Reporter) -> tuple[StoredCertificate, BeamMap | None]:

@@ -1,30 +1,38 @@
 """Sums over each position's paths: at the carrier, at subcarriers, and as a mean over a band."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from riskbeam.arrays import Complexes, Floats, Indices, Numbers, Singles
 from riskbeam.simulate.engine.channels import PathBatch, phasors
+from riskbeam.threads import in_threads
 
 BLOCK_VALUES = 1 << 17  # complex numbers that a step holds
 
 
 def path_terms(batch: PathBatch, width: int) -> Iterator[tuple[Indices, Numbers, Singles]]:
-    """Some rows, their paths' terms (rows, paths, antennas) and delays (rows, paths).
+    """Some rows, their paths' terms (rows, paths, antennas) and delays (rows, paths). `width` is
+    the number of beams or subcarriers that the caller will work out."""
+    for some in _alike(batch, width):
+        yield batch.rows[some], *_terms(batch, some)
 
-    Positions with as many paths go together, so that no sum depends on its company. `width` is
-    the number of beams or subcarriers that the caller will work out.
-    """
+
+def _alike(batch: PathBatch, width: int) -> Iterator[Indices]:
+    """Positions with as many paths go together, so that no sum depends on its company."""
     counts, antennas = np.diff(batch.starts), batch.steering.shape[1]
     for count in np.unique(counts[counts > 0]):
         alike = np.flatnonzero(counts == count)
         step = max(1, BLOCK_VALUES // (max(count, antennas) * max(count, width)))
-        for some in np.split(alike, range(step, len(alike), step)):
-            paths = batch.starts[some, None] + np.arange(count)
-            terms = batch.steering[paths] * batch.amplitude[paths, :1]
-            yield batch.rows[some], terms, batch.delay[paths]
+        yield from np.split(alike, range(step, len(alike), step))
+
+
+def _terms(batch: PathBatch, some: Indices) -> tuple[Numbers, Singles]:
+    first = batch.starts[some, None]
+    paths = first + np.arange(batch.starts[some[0] + 1] - batch.starts[some[0]])
+    return batch.steering.take(paths, 0) * batch.amplitude[paths, :1], batch.delay[paths]
 
 
 def channel_at(terms: Numbers, delays: Singles, frequencies: Floats | None) -> Numbers:
@@ -40,16 +48,20 @@ def beam_sums(batch: PathBatch, weights: Numbers, bandwidth_hz: float) -> tuple[
     as a mean over the band. Diffuse paths add their powers, whatever phases they were given."""
     n, (antennas, beams) = len(batch.rows), weights.shape
     channel, power = np.zeros((n, antennas), np.complex64), np.zeros((n, beams), np.float32)
-    exact, weights = replace(batch, rows=np.arange(n)), weights.astype(np.complex64)
+    whole, weights = replace(batch, rows=np.arange(n)), weights.astype(np.complex64)
+
+    def add(paths: PathBatch, summed: Callable[[Numbers, Singles], Singles]) -> None:
+        def work(some: Indices) -> None:
+            terms, delays = _terms(paths, some)
+            channel[some] += terms.sum(axis=1)
+            power[some] += summed(terms @ weights, delays)
+
+        list(in_threads(work, _alike(paths, beams)))
+
     if batch.diffuse is not None:
-        for rows, terms, _ in path_terms(exact.only(batch.diffuse), beams):
-            parts = (terms @ weights).view(np.float32)
-            both = np.einsum("npb,npb->nb", parts, parts)
-            channel[rows], power[rows] = terms.sum(axis=1), both[:, ::2] + both[:, 1::2]
-        exact = exact.only(~batch.diffuse)
-    for rows, terms, delays in path_terms(exact, beams):
-        channel[rows] += terms.sum(axis=1)
-        power[rows] += band_mean(terms @ weights, delays, bandwidth_hz)
+        add(whole.only(batch.diffuse), lambda gains, _: _inner(gains, gains))
+        whole = whole.only(~batch.diffuse)
+    add(whole, partial(band_mean, bandwidth_hz=bandwidth_hz))
     return channel, power
 
 
@@ -61,9 +73,14 @@ def band_mean(gains: Numbers, delays: Singles, bandwidth_hz: float) -> Singles:
     """
     turn = (delays - delays[:, :1]) * np.float32(np.pi * bandwidth_hz)
     apart = np.maximum(np.abs(turn[:, :, None] - turn[:, None, :]), np.float32(1e-6))
-    parts = gains.astype(np.complex64, copy=False).view(np.float32)
-    both = np.einsum("npb,npb->nb", (np.sin(apart) / apart) @ parts, parts)
-    return np.maximum(both[:, ::2] + both[:, 1::2], 0)
+    gains = gains.astype(np.complex64, copy=False)
+    return np.maximum(_inner((np.sin(apart) / apart) @ gains.view(np.float32), gains), 0)
+
+
+def _inner(a: Numbers, b: Numbers) -> Singles:
+    """(n, beams): the real part of the sum over the paths of a times the conjugate of b."""
+    both = np.einsum("npb,npb->nb", a.view(np.float32), b.view(np.float32))
+    return both[:, ::2] + both[:, 1::2]
 
 
 def gain_and_spread(batch: PathBatch) -> tuple[Floats, Floats]:

@@ -12,12 +12,12 @@ from riskbeam.calibration.losses.training import mixture
 from riskbeam.calibration.oce.bounds.across_groups import Fold, risk_across_groups
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.shortlists import list_losses, ranked
-from riskbeam.calibration.oce.threads import chunks, in_threads
 from riskbeam.calibration.settings import risk_of, rules_of
 from riskbeam.calibration.zones.shapes import Zones
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import ByDrives
 from riskbeam.streams import stream
+from riskbeam.threads import chunks, in_threads
 
 FOLDS = 5
 FEWEST_DRIVES = 3

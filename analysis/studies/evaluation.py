@@ -17,7 +17,6 @@ from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.shortlists import list_losses, losses_by_length, ranked
 from riskbeam.calibration.oce.policies.var import decide_at
 from riskbeam.calibration.oce.risk_control import RiskControl, row_weights
-from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.calibration.predictors import CertifiedPredictor
 from riskbeam.calibration.settings import control_of, rules_of
 from riskbeam.formats.certificate import StoredCertificate
@@ -25,6 +24,7 @@ from riskbeam.formats.summary import MapTest
 from riskbeam.progress import Reporter
 from riskbeam.settings import Settings
 from riskbeam.stations import Station
+from riskbeam.threads import in_threads
 
 POOL = 50_000  # test rows that are kept for every reserve
 

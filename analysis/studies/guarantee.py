@@ -17,12 +17,12 @@ from riskbeam.calibration.oce.bounds.mean_bounds import Evidence
 from riskbeam.calibration.oce.bounds.shares import share_bound
 from riskbeam.calibration.oce.inputs import group_numbers
 from riskbeam.calibration.oce.risk_control import RiskControl, row_weights
-from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.calibration.settings import rules_of
 from riskbeam.formats.certificate import Verdict
 from riskbeam.formats.summary import BoundStudy, GuaranteeStudy
 from riskbeam.progress import Reporter
 from riskbeam.streams import stream
+from riskbeam.threads import in_threads
 
 SIZES = (100, 200, 400, 800, 1500, 3000, 6000, 12000)
 SETS_A_SIZE = 15
@@ -66,7 +66,10 @@ def study_guarantee(
     control, rule, losses, groups, _ = pool
     true_risk = np.array([control.risk.risk(each, row_weights(groups)) for each in losses.T])
     population = control.population(losses.T, groups)
-    control_at = {size: planned_for(size) if planned_for else control for size in {*SIZES, n}}
+    sizes = sorted({*SIZES, n})
+    control_at = dict(
+        zip(sizes, in_threads(planned_for or (lambda _: control), sizes), strict=True)
+    )
     names = control_at[n].bounds
 
     def calibrate_sets(task: list[tuple[int, int, int]]) -> Floats:

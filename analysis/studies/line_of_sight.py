@@ -11,6 +11,7 @@ from riskbeam.beams.codebooks import array_response
 from riskbeam.beams.losses import Beamformer, Loss
 from riskbeam.calibration import CVaR, SmoothCVaR, optimize, optimize_var
 from riskbeam.streams import stream
+from riskbeam.threads import in_threads
 
 ALPHA = 0.3
 ANTENNAS, NOISE, ERROR_DEG, TAU = 8, 0.2, 3.0, 1e-2
@@ -57,7 +58,7 @@ def line_of_sight(var_form: VarForm) -> list[SightRow]:
             for name, beams in choices.items()
         ]
 
-    return [row for probability in PROBABILITIES.tolist() for row in at(probability)]
+    return [row for rows in in_threads(at, PROBABILITIES.tolist()) for row in rows]
 
 
 def _undominated(losses: Floats) -> Mask:

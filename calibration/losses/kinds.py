@@ -12,11 +12,11 @@ from riskbeam.beams.radio_map import Lattice, RadioMapModel
 from riskbeam.calibration.losses.tables import Losses, LossTables, Rows
 from riskbeam.calibration.losses.training import Training
 from riskbeam.calibration.oce.inputs import Model
-from riskbeam.calibration.oce.threads import chunks
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import RADIO_MAP, DatasetKind
 from riskbeam.settings import Region
+from riskbeam.threads import chunks
 
 
 class ChannelLosses(Losses):

@@ -7,12 +7,12 @@ from riskbeam.beams.limits import require_list_fits, require_model_fits
 from riskbeam.beams.losses import Loss
 from riskbeam.calibration.oce.inputs import Model, group_numbers
 from riskbeam.calibration.oce.risk_control import fair_groups
-from riskbeam.calibration.oce.threads import chunks
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset_layout import SPLITS, SURVEY
 from riskbeam.formats.network import stored_cells
 from riskbeam.streams import stream
+from riskbeam.threads import chunks
 
 Rows = slice | Indices  # the latter rising
 HELD_VALUES = 1 << 23

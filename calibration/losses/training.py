@@ -17,10 +17,10 @@ from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
 from riskbeam.calibration.oce.risk_control import RiskControl
-from riskbeam.calibration.oce.threads import chunks, in_threads
 from riskbeam.formats.samples import Samples, independent_samples
 from riskbeam.settings import Region
 from riskbeam.streams import stream
+from riskbeam.threads import chunks, in_threads
 
 
 def borrowed_test_rows(dataset: Samples) -> int:

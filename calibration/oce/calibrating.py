@@ -16,8 +16,8 @@ from riskbeam.calibration.oce.planning import ROWS, Rehearsal, rehearse
 from riskbeam.calibration.oce.policies.shortlists import Outcomes
 from riskbeam.calibration.oce.risk_control import RiskControl
 from riskbeam.calibration.oce.risks.measures import CVaR, Risk
-from riskbeam.calibration.oce.threads import chunks
 from riskbeam.errors import InputError
+from riskbeam.threads import chunks
 
 ModelRows = tuple[ArrayLike, ArrayLike | None]  # losses and weights
 

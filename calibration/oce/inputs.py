@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskbeam.arrays import Floats, Indices, Numbers
-from riskbeam.calibration.oce.threads import chunks, in_threads
 from riskbeam.errors import InputError
+from riskbeam.threads import chunks, in_threads
 
 Range = tuple[float, float]
 ANY_LOSS = (-math.inf, math.inf)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import betaincc, rel_entr
 
-from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.arrays import Floats, Indices, Numbers, slices
 from riskbeam.calibration.oce.kernels import compiled
 
 STEPS = 256  # of the histogram
@@ -157,21 +157,38 @@ def best_stakes(evidence: Evidence, delta: float) -> tuple[Floats, Floats]:
     """With hindsight: the stake that gives each variable its lowest bound, and that bound."""
     grid = np.append(0.99, 1.25 ** -np.arange(1.0, np.log(4 * evidence.n) / 2 / np.log(1.25) + 1))
 
-    def growth(truth: Floats, index: Floats) -> Floats:
-        stakes = np.broadcast_to(grid, (len(truth), len(grid)))
-        return evidence.n * _growth(evidence.shares[index.astype(int)], truth, stakes)
+    def best(truth: Floats, index: Floats) -> tuple[Floats, Indices]:
+        """The growth is concave in the stake, so it is climbed from near Kelly's."""
+        rows = index.astype(int)
 
-    upper = _lowest_rejected(lambda *at: growth(*at).max(axis=1), evidence, delta)
+        def growth(some: Indices, at: Indices) -> Floats:
+            return (
+                evidence.n * _growth(evidence.shares[rows[some]], truth[some], grid[at, None])[:, 0]
+            )
+
+        edge = truth - evidence.mean[rows]
+        kelly = edge * (1 - truth) / (evidence.variance[rows] + edge**2 + 1e-300)
+        at = np.minimum(np.searchsorted(-grid, -kelly), len(grid) - 1)
+        found = growth(np.arange(len(at)), at)
+        for step, better in ((-1, np.greater_equal), (1, np.greater)):
+            moving = np.arange(len(at))
+            while len(moving := moving[np.isin(at[moving] + step, range(len(grid)))]):
+                tried = growth(moving, at[moving] + step)
+                rose = better(tried, found[moving])
+                moving = moving[rose]
+                at[moving], found[moving] = at[moving] + step, tried[rose]
+        return found, at
+
+    upper = _lowest_rejected(lambda *at: best(*at)[0], evidence, delta)
     with np.errstate(invalid="ignore", divide="ignore"):
         share = np.nan_to_num((upper - evidence.low) / evidence.width, nan=0.5).clip(0, TOP)
-    return grid[growth(share, np.arange(len(share), dtype=float)).argmax(axis=1)], upper
+    return grid[best(share, np.arange(len(share), dtype=float))[1]], upper
 
 
 def _growth(shares: Floats, truth: Floats, stakes: Floats) -> Floats:
     """(variables, stakes): the mean logarithm of the factor that a sample brings."""
     growth = np.empty(stakes.shape)
-    for start in range(0, len(truth), 32):  # to stay in the cache
-        part = slice(start, start + 32)
+    for part in slices(len(truth), 400 // stakes.shape[1]):  # to stay in the cache
         factors = stakes[part, :, None] * (1 - np.arange(STEPS + 1) / STEPS)
         factors /= 1 - truth[part, None, None]
         factors += 1 - stakes[part, :, None]

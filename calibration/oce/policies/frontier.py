@@ -7,7 +7,7 @@ import numpy as np
 from riskbeam.arrays import Floats, Indices, Mask, Numbers, joined
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.kernels import compiled, expected_loss, row_of
-from riskbeam.calibration.oce.threads import in_threads
+from riskbeam.threads import in_threads
 
 SAME = 1e-12  # coverages that differ by less are equal
 # The model's samples are not all outcomes. Granting the rest this much probability lets a high

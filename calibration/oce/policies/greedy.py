@@ -24,14 +24,15 @@ def greedy(
     gains = np.empty((n, len(reserves), most), np.float32)
     mean, score = np.empty(count), np.empty(count, losses.dtype)
     held, paid = np.empty(samples, losses.dtype), np.empty(samples, losses.dtype)
-    plain = penalties.size == 0
+    plain, taken = penalties.size == 0, np.empty(count, np.bool_)
     for x in range(n):
         loss, weight = row_of(losses, x), row_of(weights, x).astype(losses.dtype)
         penalty = loss if plain else row_of(penalties, x)
         expected_loss(loss, row_of(weights, x), mean)
         order = np.argsort(mean, kind="mergesort")
+        calm = most  # the step from which on the last reserve's list only lowered the mean
         for r in range(len(reserves)):
-            taken, gain = np.zeros(count, np.bool_), math.inf
+            taken[:], gain, alike, was_calm, calm = False, math.inf, r > 0, calm, most
             for step in range(most):
                 if step == 0:
                     _first_scores(penalty, weight, reserves[r], plain, score)
@@ -43,9 +44,14 @@ def greedy(
                 if step:
                     gain = min(gain, max(-score[best], 0.0))
                     if score[best] == 0:  # the model has no more to fear: lower the mean loss
+                        calm = min(calm, step)
+                        if plain and alike and was_calm <= step:  # which no reserve changes
+                            actions[x, r, step:], gains[x, r, step:] = actions[x, r - 1, step:], 0
+                            break
                         _excess_changes(loss, weight, held, -math.inf, score)
                         best = _lowest_free(score, order, taken)
                 taken[best], actions[x, r, step], gains[x, r, step] = True, best, gain
+                alike = alike and best == actions[x, r - 1, step]
                 for s in range(samples):
                     if step == 0 or loss[s, best] < held[s]:
                         held[s], paid[s] = loss[s, best], penalty[s, best]

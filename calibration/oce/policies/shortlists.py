@@ -15,7 +15,7 @@ from riskbeam.arrays import Floats, Indices, Mask, Numbers, Singles, joined
 from riskbeam.calibration.oce.inputs import Model
 from riskbeam.calibration.oce.policies.greedy import greedy
 from riskbeam.calibration.oce.risks.measures import CVaR, Risk, best_actions
-from riskbeam.calibration.oce.threads import in_threads
+from riskbeam.threads import in_threads
 
 NO_ACTION = -1
 # In units of the span of the reserves. Just off round numbers, so that no gain of a table of round
@@ -32,7 +32,8 @@ class Rule(NamedTuple):
 
     def sizes(self, gains: Singles) -> Indices:
         """From the gains (..., most - 1) of the actions after the first."""
-        return np.maximum(1 + np.count_nonzero(gains >= self.price, axis=-1), self.least)
+        further = (gains >= self.price).sum(axis=-1, dtype=np.uint16)
+        return np.maximum(1 + further.astype(np.intp), self.least)
 
 
 class ZoneRules(NamedTuple):
@@ -88,7 +89,10 @@ class Outcomes:
 
     @classmethod
     def joined(cls, parts: list["Outcomes"]) -> "Outcomes":
-        return cls(*map(np.ascontiguousarray, joined(((k.losses, k.gains) for k in parts), axis=1)))
+        """Each step's gains lie together in memory, since rules count over the steps."""
+        losses, gains = joined(((k.losses, k.gains) for k in parts), axis=1)
+        by_step = np.ascontiguousarray(gains.swapaxes(1, 2))
+        return cls(np.ascontiguousarray(losses), by_step.swapaxes(1, 2))
 
     def __len__(self) -> int:
         return self.losses.shape[1]
@@ -116,7 +120,8 @@ class Outcomes:
         sizes = rule.sizes(self.gains[reserve])
         if self.losses.shape[2] == 1:
             return self.losses[reserve, :, 0], sizes
-        return self.losses[reserve, np.arange(len(self)), sizes - 1], sizes
+        losses = self.losses[reserve]
+        return losses.take(np.arange(-1, losses.size - 1, losses.shape[1]) + sizes), sizes
 
     def under_every_reserve(self, rule: Rule | ZoneRules) -> Numbers:
         """(reserves, n) losses."""

@@ -14,8 +14,8 @@ from riskbeam.arrays import Floats
 from riskbeam.calibration.oce import kernels
 from riskbeam.calibration.oce.inputs import Model, array, checked_range, number, weighted_sample
 from riskbeam.calibration.oce.risks.roots import falling_root
-from riskbeam.calibration.oce.threads import in_threads
 from riskbeam.errors import InputError
+from riskbeam.threads import in_threads
 
 
 class Risk(ABC):

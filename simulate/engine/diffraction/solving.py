@@ -72,13 +72,13 @@ def solve_pairs(candidates: EdgeCandidates, pairs: Pairs) -> Found:
         return target, mi.UInt32(plane)
 
     reflections = sum((mi.UInt32(each.plane != NONE) for each in route.mirrors), mi.UInt32(0))
-    walk = backtrack(surfaces, search, Walk.starting(user, reflections, depth), toward_edge)
+    walk = backtrack(surfaces, search, Walk.starting(user, reflections, depth), toward_edge, False)
     goes_on = walk.arrived & (walk.interactions < depth)
     walk = walk.through(tagged(images[0], edge.triangle | BENDS), goes_on)
     walk = replace(
         walk, arrived=mi.Bool(False), image=edge.image, point=outside, normal=edge.normal
     )
-    walk = backtrack(surfaces, search, walk, toward_images(candidates.edges.images))
+    walk = backtrack(surfaces, search, walk, toward_images(candidates.edges.images), False)
 
     vertices = dr.empty(mi.Float, 4 * pairs.count * depth + 4)  # pages never written cost nothing
     for k, vertex in enumerate(walk.vertices):

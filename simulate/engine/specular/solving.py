@@ -124,14 +124,17 @@ def toward_images(images: DeviceArray) -> Aim:
     return aim
 
 
-def backtrack(surfaces: Surfaces, search: Search, start: Walk, aim: Aim) -> Walk:
+def backtrack(
+    surfaces: Surfaces, search: Search, start: Walk, aim: Aim, bundled: bool = True
+) -> Walk:
     """Toward each image in turn. A hit in the image's plane is the reflection; any other hit
-    blocks the path or, with refraction, is passed through."""
+    blocks the path or, with refraction, is passed through. Rays that lie apart are quicker if they
+    are not `bundled`."""
 
     def step(walk: Walk) -> tuple[Walk]:
         target, expected = aim(walk)
         ray = rt.utils.spawn_ray_to(walk.point, target, walk.normal)
-        hit = surfaces.scene.ray_intersect_preliminary(ray, coherent=True)
+        hit = surfaces.scene.ray_intersect_preliminary(ray, coherent=bundled)
         blocked = hit.is_valid()
         normal, plane = surfaces.face(hit.prim_index, blocked)
         reflects = plane == expected
