@@ -19,6 +19,7 @@ from scipy.spatial.distance import cdist
 
 import riskbeam
 from riskbeam.arrays import Floats, Indices
+from riskbeam.pipeline.fit.stages import SCATTERING
 from riskbeam.scenes.catalog import open_experiment
 from timing import COMMAND, process, show
 
@@ -34,7 +35,8 @@ class Campus:
             folder / "campus.osm",
             {"network.cells": str(folder / "cells.csv")},
         )
-        overrides = [f"network.cells={folder / 'cells.csv'}"]
+        rough = f"tracing.diffuse_reflection=true scene.scattering={SCATTERING}"  # as `fit` has it
+        overrides = [f"network.cells={folder / 'cells.csv'}", rough]
         self.experiment = open_experiment(
             self.scene, overrides, {"diffraction": True, "over_roofs": True}
         )
@@ -214,6 +216,7 @@ def parts(folder: Path, draws: int = 8) -> None:
     from riskbeam.measured.fitting.levels import validation
     from riskbeam.measured.fitting.levels.judging import Judge
     from riskbeam.measured.fitting.levels.unknowns import ALL, SIMPLER
+    from riskbeam.simulate.engine.channels import Route
     from riskbeam.twins.corrections import Propagation
 
     campus = Campus(folder)
@@ -228,9 +231,11 @@ def parts(folder: Path, draws: int = 8) -> None:
         if step == "baseline, its kernel fitted":
             trend = validation.baseline(model, seen)
         else:
-            if step == "no rays":  # but for the way over roofs around each place
+            if step in ("no diffuse paths", "no rays"):  # the background stays
                 paths = model.arrivals.paths
-                field = paths.field * (paths.route == paths.route.max())[:, None]
+                kept = paths.route != Route.DIFFUSE
+                kept = paths.route == Route.BACKGROUND if step == "no rays" else kept
+                field = paths.field * kept[:, None]
                 model, step = (
                     replace(
                         model, arrivals=replace(model.arrivals, paths=replace(paths, field=field))
@@ -243,7 +248,14 @@ def parts(folder: Path, draws: int = 8) -> None:
         return np.array([found.alone_dbm, found.kriged_dbm])[:, ~seen]
 
     show("RMSE in dB: alone; kriged", "scattered    blocks")
-    for step in ("baseline", "baseline, its kernel fitted", *SIMPLER, ALL, "no rays"):
+    for step in (
+        "baseline",
+        "baseline, its kernel fitted",
+        *SIMPLER,
+        ALL,
+        "no diffuse paths",
+        "no rays",
+    ):
         scores = []
         for protocol in (campus.scattered, campus.blocks):
             found = []

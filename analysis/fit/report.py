@@ -17,7 +17,8 @@ def fit_html(title: str, fit: Fit, warnings: list[str], figures: Mapping[str, by
         residuals = (
             f"Kriged: {kernel.near_db:.1f} dB over {kernel.near_m:.3g} m, {kernel.far_db:.1f} dB "
             f"over {kernel.far_m:.3g} m, {kernel.radial_db:.1f} dB along the lines from a mast, "
-            f"and {kernel.noise_db:.1f} dB of noise"
+            + f"{kernel.shaded_db:.1f} dB among places in like shadow, " * bool(kernel.shaded_db)
+            + f"and {kernel.noise_db:.1f} dB of noise"
         )
     facts = {
         "Readings": wording.readings(summary),

@@ -20,8 +20,8 @@ from riskbeam.twins.fitted_rows import FittedRows
 from riskbeam.twins.kriging import Kernel, Kriging
 from riskbeam.twins.twin import Twin, TwinValues
 
-FORMAT = Format("riskbeam-twin", 1)
-_KRIGED = {"xy": "m", "cell": "1 (index)", "residual_db": "dB", "noise": "dB^2"}
+FORMAT = Format("riskbeam-twin", 2)
+_KRIGED = {"xy": "m", "cell": "1 (index)", "residual_db": "dB", "noise": "dB^2", "shadow_db": "dB"}
 
 
 def twin_bytes(twin: Twin) -> bytes:
@@ -66,4 +66,7 @@ def read_twin(path: Path) -> Twin:
 
 def _kriging(file: h5py.File, name: str, masts: Floats) -> Kriging:
     kernel = Kernel(**json.loads(file.attrs[f"kernel_of_{name}"]))
-    return Kriging(kernel, masts, *(file[name][each][()] for each in _KRIGED))
+    columns = {each: file[name][each][()] for each in _KRIGED if each in file[name]}
+    if not kernel.shaded_db:  # version 1 has neither
+        columns.setdefault("shadow_db", np.zeros(len(file[name]["xy"])))
+    return Kriging(kernel, masts, **columns)

@@ -23,16 +23,18 @@ class Apart(NamedTuple):
     metres: Numbers
     degrees: Numbers  # between their bearings, as a chord
     decades: Numbers  # between their distances from the mast
+    shadow_db: Numbers  # between the scene's losses over the roofs around them
 
     @classmethod
     def between(cls, one: Floats, other: Floats, dtype: type = float) -> "Apart":
-        """Each is (n, 3): x and y from the mast, and the cell's number."""
+        """Each is (n, 4): x and y from the mast, the cell's number, and the shadow."""
         far = [np.maximum(np.hypot(k[:, :1], k[:, 1:2]), NEAREST) for k in (one, other)]
         return cls(
-            one[:, 2:] == other[:, 2],
+            one[:, 2:3] == other[:, 2],
             cdist(one[:, :2], other[:, :2]).astype(dtype),
             cdist(np.degrees(one[:, :2] / far[0]), np.degrees(other[:, :2] / far[1])).astype(dtype),
             np.log10(far[0]).astype(dtype) - np.log10(far[1].T).astype(dtype),
+            one[:, 3:].astype(dtype) - other[:, 3].astype(dtype),
         )
 
 
@@ -41,7 +43,8 @@ class Kernel:
     """Standard deviations, each with the distances over which its correlation falls to 1 / e.
 
     Shadowing is near and far for each cell. The radial part lies along the lines from a mast, as
-    the shadow of something that the scene lacks does, and all its cells share it.
+    the shadow of something that the scene lacks does, and all its cells share it. They share the
+    shaded part too, by which places err alike that the scene puts in as deep a shadow.
     """
 
     noise_db: float = 3.5
@@ -52,11 +55,14 @@ class Kernel:
     radial_db: float = 2.5
     radial_deg: float = 10.0
     radial_decades: float = 0.5
+    shaded_db: float = 0.0
+    shaded_m: float = 200.0
+    shaded_gap_db: float = 15.0
 
     @property
     def variance(self) -> float:
         """Without the noise."""
-        return self.near_db**2 + self.far_db**2 + self.radial_db**2
+        return self.near_db**2 + self.far_db**2 + self.radial_db**2 + self.shaded_db**2
 
     def parts(self, apart: Apart) -> tuple[Numbers, Numbers, Numbers]:
         return (
@@ -68,9 +74,13 @@ class Kernel:
     def radial_squares(self, apart: Apart) -> tuple[Numbers, Numbers]:
         return (apart.degrees / self.radial_deg) ** 2, (apart.decades / self.radial_decades) ** 2
 
+    def shaded(self, apart: Apart) -> Numbers:
+        gap = np.square(apart.shadow_db / self.shaded_gap_db)
+        return self.shaded_db**2 * np.exp(apart.metres / -self.shaded_m - gap)
+
     def __call__(self, apart: Apart) -> Numbers:
         near, far, radial = self.parts(apart)
-        return near + far + radial
+        return near + far + radial + (self.shaded(apart) if self.shaded_db else 0)
 
     def whitening(self, points: Floats, noise: Floats) -> Floats:
         """The matrix that makes these readings' errors independent, with variance 1. `noise` is
@@ -96,8 +106,9 @@ class Kriging:
     cell: Indices  # (n,)
     residual_db: Numbers  # (n, columns)
     noise: Floats  # (n,): each one's variance beyond the kernel's
+    shadow_db: Floats  # (n,)
 
-    def __call__(self, cell: int | None, xy: Floats) -> Kriged:
+    def __call__(self, cell: int | None, xy: Floats, shadow_db: Floats) -> Kriged:
         """None stands for a cell that was not measured."""
         n = len(xy)
         mean, variance = np.zeros((n, self.residual_db.shape[1])), np.full(n, self.kernel.variance)
@@ -105,7 +116,7 @@ class Kriging:
             return Kriged(mean, variance, np.full(n, np.inf))
         metres, nearest = self._trees[cell].query(xy)
         tile = self._tiles[cell][nearest]
-        points = np.column_stack([xy - self.masts[cell], np.full(n, cell)])
+        points = np.column_stack([xy - self.masts[cell], np.full(n, cell), shadow_db])
         for k in np.unique(tile).tolist():
             known, whitening, whitened = _neighbourhood(self, cell, k)
             rows = np.flatnonzero(tile == k)
@@ -138,7 +149,9 @@ class Kriging:
 @lru_cache(128)
 def _neighbourhood(kriging: Kriging, cell: int, tile: int) -> tuple[Floats, Singles, Singles]:
     rows = kriging._around(cell, tile)
-    points = np.column_stack([kriging.xy[rows] - kriging.masts[cell], kriging.cell[rows]])
+    points = np.column_stack(
+        [kriging.xy[rows] - kriging.masts[cell], kriging.cell[rows], kriging.shadow_db[rows]]
+    )
     whitening = kriging.kernel.whitening(points, kriging.noise[rows])
     whitened = whitening @ kriging.residual_db[rows]
     return points, whitening.astype(np.float32), whitened.astype(np.float32)

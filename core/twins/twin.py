@@ -101,22 +101,22 @@ class Twin:
         k = self.number(cell)
         return self.values.new_level_error_db if k is None else self.values.cells[k].level_error_db
 
-    def corrected(self, cell: RadioCell, xy: Floats, gain: Numbers) -> Numbers:
+    def corrected(self, cell: RadioCell, xy: Floats, shadow_db: Floats, gain: Numbers) -> Numbers:
         """(n, beams), from the gains of the weighted paths."""
         k = self.number(cell)
-        gain = gain * 10 ** ((self.level_db(cell) + self.levels(k, xy).mean) / 10)
+        gain = gain * 10 ** ((self.level_db(cell) + self.levels(k, xy, shadow_db).mean) / 10)
         if self.beams:
-            gain = shaped(gain, self.beams(k, xy).mean, self.values.floor_gain)
+            gain = shaped(gain, self.beams(k, xy, shadow_db).mean, self.values.floor_gain)
         return gain.astype(np.float32)
 
-    def error_db(self, cell: RadioCell, xy: Floats) -> tuple[Floats, Floats]:
+    def error_db(self, cell: RadioCell, xy: Floats, shadow_db: Floats) -> tuple[Floats, Floats]:
         """The standard deviation of its local mean, and the metres to its nearest reading."""
-        kriged, level = self.levels(self.number(cell), xy), self.level_error_db(cell)
+        kriged, level = self.levels(self.number(cell), xy, shadow_db), self.level_error_db(cell)
         return error_db(kriged, self.levels.kernel.variance, level), kriged.metres
 
-    def margin_db(self, cell: RadioCell, xy: Floats) -> Floats:
+    def margin_db(self, cell: RadioCell, xy: Floats, shadow_db: Floats) -> Floats:
         """To each side of its RSRP, for one reading."""
-        (error, metres), margins = self.error_db(cell, xy), self.values.margins
+        (error, metres), margins = self.error_db(cell, xy, shadow_db), self.values.margins
         factor = np.interp(metres, margins.metres, margins.factors)
         return factor * np.hypot(error, margins.reading_db)
 

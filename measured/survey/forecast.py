@@ -1,5 +1,6 @@
 """The shares of the area that the model finds possible. It only advises: no draw depends on it."""
 
+import math
 from contextlib import closing
 from pathlib import Path
 
@@ -32,9 +33,12 @@ def possible_shares(
     """Of these places. A twin gives one for each draw of its errors, and a bare model one."""
     blocks = as_listed(site.ground, xy, site.settings.users.height, None)
     with closing(Places(blocks, site.ground, scratch)) as places:
-        gains = gains_at(CoverageJob(site, places.landmarks, book), places, reporter)
+        job = CoverageJob(site, places.landmarks, book)
+        gains, errors = gains_at(job, places, reporter), []
+        if twin := site.twin:
+            shadows = job.masts.shadows_db(np.nan_to_num(places.read(slice(0, len(xy)))[0]))
+            errors = [_Errors(twin, k, xy, own) for k, own in zip(site.cells, shadows, strict=True)]
     reception = Reception(site.cells, site.settings.link.noise_mw, site.settings.network.load)
-    errors = [_Errors(site.twin, each, xy) for each in site.cells] if site.twin else []
     shares = []
     for _ in range(WORLDS if errors else 1):
         factor = 10 ** (
@@ -49,11 +53,12 @@ class _Errors:
     """Of one reading of a cell, as wide as the twin's intervals. A part is shared by the whole
     cell, and a part by each block, since those do not average out over an area."""
 
-    def __init__(self, twin: Twin, cell: RadioCell, xy: Floats) -> None:
+    def __init__(self, twin: Twin, cell: RadioCell, xy: Floats, shadow_db: Floats) -> None:
         kernel, level = twin.levels.kernel, twin.level_error_db(cell)
-        of_mean, reading = twin.error_db(cell, xy)[0], twin.values.margins.reading_db
-        scale = twin.margin_db(cell, xy) / NORMAL_MARGIN / np.hypot(of_mean, reading)
-        parts = np.array([level, np.hypot(kernel.far_db, kernel.radial_db), kernel.near_db])
+        of_mean, reading = twin.error_db(cell, xy, shadow_db)[0], twin.values.margins.reading_db
+        scale = twin.margin_db(cell, xy, shadow_db) / NORMAL_MARGIN / np.hypot(of_mean, reading)
+        wide = math.hypot(kernel.far_db, kernel.radial_db, kernel.shaded_db)
+        parts = np.array([level, wide, kernel.near_db])
         whole, block, own = np.outer(parts / np.linalg.norm(parts), of_mean)
         self._db = scale * np.array([whole, block, np.hypot(own, reading)])
         self._block = np.unique(xy // (2 * kernel.far_m) @ [1, 1j], return_inverse=True)[1]

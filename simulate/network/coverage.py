@@ -76,7 +76,8 @@ class CoverageJob(PlacesJob):
             found["best"][at], found["mean"][at] = power.max(axis=1), power.mean(axis=1)
             found["beams"][at] = _strongest(power, self._most)
         if twin := self.site.twin:
-            margins = [twin.margin_db(each, positions[on_map, :2]) for each in mast.cells.values()]
+            places = positions[on_map, :2], mast.shadows(positions[on_map])[1]
+            margins = [twin.margin_db(each, *places) for each in mast.cells.values()]
             found["margin"][on_map] = np.column_stack(margins)
         return found
 

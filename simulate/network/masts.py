@@ -61,15 +61,19 @@ class Mast:
     ) -> Iterator[tuple[Departures, int, Singles]]:  # fmt: skip
         """Some positions' paths, a cell's number, and its (positions, beams) local mean gains."""
         if twin := self.twin:
-            weights = twin.values.propagation.weights(*self.shadows(positions))
+            metres, shadow = self.shadows(positions)
+            weights = twin.values.propagation.weights(metres, shadow)
             found = (weighed(k, weights[k.rows]) for k in self.everywhere(positions, materials))
         for paths in found if twin else self._departures(positions, materials, outdoors):
             tables = PathTables(paths)
             for k, cell in self.cells.items():
                 if cell.frequency_hz == self._frequencies[paths.carrier]:
                     gain = beams(self._antennas[k].sent(tables), paths.starts)
-                    xy = positions[paths.rows, :2]
-                    yield paths, k, twin.corrected(cell, xy, gain) if twin else gain
+                    if twin:
+                        gain = twin.corrected(
+                            cell, positions[paths.rows, :2], shadow[paths.rows], gain
+                        )
+                    yield paths, k, gain
 
     def everywhere(self, positions: Floats, materials: MaterialSets) -> Iterator[Departures]:
         """With a twin's background. A place in a building counts as outdoors, since that is where
@@ -204,6 +208,15 @@ class Masts:
             way, materials = self.way_from(engine.source.position), site.model.materials
             self._ready[k] = Mast(engine, cells, materials, way, site.ground, site.twin)
         return self._ready[k]
+
+    def shadows_db(self, positions: Floats) -> list[Floats]:
+        """For each cell, as `Mast.shadows` has them. It needs no search."""
+        found = dict[int, Floats]()
+        for group, engine in zip(self._groups, self._engines, strict=True):
+            source = engine.source.position
+            own = shadow_db(self.way_from(source), self._site.ground, source, positions)
+            found |= dict.fromkeys(group, own)
+        return [found[k] for k in range(len(found))]
 
     def way_from(self, source: Floats) -> OverRoofs | None:
         if not self._site.over_roofs:

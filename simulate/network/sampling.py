@@ -69,7 +69,9 @@ class TwinSampler(NetworkSampler):
             (chunk.rows, 4 * width)
         )
         normal = ndtri(uniform.clip(1e-9))
-        shadowing = np.column_stack([twin.error_db(k, found["position"][:, :2])[0] for k in cells])
+        xy, shadows = found["position"][:, :2], self.masts.shadows_db(found["position"])
+        each = zip(cells, shadows, strict=True)
+        shadowing = np.column_stack([twin.error_db(cell, xy, shadow)[0] for cell, shadow in each])
         error_db = np.repeat(shadowing * normal[:, : len(cells)], len(self.book), axis=1)
         error_db += twin.values.beam_error_db * normal[:, -self._actions :]
         return found | {"power": (found["power"] * 10 ** (error_db / 10)).astype(np.float32)}

@@ -102,9 +102,9 @@ class _Sweeps:
         read = np.where(model.power > 0, model.power, np.minimum(modelled, model.weakest))
         left = (10 * np.log10((read + depth) / (modelled + depth))).astype(np.float32)
         mast, zeros = (pose.shift + pose.station.position)[None, :2], np.zeros(len(xy))
-        points = np.column_stack([xy - mast, zeros])
+        points = np.column_stack([xy - mast, zeros, zeros])
         kernel = fitted_kernel([LeftOver(points, left, zeros, left[:, :0])], usual_kernel(xy))
-        return Kriging(kernel, mast, xy, zeros.astype(np.intp), left, zeros)
+        return Kriging(kernel, mast, xy, zeros.astype(np.intp), left, zeros, zeros)
 
     def held_out(self, folds: Indices) -> Floats:
         """The beams' scores at the first rows: alone, kriged, and by the nearest rows."""
@@ -116,7 +116,7 @@ class _Sweeps:
             gains = alone[test] = self.model[test].gains(pose)
             some = self.model[np.flatnonzero(known)[:FITTED]]
             floor = np.median(some.floor(pose)[:, 0] / some.signal(pose).max(axis=1))
-            left = self.kriging(pose, known)(0, self.xy[test]).mean
+            left = self.kriging(pose, known)(0, self.xy[test], np.zeros(len(test))).mean
             kriged[test] = shaped(
                 gains / np.maximum(gains.max(axis=1, keepdims=True), 1e-300), left, floor
             )

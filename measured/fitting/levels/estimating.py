@@ -22,6 +22,7 @@ INDEPENDENT = 15  # the most that a cell's readings count for in that try
 FINE, NUDGES = 4, np.arange(-18, 18.1, 1.5)
 HEAVY = 1.5  # the errors' standard deviation, over that of a normal law with their middle half
 OUTLYING = 2.5
+LEAST_SHADOW_DB = 3.0  # by which the places' shadows must differ, for kriging to heed them
 
 
 class LevelProblem:
@@ -93,7 +94,8 @@ class LevelFit:
 @one_thread()
 def fit_levels(model: LevelModel, unknowns: Unknowns) -> LevelFit:
     """The unknowns and the kernel in turn, until the kernel stays."""
-    usual = kernel = usual_kernel(model.squares.xy)
+    shaded = unknowns.has_scene and np.ptp(model.arrivals.shadow_db) > LEAST_SHADOW_DB
+    usual = kernel = usual_kernel(model.squares.xy, bool(shaded))
     z = _start(model, unknowns)
     problem = LevelProblem(model, unknowns, kernel, _outlying(model, unknowns, z))
     posterior = solved(problem.misfit, problem.slopes, z)

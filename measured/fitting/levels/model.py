@@ -86,7 +86,9 @@ class LevelModel:
     def by_mast(self) -> Iterator[tuple[Indices, Floats]]:
         """The rows of each, and their points for a kernel."""
         squares, masts = self.squares, self.masts
-        points = np.column_stack([squares.xy - masts[squares.cell], squares.cell])
+        points = np.column_stack(
+            [squares.xy - masts[squares.cell], squares.cell, self.arrivals.shadow_db]
+        )
         mast = numbered(masts)[squares.cell]
         for rows in (np.flatnonzero(mast == k) for k in np.unique(mast)):
             yield rows, points[rows]

@@ -20,6 +20,7 @@ SHARED = {
     "background_slope_db": Prior(10, 7),
     "shadow_share": Prior(0.3, 0.2),
     **dict.fromkeys(WEIGHTS, Prior(0, 4)),
+    "diffuse_db": Prior(0, 10),  # walls' roughness is a guess, and no map has all that scatters
 }
 # With no scene, the background is the textbook's formula: a level, and a slope with distance.
 FORMULA = dict.fromkeys(SHARED, Prior(0, 0)) | {"level_db": Prior(0, 20), "slope_db": Prior(15, 10)}
@@ -68,6 +69,7 @@ class Unknowns:
     ) -> None:  # fmt: skip
         """`shares` are the devices' of all rows. What is fixed stays as `usual` has it."""
         self._shares, self._usual = shares, replace(usual, rays=step.scene)
+        self.has_scene = step.scene
         shared = [
             Prior(getattr(usual, name), 0) if name in step.fixed else prior
             for name, prior in (SHARED if step.scene else FORMULA).items()

@@ -40,7 +40,13 @@ class Trend(NamedTuple):
         squares = model.squares[rows]
         left = squares.level_dbm - (self.level_dbm + self.device_db)[rows]
         return Kriging(
-            self.kernel, model.masts, squares.xy, squares.cell, left[:, None], squares.noise
+            self.kernel,
+            model.masts,
+            squares.xy,
+            squares.cell,
+            left[:, None],
+            squares.noise,
+            model.arrivals.shadow_db[rows],
         )
 
 
@@ -62,7 +68,7 @@ def held_out(trends: Sequence[Trend], model: LevelModel, folds: Indices, tested:
         kriging, test = trend.kriging(model, folds != fold), tested & (folds == fold)
         for k in np.unique(squares.cell[test]).tolist():
             rows = test & (squares.cell == k)
-            kriged = kriging(k, squares.xy[rows])
+            kriged = kriging(k, squares.xy[rows], model.arrivals.shadow_db[rows])
             found.device_db[rows], found.metres[rows] = trend.device_db[rows], kriged.metres
             found.alone_dbm[rows] = trend.level_dbm[rows] + trend.device_db[rows]
             found.kriged_dbm[rows] = found.alone_dbm[rows] + kriged.mean[:, 0]

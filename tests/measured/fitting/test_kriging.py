@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-from riskbeam.measured.fitting.kernels import LeftOver, fitted_kernel
+from riskbeam.measured.fitting.kernels import LeftOver, fitted_kernel, usual_kernel
 from riskbeam.twins.fitted_rows import FittedRows
 from riskbeam.twins.kriging import Kernel, Kriging
 
@@ -19,7 +20,11 @@ def field(count, seed=0):
 
 
 def kriging_of(xy, values, kernel=KERNEL, cell=0):
-    return Kriging(kernel, np.zeros((2, 2)), xy, np.full(len(xy), cell), values, np.zeros(len(xy)))
+    zeros = np.zeros(len(xy))
+    kriging = Kriging(kernel, np.zeros((2, 2)), xy, np.full(len(xy), cell), values, zeros, zeros)
+    return lambda cell, places, shadow_db=0: kriging(
+        cell, places, np.zeros(len(places)) + shadow_db
+    )
 
 
 @pytest.mark.parametrize(("count", "within"), [(200, 1e-3), (1500, 0.1)])
@@ -49,9 +54,30 @@ def test_a_reading_tells_more_along_the_line_from_the_mast_than_across_it():
     assert along > 1.5 * across > 0
 
 
+def test_a_reading_tells_more_in_as_deep_a_shadow():
+    kernel, places = Kernel(2, 1e-6, 10, 1e-6, 60, 1e-6, shaded_db=4), np.full((2, 2), [200.0, 100])
+    found = kriging_of(np.array([[200.0, 0]]), np.array([[10.0]]), kernel)(0, places, [0, 30])
+    expected = 10 * 16 / (16 + 4) * np.exp(-100 / 200 - np.square([0, 30 / 15]))
+    assert found.mean[:, 0] == pytest.approx(expected, rel=1e-4)
+
+
+def test_errors_that_follow_the_shadow_are_found_to():
+    random, zeros = np.random.default_rng(0), np.zeros(400)
+    xy, shadow = random.uniform(-300, 300, (400, 2)), random.uniform(0, 40, 400)
+    points, noise = np.column_stack([xy, zeros, shadow]), random.normal(0, 2, (400, 1))
+    alike = np.exp(-cdist(xy, xy) / 200 - np.square(shadow[:, None] - shadow) / 15**2)
+    errors = np.linalg.cholesky(16 * alike) @ random.normal(size=(400, 1))
+    following, blind = (
+        fitted_kernel([LeftOver(points, k, zeros, k[:, :0])], usual_kernel(xy, shaded=True))
+        for k in (noise + errors, noise)
+    )
+    assert following.shaded_db > 3 > 1 > blind.shaded_db
+    assert following.noise_db == pytest.approx(2, 0.2)
+
+
 def test_the_kernel_of_a_simulated_field_is_found_and_pure_noise_gets_hardly_any():
     def fitted(xy, values):
-        points, zeros = np.column_stack([xy, 0 * xy[:, 0]]), np.zeros(len(xy))
+        points, zeros = np.column_stack([xy, 0 * xy]), np.zeros(len(xy))
         return LeftOver(points, values, zeros, values[:, :0])
 
     found = fitted_kernel([fitted(*field(400, k)) for k in range(3)], Kernel())
