@@ -64,16 +64,15 @@ def _shadowing(xy: Floats, shape: tuple[int, ...], random: np.random.Generator) 
 
 def fitted(site: Path, table: pd.DataFrame) -> FitSummary:
     """As `riskbeam fit`, without its files."""
-    from riskbeam.measured.fitting.fit import fit_twin
+    from riskbeam.measured.fitting.fit import fit_twin, with_diffuse_term
     from riskbeam.measured.fitting.observations import read_observations
     from riskbeam.progress import Reporter
     from riskbeam.scenes.catalog import open_experiment
-    from riskbeam.scenes.site import load_site
 
     table.to_csv(path := site.with_name("walk.csv"), index=False)
     experiment = open_experiment(site)
     seen = read_observations(path, experiment)
-    return fit_twin(experiment, load_site(experiment, users=False), seen, Reporter()).summary
+    return fit_twin(*with_diffuse_term(experiment, seen), seen, Reporter()).summary
 
 
 def recovery(runs: int, count: int, weakest_dbm: float = -np.inf, **errors: float) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from scipy.spatial.distance import cdist
 
 import riskbeam
 from riskbeam.arrays import Floats, Indices
-from riskbeam.pipeline.fit.stages import SCATTERING
+from riskbeam.measured.fitting.fit import SCATTERING
 from riskbeam.scenes.catalog import open_experiment
 from timing import COMMAND, process, show
 

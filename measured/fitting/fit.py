@@ -19,7 +19,7 @@ from riskbeam.measured.fitting.summing_up import summary_of, twin_of
 from riskbeam.measured.fitting.testing import Comparison, FinalTests
 from riskbeam.progress import Reporter
 from riskbeam.scenes.experiment import Experiment
-from riskbeam.scenes.site import Site
+from riskbeam.scenes.site import Site, load_site
 from riskbeam.simulate.network.beam_power import BeamPower
 from riskbeam.stations import RadioCell
 from riskbeam.streams import stream
@@ -27,6 +27,7 @@ from riskbeam.twins.corrections import Adjustment, Propagation
 from riskbeam.twins.summary import FitSummary
 from riskbeam.twins.twin import Twin
 
+SCATTERING = 0.3  # of materials that state none; the fitted weight corrects it
 MANY_OFF = 0.05  # of the readings
 
 
@@ -38,6 +39,25 @@ class Fit:
     twin: Twin
     summary: FitSummary
     comparison: Comparison
+
+
+def with_diffuse_term(experiment: Experiment, seen: Observations) -> tuple[Experiment, Site]:
+    """A twin of cells' levels has one, unless the settings or all materials say otherwise."""
+    settings, tracing = experiment.settings, experiment.settings.tracing
+    stated = "diffuse_reflection" in tracing.model_fields_set or tracing.engine != "fast"
+    if seen.power is None and not stated:
+        usual = (
+            {} if "scattering" in settings.scene.model_fields_set else {"scattering": SCATTERING}
+        )
+        changes = {
+            "tracing": tracing.model_copy(update={"diffuse_reflection": True}),
+            "scene": settings.scene.model_copy(update=usual),
+        }
+        rough = experiment.with_settings(settings.model_copy(update=changes))
+        site = load_site(rough, users=False)
+        if any(each.scattering for each in site.model.materials):
+            return rough, site
+    return experiment, load_site(experiment, users=False)
 
 
 def fit_twin(experiment: Experiment, site: Site, seen: Observations, reporter: Reporter) -> Fit:

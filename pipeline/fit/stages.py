@@ -6,37 +6,15 @@ from pathlib import Path
 from riskbeam.analysis.fit import figures, wording
 from riskbeam.analysis.fit.report import fit_html
 from riskbeam.analysis.outputs import COVERAGE_TABLE, FIT, FIT_REPORT
-from riskbeam.measured.fitting.fit import fit_twin
+from riskbeam.measured.fitting.fit import fit_twin, with_diffuse_term
 from riskbeam.measured.fitting.observations import Observations
 from riskbeam.pipeline.fit.twin_files import TWIN, named_files, replace_twin, twin_files
 from riskbeam.progress import Reporter
 from riskbeam.scenes.checks import ground_problems
 from riskbeam.scenes.experiment import Experiment
-from riskbeam.scenes.site import Site, load_site
 from riskbeam.scenes.telling import say_cells
 from riskbeam.store.folder import REPORT, SUMMARY, ResultFolder, figure_files
 from riskbeam.twins.summary import FitSummary
-
-SCATTERING = 0.3  # of materials that state none; the fitted weight corrects it
-
-
-def _with_diffuse_term(experiment: Experiment, seen: Observations) -> tuple[Experiment, Site]:
-    """A twin of cells' levels has one, unless the settings or all materials say otherwise."""
-    settings, tracing = experiment.settings, experiment.settings.tracing
-    stated = "diffuse_reflection" in tracing.model_fields_set or tracing.engine != "fast"
-    if seen.power is None and not stated:
-        usual = (
-            {} if "scattering" in settings.scene.model_fields_set else {"scattering": SCATTERING}
-        )
-        changes = {
-            "tracing": tracing.model_copy(update={"diffuse_reflection": True}),
-            "scene": settings.scene.model_copy(update=usual),
-        }
-        rough = experiment.with_settings(settings.model_copy(update=changes))
-        site = load_site(rough, users=False)
-        if any(each.scattering for each in site.model.materials):
-            return rough, site
-    return experiment, load_site(experiment, users=False)
 
 
 def fit_and_write(
@@ -45,7 +23,7 @@ def fit_and_write(
     report = FIT_REPORT if folder.lists(SUMMARY) or folder.lists(COVERAGE_TABLE) else REPORT
     drawn = figure_files(*figures.CAPTIONS)
     folder.require_free(TWIN, FIT, report, *drawn)
-    (experiment, site), named = _with_diffuse_term(experiment, seen), named_files(experiment)
+    (experiment, site), named = with_diffuse_term(experiment, seen), named_files(experiment)
     say_cells(experiment, site, reporter)
     experiment.refuse_any(site.problems + ground_problems(site.ground))
     reporter.warn(*site.warnings)
