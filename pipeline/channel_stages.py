@@ -14,6 +14,7 @@ from riskbeam.progress import Reporter, size
 from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.site import Site
 from riskbeam.settings import Settings
+from riskbeam.simulate.earlier_datasets import former_recipes
 from riskbeam.simulate.jobs.chunks import Cluster
 from riskbeam.simulate.reach import more_paths
 from riskbeam.simulate.streaming import deepmimo
@@ -23,7 +24,7 @@ from riskbeam.simulate.streaming.choosing import (
     places_of,
     site_for_places,
 )
-from riskbeam.simulate.streaming.places import ROUNDING
+from riskbeam.simulate.streaming.places import ROUNDING, Places
 from riskbeam.simulate.streaming.request import ChannelRequest, ChannelResults
 from riskbeam.simulate.streaming.rows import ChannelJob
 from riskbeam.simulate.streaming.writing import POSITIONS, why_trace, write_channels
@@ -70,7 +71,8 @@ def trace_and_draw(
         with closing(places):
             recipe = _recipe(experiment, site.settings, digest, frequencies, paths)
             job = ChannelJob(site, places.landmarks, frequencies, paths)
-            if reason := why_trace(folder, recipe, places, job):
+            reason = why_trace(folder, recipe, places, job)
+            if reason and not _stands_as_traced(folder, experiment, recipe, places, job, reporter):
                 reporter.say(f"Tracing the channels at {places.count:,} positions: {reason}")
                 for each in site.stations:
                     reporter.say(
@@ -102,6 +104,22 @@ def trace_and_draw(
     reporter.say(f"In {folder.path}: {CHANNELS}, figures/" + (f", {scenario}/" if scenario else ""))
     drawn = tuple(folder.path / name for name in figures)
     return ChannelResults(path, places.count, drawn, folder.path / scenario if scenario else None)
+
+
+def _stands_as_traced(
+    folder: ResultFolder, experiment: Experiment, recipe: Recipe, places: Places, job: ChannelJob,
+    reporter: Reporter,
+) -> bool:  # fmt: skip
+    """With what an earlier release chose by itself. No seed shaped those."""
+    if not folder.wrote(CHANNELS):
+        return False
+    with open_channels(folder.path) as file:
+        stored = json.loads(file.attrs["settings"])
+    for former, told in former_recipes(experiment, recipe | {"seed": None}, stored):
+        if not why_trace(folder, former, places, job):
+            reporter.say(told)
+            return True
+    return False
 
 
 def _in_earlier_frame(folder: ResultFolder, site: Site, listed: Listed) -> Floats:

@@ -28,13 +28,12 @@ from riskbeam.pipeline.arguments import PathLike, reporter_for
 from riskbeam.pipeline.idle_settings import refuse_idle
 from riskbeam.pipeline.results import Results
 from riskbeam.pipeline.stages import (
-    STOCK,
+    as_formerly_traced,
     as_traced,
     finish,
     refuse_early,
     require_predictors,
     require_replaceable,
-    with_former_engine,
 )
 from riskbeam.pipeline.survey.notes import note_sweeps, noted_sweeps
 from riskbeam.pipeline.survey.sweeps import (
@@ -95,10 +94,8 @@ def run_measured(
         require_replaceable(folder, figures=True)
         folder.require_free(*walk_names(MISSED_SWEEPS) * bool(spots))
         as_read = partial(table_as_read, drive_test=drive_test)
-        if experiment and (
-            stock := with_former_engine(folder, experiment, recipe, reporter, as_read)
-        ):
-            experiment, recipe = stock, recipe | STOCK
+        if experiment:
+            experiment, recipe = as_formerly_traced(folder, experiment, recipe, reporter, as_read)
         reason = why_make_dataset(folder, recipe, as_read)
         reason = reason or _new_warnings(folder, drive_test, chosen)
         made = folder.private / DATASET

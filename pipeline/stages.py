@@ -30,13 +30,11 @@ from riskbeam.progress import Reporter, size
 from riskbeam.scenes.experiment import Experiment
 from riskbeam.settings import TRACED
 from riskbeam.settings.toml_files import validated
-from riskbeam.simulate.earlier_datasets import why_outdated
+from riskbeam.simulate.earlier_datasets import former_recipes, why_outdated
 from riskbeam.simulate.jobs.chunks import Cluster
 from riskbeam.store.datasets import why_make_dataset
 from riskbeam.store.folder import BEAM_MAP, CERTIFICATE, DATASET, REPORT, SUMMARY, ResultFolder
 from riskbeam.store.staleness import Recipe, why_stale
-
-STOCK = {"tracing.engine": "sionna"}
 
 
 def refuse_early(experiment: Experiment) -> None:
@@ -79,10 +77,9 @@ def require_replaceable(folder: ResultFolder, figures: bool) -> None:
 def ensure_dataset(
     folder: ResultFolder, experiment: Experiment, cluster: Cluster, reporter: Reporter
 ) -> None:
-    path, reason = folder.path / DATASET, why_make_dataset(folder, experiment.recipe())
-    if reason and (stock := with_former_engine(folder, experiment, experiment.recipe(), reporter)):
-        experiment, reason = stock, None
-    reason = reason or why_outdated(folder, experiment)
+    experiment, recipe = as_formerly_traced(folder, experiment, experiment.recipe(), reporter)
+    path = folder.path / DATASET
+    reason = why_make_dataset(folder, recipe) or why_outdated(folder, experiment)
     if reason is None:
         reporter.say(f"The dataset {path} is up to date")
         reporter.warn(*experiment.slips)
@@ -101,17 +98,25 @@ def ensure_dataset(
         )
 
 
-def with_former_engine(
+def as_formerly_traced(
     folder: ResultFolder, experiment: Experiment, recipe: Recipe, reporter: Reporter,
     amended: Callable[[Dataset], Recipe] = lambda _: {},
-) -> Experiment | None:  # fmt: skip
-    """Diffraction and scattering once chose the sionna engine; datasets traced so still stand."""
-    tracing = experiment.settings.tracing
-    if not tracing.was_stock or why_make_dataset(folder, recipe | STOCK, amended):
-        return None
-    reporter.say('The sionna engine traced the dataset; tracing.engine = "fast" traces anew')
-    former = {"tracing": tracing.model_copy(update={"engine": "sionna"})}
-    return experiment.with_settings(experiment.settings.model_copy(update=former))
+) -> tuple[Experiment, Recipe]:  # fmt: skip
+    """With what an earlier release chose by itself, if the folder's dataset then stands."""
+    if not ((folder.path / DATASET).is_file() and why_make_dataset(folder, recipe, amended)):
+        return experiment, recipe
+    with open_dataset(folder.path) as dataset:
+        stored, settings = dataset.settings, experiment.settings
+    for former, told in former_recipes(experiment, recipe, stored):
+        if not why_make_dataset(folder, former, amended):
+            reporter.say(told)
+            tracing = settings.tracing.model_copy(
+                update={"engine": former["tracing.engine"], "prune": 0.0}
+            )
+            return experiment.with_settings(
+                settings.model_copy(update={"tracing": tracing})
+            ), former
+    return experiment, recipe
 
 
 def as_traced(experiment: Experiment, dataset: Dataset) -> Inputs:

@@ -9,12 +9,12 @@ from riskbeam.analysis.studies.parameter_sweep import sweep_csv, sweep_table, te
 from riskbeam.errors import InputError
 from riskbeam.formats.dataset import open_dataset
 from riskbeam.pipeline.stages import (
+    as_formerly_traced,
     as_traced,
     ensure_certificate,
     ensure_dataset,
     refuse_early,
     require_replaceable,
-    with_former_engine,
 )
 from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
@@ -48,7 +48,9 @@ def run_sweep(
         for value, experiment, own in zip(values, experiments, folders, strict=True):
             reporter.say(f"\n{key} = {value}")
             with own.held():
-                source = _with_dataset(experiment, [folder] if out else [folder, usual], reporter)
+                source = _with_dataset(
+                    experiment, [folder] if out else [folder, usual], shared, reporter
+                )
                 if source is None:
                     source = folder if shared else own
                     ensure_dataset(source, experiment, cluster, reporter)
@@ -67,14 +69,15 @@ def run_sweep(
 
 
 def _with_dataset(
-    experiment: Experiment, folders: list[ResultFolder], reporter: Reporter
+    experiment: Experiment, folders: list[ResultFolder], shared: bool, reporter: Reporter
 ) -> ResultFolder | None:
     recipe = experiment.recipe()
     for folder in folders:
         try:
-            stock = with_former_engine(folder, experiment, recipe, reporter)
-            current = stock or not why_make_dataset(folder, recipe)
-            if current and not why_outdated(folder, stock or experiment):
+            former, its_recipe = experiment, recipe
+            if shared:  # or one curve would mix engines
+                former, its_recipe = as_formerly_traced(folder, experiment, recipe, reporter)
+            if not (why_make_dataset(folder, its_recipe) or why_outdated(folder, former)):
                 return folder
         except InputError:
             continue  # another's file is of no use here, and is left alone

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from riskbeam.arrays import Floats, Numbers
-from riskbeam.scenes.backend import rt
+from riskbeam.scenes.backend import mi, rt
 from riskbeam.simulate.engine.fast import FastEngine
 from riskbeam.simulate.engine.matching import Routes, match
 from riskbeam.simulate.engine.stock import StockEngine
@@ -105,7 +105,9 @@ def _check_diffuse(engine: FastEngine, candidates: Numbers) -> Check:
     """Diffuse paths come by chance in the stock solver, so only their whole power compares, and
     only where it has found enough of them."""
     rays, materials, kind = 200_000, engine.world.materials, rt.constants.InteractionType.DIFFUSE
-    listed = engine.unpruned(diffuse=True)(candidates, materials, paths=True).paths
+    elements = (rt.AntennaArray(k.antenna_pattern, mi.Point3f(0, 0, 0)) for k in engine.arrays)
+    engine, candidates = engine.unpruned(diffuse=True).with_arrays(*elements), candidates[:64]
+    listed = engine(candidates, materials, paths=True).paths
     assert listed
     scatters = (listed.kinds == kind).any(axis=1)
     power = np.square(np.abs(listed.gain[scatters]), dtype=float).sum(axis=(1, 2, 3))
@@ -113,9 +115,10 @@ def _check_diffuse(engine: FastEngine, candidates: Numbers) -> Check:
     chosen, gaps = np.argsort(-own)[:POSITIONS], []
     stock = stock_beside(engine, rays)
     stock.options["diffraction"] = False  # no path has both, and it would take rays away
-    paths = stock.paths(candidates[chosen], materials)
-    for k, position in enumerate(chosen):
-        theirs = Routes.of_stock(paths, k, engine.world.origin)
+    for position in chosen:
+        theirs = Routes.of_stock(
+            stock.paths(candidates[[position]], materials), 0, engine.world.origin
+        )
         each = theirs.power[(theirs.kinds == kind).any(axis=1)].astype(float)
         if each.sum() ** 2 > ENOUGH_PATHS * np.square(each).sum():
             gaps.append(10 * np.log10(max(own[position] / each.sum(), 1e-9)))

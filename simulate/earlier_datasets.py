@@ -1,7 +1,7 @@
 """Whether a result of an earlier release still stands. Those misread some scenes, misplaced some
 users and lost some paths, and only a look at the scene tells whether they did so here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ import numpy as np
 
 from riskbeam.arrays import Numbers, joined
 from riskbeam.formats.dataset import Dataset, open_dataset
+from riskbeam.formats.records import Json
 from riskbeam.scenes.catalog import bundled, open_experiment
 from riskbeam.scenes.experiment import Experiment
 from riskbeam.simulate.jobs.chunks import Chunk
@@ -41,6 +42,21 @@ def _is_noted(folder: ResultFolder, name: str) -> bool:
 
 def _as_it_is(path: Path) -> Recipe:
     return {"size": path.stat().st_size, "time": path.stat().st_mtime_ns, "edition": EDITION}
+
+
+def former_recipes(
+    experiment: Experiment, recipe: Recipe, stored: Json
+) -> Iterator[tuple[Recipe, str]]:
+    """With what an earlier release chose by itself, and in words; `stored` are a file's settings.
+    Diffraction and scattering chose the sionna engine, and no bundled experiment pruned."""
+    tracing, unpruned = experiment.settings.tracing, recipe | {"tracing.prune": None}
+    if tracing.was_stock:
+        told = 'The sionna engine traced the stored result; tracing.engine = "fast" traces anew'
+        yield unpruned | {"tracing.engine": "sionna"}, told
+    older = tracing.prune and "prune" not in stored.get("tracing", {})
+    usual = open_experiment(experiment.name) if older and experiment.name in bundled() else None
+    if usual and usual.settings.tracing.prune == tracing.prune:
+        yield unpruned, "The stored result was traced with no pruning, and stands"
 
 
 def needs_a_look(folder: ResultFolder, experiment: Experiment) -> bool:

@@ -40,13 +40,13 @@ PARAMETERS = {  # those after * go by name only
     "riskbeam.open_channels": "path *",
     "riskbeam.load_scene": "scene settings * origin",
     "riskbeam.simulate.Tracer": "scene transmitter * max_depth refraction diffraction "
-    "edge_diffraction diffraction_lit_region rays origin",
+    "edge_diffraction diffraction_lit_region rays origin diffuse_reflection seed prune",
     "riskbeam.simulate:Tracer.__call__": "self positions materials * frequencies velocity times "
     "rx_orientation paths",
     "riskbeam.simulate:Tracer.prepare": "self positions *",
     "riskbeam.simulate.trace": "scene positions materials * transmitter max_depth refraction "
     "rx_orientation rays paths diffraction edge_diffraction diffraction_lit_region frequencies "
-    "velocity times",
+    "velocity times diffuse_reflection seed prune",
     "riskbeam.calibration.calibrate": "model_loss true_loss model_weight risk target delta "
     "reserves bound loss_range * groups rehearsal",
     "riskbeam.calibration.calibrate_shortlist": "model_loss true_loss model_weight risk target "
@@ -265,10 +265,10 @@ def test_the_examples_of_the_manual_of_55c6b61_run_unchanged(page, munich, town,
         assert open_experiment(town).settings.materials
 
 
-@pytest.mark.parametrize("kind", ["cells", "beams"])
+@pytest.mark.parametrize("kind", ["twin_v1/cells", "twin_v1/beams", "twin_v2"])
 def test_a_stored_twin_opens_whole_and_predicts_as_it_did(kind, monkeypatch):
     monkeypatch.setattr("riskbeam.analysis.coverage.figures.draw", lambda *_: {})
-    stored = ROOT / "tests/stored/twin_v1" / kind
+    stored = ROOT / "tests/stored" / kind
     then = pd.read_csv(stored / "coverage.csv")
     settings = {"beams.shortlist": 1}
     now = pd.read_csv(
@@ -281,7 +281,7 @@ def test_a_stored_twin_opens_whole_and_predicts_as_it_did(kind, monkeypatch):
     assert (
         len(twin.rows.xy) == 60
         and len(twin.values.draws) == 32
-        and bool(twin.beams) == (kind == "beams")
+        and bool(twin.beams) == kind.endswith("beams")
     )
 
 

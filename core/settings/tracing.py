@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from riskbeam.settings.value_kinds import Number, Section, Whole, Word
 
@@ -23,6 +23,11 @@ class TracingSettings(Section):
     rays: Whole | None = Field(default=None, ge=1000, le=1_000_000_000)
     chunk: Whole | None = Field(default=None, ge=1, le=1_000_000)
 
+    @field_validator("prune")
+    @classmethod
+    def _stock_keeps_all(cls, share: float, so_far: ValidationInfo) -> float:
+        return share if so_far.data.get("engine") == "fast" else 0.0
+
     @property
     def was_stock(self) -> bool:
         """Whether an earlier release chose the sionna engine for these."""
@@ -31,8 +36,6 @@ class TracingSettings(Section):
 
     @model_validator(mode="after")
     def _engine_can_do_it(self) -> Self:
-        if self.engine == "sionna" and self.prune:
-            raise ValueError("sets prune, which only the fast engine does; set tracing.prune = 0")
         if not self.diffraction and (self.edge_diffraction or not self.diffraction_lit_region):
             name = "edge_diffraction" if self.edge_diffraction else "diffraction_lit_region"
             raise ValueError(f"sets {name}, which does nothing alone; set tracing.diffraction too")

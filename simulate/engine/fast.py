@@ -165,10 +165,8 @@ class FastEngine(Engine):
     ) -> list[Found] | None:  # fmt: skip
         """The specular paths, the diffracted and the diffuse ones. None if there may be more than
         `most` of a kind."""
-        diffracted, scattered = (
-            [],
-            diffuse.solve(positions, coarse, ranges[:, 0], most) if diffuse else [],
-        )
+        diffracted = []
+        scattered = diffuse.solve(positions, coarse, ranges[:, 0], most) if diffuse else []
         if scattered is None:
             return None
         if self._edges:

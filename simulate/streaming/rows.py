@@ -51,7 +51,8 @@ class ChannelJob(PlacesJob):
 
     def _list_strongest(self, rows: Arrays) -> None:
         positions = rows["position"]
-        isotropic = as_fast(self.engine).with_arrays(planar_array(), planar_array())
+        isotropic = as_fast(self.engine).unpruned(diffuse=True)
+        isotropic = isotropic.with_arrays(planar_array(), planar_array())
         paths = isotropic(positions, self.true_materials, paths=True).paths
         assert paths
         gain = paths.gain.reshape(-1) * carrier_phase(self.site.model.frequency, paths.delay)

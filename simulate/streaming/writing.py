@@ -31,8 +31,6 @@ def why_trace(folder: ResultFolder, recipe: Recipe, places: Places, job: Channel
             stored[POSITIONS] = "others"
         elif not stored[POSITIONS].startswith(AS_READ):
             stored[POSITIONS] = recipe[POSITIONS]
-        if job.site.settings.tracing.was_stock and stored["tracing.engine"] == "sionna":
-            recipe = recipe | {"tracing.engine": "sionna", "seed": None}
         edition = json.loads(file.attrs.get("edition", "null"))
         if (reason := why_stale([stored], recipe)) or edition == EDITION:
             return reason

@@ -7,9 +7,10 @@ import sionna.rt as rt
 
 from riskbeam.scenes.catalog import open_experiment
 from riskbeam.simulate import agreement, trace
+from riskbeam.simulate.earlier_datasets import former_recipes
 from riskbeam.simulate.engine.scattering import radiating
 from riskbeam.simulate.gains import gains
-from support import CELL, fingerprint, predicted, refused, sampler_of, succeeds
+from support import CELL, blocks, commands, fingerprint, predicted, refused, sampler_of, succeeds
 
 ROUGH = "tracing.diffuse_reflection=true scene.scattering=0.5 tracing.rays=2e5"
 USERS = np.array([[20, 3, 1.5], [80, 2, 1.5], [52, 25, 1.5]])
@@ -87,15 +88,34 @@ def test_what_the_sionna_engine_traced_stands(town):
         "samples.calibration=1 samples.test=1 samples.training=1 model.draws=1 tracing.max_depth=1"
     )
     town.with_name("one.csv").write_text("x,y\n20,3\n")
-    commands = (["dataset"], ["channels", "--positions", "one.csv"])
-    for command in commands:
+    both = (["dataset"], ["channels", "--positions", "one.csv"])
+    for command in both:
         succeeds(*command, town, "--out", "out", "--set", f"{few} tracing.engine=sionna")
     before = fingerprint("out")
-    for command in commands:
-        assert "up to date" in succeeds(*command, town, "--out", "out", "--set", few).out
+    for command in both:
+        said = succeeds(*command, town, "--out", "out", "--set", few).out
+        assert "up to date" in said and "The sionna engine traced" in said
     assert fingerprint("out") == before
     anew = succeeds("dataset", town, "--out", "out", "--set", f"{few} tracing.engine=fast")
     assert "tracing.engine changed" in anew.out
+
+
+def test_a_bundled_cell_from_before_pruning_stands_unless_another_share_is_asked_for():
+    recipe, before, since = {"seed": 0}, {"tracing": {}}, {"tracing": {"prune": 0.0}}
+
+    def stands(stored, *overrides):
+        experiment = open_experiment("munich_cell", ["tracing.engine=fast", *overrides])
+        return [each for each, _ in former_recipes(experiment, recipe, stored)]
+
+    assert stands(before) == [recipe | {"tracing.prune": None}]
+    assert not stands(since) and not stands(before, "tracing.prune=0.01")
+
+
+def test_the_page_on_scattering_runs(monkeypatch, capsys):
+    monkeypatch.setattr("riskbeam.pipeline.channel_stages.draw_maps", lambda *_: {})
+    exec(*blocks("docs/scattering.md", "python"), {})
+    assert int(capsys.readouterr().out.split()[0]) > 50
+    assert "differs" not in succeeds(*commands("docs/scattering.md")[0]).err
 
 
 def test_streamed_channels_are_those_of_trace_and_follow_the_seed(town):

@@ -91,13 +91,10 @@ def lit_points(surfaces: Surfaces, search: Search, rough: Mask) -> LitPoints:
     key = keys.numpy()[number]
     order = key.argsort()
     key, number = key[order], number[order]
-    every, (power, tubes) = (
-        rows_of(vertices, rays * depth),
-        powers.numpy().reshape(-1, 2).take(number, 0).T,
-    )
-    return LitPoints(
-        key, number, every.take(number, 0)[:, :3], power, tubes, every.reshape(rays, depth, 4), side
-    )
+    power, tubes = powers.numpy().reshape(-1, 2).take(number, 0).T
+    every = rows_of(vertices, rays * depth)
+    points = every.take(number, 0)[:, :3]
+    return LitPoints(key, number, points, power, tubes, every.reshape(rays, depth, 4), side)
 
 
 def _key(kind: DeviceArray, normal: DeviceArray, place: DeviceArray) -> DeviceArray:

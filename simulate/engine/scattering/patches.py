@@ -32,7 +32,7 @@ class Patches:
     side: float  # metres, of the finest
     places: DeviceArray  # (x, y, z, the radius within which its parts stand in for it)
     faces: DeviceArray  # (the normal on the lit side, the next patch that is no part of it)
-    routes: DeviceArray  # (the patch that it is a part of or NONE, interactions, tube, 0)
+    routes: DeviceArray  # (the patch that it is a part of or NONE, interactions, tube, a name)
     vertices: DeviceArray  # as those of `Found`; row patch * depth + k
 
 
@@ -41,7 +41,7 @@ class _Nodes(NamedTuple):
     stop: Indices
     nominal: Floats
     hit: Indices  # that stands for it
-    side: Floats  # of its cube; 0 if it has no parts
+    height: Indices  # in the octree; 0 if it has no parts
 
 
 def patches_of(surfaces: Surfaces, search: Search, rough: Mask) -> Patches | None:
@@ -49,9 +49,10 @@ def patches_of(surfaces: Surfaces, search: Search, rough: Mask) -> Patches | Non
     hits = lit_points(surfaces, search, rough)
     if not len(hits.key):
         return None
-    random = np.random.default_rng(0)
-    nodes, families = _tree(hits, random)
-    probes = hits.point[random.integers(len(hits.key), size=PROBES)]
+    # Luck belongs to the ray, so that a hit that another processor misses moves no other.
+    luck = np.random.default_rng(0).standard_exponential(hits.vertices.size // 4)[hits.number]
+    nodes, families = _tree(hits, luck)
+    probes = hits.point[np.argpartition(luck, min(PROBES, len(luck)) - 1)[:PROBES]]
     radius = _radii(nodes, hits.point[nodes.hit], families, probes, OPENED * search.rays**0.5)
     parent = np.full(len(radius), -1)
     for parts, wholes in families:
@@ -60,7 +61,7 @@ def patches_of(surfaces: Surfaces, search: Search, rough: Mask) -> Patches | Non
     # Of those that start alike, the later made are the larger.
     own = np.arange(len(radius))
     order = np.argsort(nodes.start * len(own) - own)
-    start, stop, nominal, hit, _ = _Nodes._make(each[order] for each in nodes)
+    start, stop, nominal, hit, height = _Nodes._make(each[order] for each in nodes)
     radius, parent = radius[order], parent[order]
     place = np.full(len(own) + 1, NONE, np.uint32)
     place[order] = own
@@ -73,12 +74,13 @@ def patches_of(surfaces: Surfaces, search: Search, rough: Mask) -> Patches | Non
     came = np.where(before[:, None] > 0, vertices[own, before - 1, :3], search.source) - point
     normal *= np.where(np.einsum("ij,ij->i", normal, came) < 0, -1, 1)[:, None]
     tube = (hits.tube[hit] * nominal / hits.nominal[hit]).astype(np.float32)
+    name = hits.number[hit] * (BITS + 1) + height
     return Patches(
         len(hit),
         hits.side,
         floats(np.column_stack([point, radius])),
         floats(with_integers(normal, np.searchsorted(start, stop))),
-        uints(np.column_stack([place[parent], before + 1, tube.view(np.uint32), 0 * own])),
+        uints(np.column_stack([place[parent], before + 1, tube.view(np.uint32), name])),
         floats(vertices),
     )
 
@@ -86,27 +88,27 @@ def patches_of(surfaces: Surfaces, search: Search, rough: Mask) -> Patches | Non
 Families = list[tuple[Indices, Indices]]  # from the finest on: nodes, and what each is a part of
 
 
-def _tree(hits: LitPoints, random: np.random.Generator) -> tuple[_Nodes, Families]:
+def _tree(hits: LitPoints, luck: Floats) -> tuple[_Nodes, Families]:
     """An octree, in which a cube makes a node only where it joins several."""
     key, nominal, n = hits.key, hits.nominal.astype(float), len(hits.key)
     start = hit = node = np.arange(n)
+    clock = luck / nominal  # a race of exponential clocks is won in proportion to the rates
     made, families, count = list[list[Numbers]](), [], 0
     for height in range(BITS + 1):
         key = key >> np.uint64(3 if height else 0)
         first = np.flatnonzero(np.append(True, key[1:] != key[:-1]))
         sizes = np.diff(first, append=len(key))
         cube = np.repeat(np.arange(len(first)), sizes)
-        # A race of exponential clocks is won with a chance in proportion to the rate.
-        clock = random.standard_exponential(len(key)) / nominal
         won = np.flatnonzero(clock == np.minimum.reduceat(clock, first)[cube])
-        hit = hit[won[np.searchsorted(won, first)]]
+        won = won[np.searchsorted(won, first)]
+        hit, clock = hit[won], clock[won]
         key, start, nominal = key[first], start[first], np.add.reduceat(nominal, first)
         new = (sizes > 1) | (height == 0)
         parts, node = node, np.where(new, count + np.cumsum(new) - 1, node[first])
         if height:
             families.append((parts[new[cube]], node[cube][new[cube]]))
-        side = np.full(len(key), hits.side * 2**height if height else 0)
-        made.append([each[new] for each in (start, np.append(start[1:], n), nominal, hit, side)])
+        columns = (start, np.append(start[1:], n), nominal, hit, np.full(len(key), height))
+        made.append([each[new] for each in columns])
         count += int(new.sum())
     return _Nodes(*joined(made)), families
 
@@ -115,13 +117,13 @@ def _radii(
     nodes: _Nodes, points: Numbers, families: Families, probes: Numbers, opened: float
 ) -> Floats:
     """A probe lies within so many of them. Each holds those of its parts, before it fades."""
-    split = np.flatnonzero(nodes.side)
-    side, nominal, radius = nodes.side[split], nodes.nominal[split], np.zeros(len(points))
+    split = np.flatnonzero(nodes.height)
+    side, nominal, radius = 2.0 ** nodes.height[split], nodes.nominal[split], np.zeros(len(points))
     if len(split):
         usual = (side * (nominal / side**2) ** BRIGHTER).astype(np.float32)
         needed = (cdist(probes, points[split]) / usual).ravel()
         rank = min(round(opened * len(probes)), len(needed) - 1)
-        large = nominal > LARGE * nodes.nominal[nodes.side == 0].sum()
+        large = nominal > LARGE * nodes.nominal[nodes.height == 0].sum()
         radius[split] = np.where(large, EVERYWHERE, usual * np.partition(needed, rank)[rank])
     for parts, wholes in families:
         apart = np.linalg.norm(points.take(parts, 0) - points.take(wholes, 0), axis=1)

@@ -68,9 +68,8 @@ def evaluate_patches(
     toward = xyz(user) - xyz(row(patches.places, patch))
     metres = dr.norm(toward)
     direction = toward * dr.rcp(metres)
-    share = share_at(patches, patch, user) * pattern(
-        bits(incidence.w), normal, xyz(incidence), direction
-    )
+    share = pattern(bits(incidence.w), normal, xyz(incidence), direction)
+    share *= share_at(patches, patch, user)
     # From very near, a patch is no point.
     spread = dr.maximum(metres, opaque(mi.Float, patches.side / np.sqrt(np.pi))) * dr.rsqrt(share)
     basis, length = rt.utils.implicit_basis_vector(direction), departure.w + metres
@@ -92,7 +91,7 @@ def _sent(
     lane = dr.arange(mi.UInt32, n * len(materials))
     slot = lane // sets
     index, patch = lane - slot * sets, dr.gather(mi.UInt32, uints(used), slot)
-    _, count, tube, _ = dr.gather(mi.Vector4u, patches.routes, patch)
+    _, count, tube, name = dr.gather(mi.Vector4u, patches.routes, patch)
     slabs, kinds = floats(slab_values(link, materials)), opaque(mi.UInt32, len(link.thickness))
     rough = floats(np.column_stack([link.scattering, link.cross_polarized]))
 
@@ -100,19 +99,15 @@ def _sent(
         k: DeviceArray, fields: list[Jones], direction: DeviceArray, basis: DeviceArray,
         length: DeviceArray, _: DeviceArray,
     ) -> tuple[DeviceArray, ...]:  # fmt: skip
+        """Vertex k. At the last one, the pattern is left to each position."""
         is_last, record = k + 1 == count, row(patches.vertices, patch * depth + k)
         segment = xyz(row(patches.vertices, patch * depth + k + 1, ~is_last)) - xyz(record)
         step, tag = dr.select(is_last, 0, dr.norm(segment)), bits(record.w)
         onward = dr.select(is_last, direction, segment * dr.rcp(step))
-        normal, material = (
-            surfaces.face(tag & TRIANGLE, True)[0],
-            surfaces.material(tag & TRIANGLE, True),
-        )
-        cosine = dr.dot(direction, normal)
-        normal, across = (
-            dr.mulsign(normal, -cosine),
-            rt.utils.transverse_basis_from_normal(direction, normal),
-        )
+        normal, _ = surfaces.face(tag & TRIANGLE, True)
+        material, cosine = surfaces.material(tag & TRIANGLE, True), dr.dot(direction, normal)
+        normal = dr.mulsign(normal, -cosine)
+        across = rt.utils.transverse_basis_from_normal(direction, normal)
         values = row(slabs, index * kinds + material)
         smooth = mi.Vector4f(values.x, values.y, values.z, 1)
         r_te, r_tm, t_te, t_tm = slab_coefficients(smooth, dr.abs(cosine), link.wavelength)
@@ -132,12 +127,8 @@ def _sent(
             left = dr.squared_norm(r_te * a) + dr.squared_norm(r_tm * b)
             gain = coefficient * dr.select(came > 0, dr.sqrt(left / came), 0)
             spread = [theta * kept - phi * turned, theta * turned + phi * kept]
-            met.append(
-                [
-                    dr.select(scatters, x * gain, y)
-                    for x, y in zip(spread, (te * a, tm * b), strict=True)
-                ]
-            )
+            either = zip(spread, (te * a, tm * b), strict=True)
+            met.append([dr.select(scatters, x * gain, y) for x, y in either])
         basis = dr.select(scatters, rt.utils.implicit_basis_vector(onward), across)
         return k + 1, met, onward, basis, length + step, material
 
@@ -145,20 +136,12 @@ def _sent(
     length = dr.norm(segment)
     departure = segment * dr.rcp(length)
     fields = [jones_of(each, link.tx_to_world, departure, "out") for each in link.tx_patterns]
-    state = (
-        0 * lane,
-        fields,
-        mi.Vector3f(departure),
-        rt.utils.implicit_basis_vector(departure),
-        length,
-        0 * lane,
-    )
+    basis = rt.utils.implicit_basis_vector(departure)
+    state = (0 * lane, fields, mi.Vector3f(departure), basis, length, 0 * lane)
     _, fields, incidence, _, length, material = dr.while_loop(state, lambda k, *_: k < count, meet)
 
-    words = np.random.SeedSequence(seed).generate_state(1)
-    sine, cosine = dr.sincos(
-        dr.two_pi * mi.sample_tea_float32(patch, opaque(mi.UInt32, words[0]), 8)
-    )
+    word = opaque(mi.UInt32, np.random.SeedSequence(seed).generate_state(1)[0])
+    sine, cosine = dr.sincos(dr.two_pi * mi.sample_tea_float32(name, word, 8))
     scale = mi.Complex2f(cosine, sine) * dr.sqrt(dr.reinterpret_array(mi.Float, tube))
     sent = _Sent(*(dr.empty(mi.Float, 4 * k) for k in (len(fields) * n * len(materials), n, n)))
     for k, (theta, phi) in enumerate(fields):

@@ -76,7 +76,7 @@ def test_one_number_stands_for_two_modes():
         ("tracing.max_depth=11", "less than or equal to 10"),
         ("tracing.engine=sionna tracing.rays=100000000", "6,666,666 at most"),
         ("tracing.edge_diffraction=true", "set tracing.diffraction too"),
-        ("tracing.engine=sionna tracing.prune=0.01", "only the fast engine"),
+        ("tracing.prune=30", "tracing.prune"),
         ("materials.wall.permittivity=3", "both permittivity and conductivity"),
         ("beams.snr=10dB", "linear ratio"),
         ("risk=3", "table of settings"),
@@ -102,6 +102,10 @@ def test_an_unreadable_file_is_refused(tmp_path, text, message):
     (tmp_path / "site.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         read_tree(tmp_path / "site.toml")
+
+
+def test_the_stock_engine_prunes_nothing():
+    assert from_overrides("tracing.prune=0.01 tracing.engine=sionna").tracing.prune == 0
 
 
 def test_every_effect_runs_on_the_fast_engine():

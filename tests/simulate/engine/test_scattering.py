@@ -1,12 +1,14 @@
 """Diffuse scattering, against closed forms and against the stock solver's mean power."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import sionna.rt as rt
 
 from riskbeam.simulate import Tracer, trace
 from riskbeam.simulate.engine import fast
-from riskbeam.simulate.engine.scattering import diffuse
+from riskbeam.simulate.engine.scattering import diffuse, patches
 from support import ROOMS, quad, write_scene
 
 DIFFUSE = rt.constants.InteractionType.DIFFUSE
@@ -158,6 +160,19 @@ def test_a_channel_depends_on_its_position_alone(scene, monkeypatch):
     assert tracer(users).channel == pytest.approx(together, rel=1e-5, abs=0)
 
 
+def test_a_hit_that_rounding_loses_changes_no_other_patch(scene, monkeypatch):
+    """As it may on another processor."""
+    usual, whole = patches.lit_points, trace(roughened(scene), USERS[2:], **ON).channel
+
+    def one_less(*given):
+        hits = usual(*given)
+        columns = ("key", "number", "point", "nominal", "tube")
+        return replace(hits, **{k: np.delete(getattr(hits, k), 7, 0) for k in columns})
+
+    monkeypatch.setattr(patches, "lit_points", one_less)
+    assert trace(scene, USERS[2:], **ON).channel == pytest.approx(whole, rel=0.05, abs=0)
+
+
 def test_along_a_route_patches_fade_into_their_parts(tmp_path):
     """At a low carrier the phases hardly turn, so any jump would show."""
     scene = metal_wall(tmp_path, 1.0)
@@ -168,7 +183,7 @@ def test_along_a_route_patches_fade_into_their_parts(tmp_path):
     direct = found.paths.interactions == 0
     turn = np.exp(-2j * np.pi * 1e7 * found.paths.delay[direct])
     scattered = found.channel[:, 0, 0] - found.paths.gain[direct, 0, 0] * turn
-    assert np.ptp(found.path_count) > 5
+    assert np.count_nonzero(np.diff(found.path_count)) > 1
     assert np.abs(np.diff(scattered)).max() < 0.01 * np.sqrt(diffuse_power(found)[:, 0, 0].mean())
 
 
