@@ -29,6 +29,7 @@ cells = "cells.csv"
 [tracing]
 max_depth = 1
 diffraction = false
+diffuse_reflection = false
 over_roofs = true
 """.format(*ORIGIN)
 REACH = 200  # metres

@@ -78,13 +78,12 @@ def at_rows(twin, rows, **settings):
 def test_the_weight_of_diffuse_paths_is_found_unless_they_are_switched_off(tmp_path):
     """The walls scatter 0.6 of the field and the fit assumes 0.3, which is 6 dB less."""
     site, rough = write_site(tmp_path), "tracing.diffuse_reflection=true scene.scattering=0.6"
-    site.write_text(site.read_text() + "rays = 400_000\n")
+    experiment = open_experiment(site)
+    assert with_diffuse_term(experiment, mock.Mock(power=None))[0] is experiment
+    site.write_text(site.read_text().replace("diffuse_reflection = false", "rays = 200_000"))
     rows = walk(site, STATED, 60, np.random.default_rng(0), rough, noise_db=1)
     found = fitted_to(site, rows).propagation["diffuse_db"]
     assert found.low < 6 < found.high and found.pinned
-    site.write_text(site.read_text() + "diffuse_reflection = false\n")
-    experiment = open_experiment(site)
-    assert with_diffuse_term(experiment, mock.Mock(power=None))[0] is experiment
 
 
 def test_it_says_what_it_found_and_how_good_that_is(fitted):

@@ -17,7 +17,7 @@ from riskbeam.simulate.engine.specular.fans import weighted_directions
 from riskbeam.simulate.engine.specular.solving import PASSES, SCATTERS
 from riskbeam.simulate.engine.surfaces import Surfaces
 
-FEWER = 4  # the search's rays, over these
+FEWER = 2  # the search's rays, over these
 MOST_HITS = 1 << 23
 SCATTERING, PASSING = 0.4, 0.25  # the shares of the rays that go on so; the rest are reflected
 REFLECTED, SCATTERED, PASSED = 0.15, 0.15, 0.15  # nominally: square on; of that; of all

@@ -18,8 +18,8 @@ from riskbeam.simulate.engine.specular.solving import SCATTERS, TRIANGLE
 from riskbeam.simulate.engine.surfaces import Surfaces
 
 FADE = 0.9  # between this share of its radius and all of it, a patch fades into its parts
-OPENED = 2.25  # patches that a usual position splits, over the root of the search's rays
-BRIGHTER = 0.15  # a patch's radius grows with this power of its brightness
+OPENED = 2.75  # patches that a usual position splits, over the root of the search's rays
+BRIGHTER = 0.1  # a patch's radius grows with this power of its brightness
 LARGE, EVERYWHERE = 1 / 64, 1e7  # a patch with that share of all power has this radius
 PROBES = 32  # hits that stand for the usual position
 
