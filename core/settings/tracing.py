@@ -6,7 +6,6 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from riskbeam.settings.value_kinds import Number, Section, Whole, Word
 
-MOST_PRUNED = 0.1
 MOST_STOCK_STEPS = 20_000_000  # rays x depth; the stock solver holds up to 230 bytes for each
 
 
@@ -19,7 +18,7 @@ class TracingSettings(Section):
     diffraction_lit_region: bool = True
     diffuse_reflection: bool = False
     over_roofs: bool = False
-    prune: Number = Field(default=0.0, ge=0, le=MOST_PRUNED)
+    prune: Number = Field(default=0.0, ge=0, le=0.1)
     rays: Whole | None = Field(default=None, ge=1000, le=1_000_000_000)
     chunk: Whole | None = Field(default=None, ge=1, le=1_000_000)
 

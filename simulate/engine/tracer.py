@@ -14,7 +14,6 @@ from riskbeam.arrays import Floats
 from riskbeam.errors import InputError
 from riskbeam.scenes.backend import rt
 from riskbeam.scenes.geometry import aligned_zeros
-from riskbeam.settings.tracing import MOST_PRUNED
 from riskbeam.simulate.engine import arguments
 from riskbeam.simulate.engine.base import Effects, Source
 from riskbeam.simulate.engine.channels import Channels, MaterialSets
@@ -25,7 +24,7 @@ from riskbeam.simulate.engine.impulses import ImpulseRecipe
 from riskbeam.simulate.engine.memory_limit import require_memory
 from riskbeam.simulate.engine.world import World
 
-MOST_DEPTH = 10
+MOST_DEPTH, MOST_PRUNED = 10, 0.1
 FARTHEST = 1e5  # metres from the scene; float32 resolves 8 mm there
 NOTICEABLE = 0.01  # radians of phase, which is an error of about -50 dB
 ZERO = (0.0, 0.0, 0.0)

@@ -90,6 +90,8 @@ def stock_power(scene, users, rays, **options):
         scene, diffuse_reflection=True, samples_per_src=rays, max_num_paths_per_src=2_000_000,
         **options,
     )  # fmt: skip
+    for k in range(len(users)):
+        scene.remove(f"user{k}")
     a, tau = paths.cir(normalize_delays=False, out_type="numpy")
     scatters = (paths.interactions.numpy() == DIFFUSE).any(axis=0)[:, 0]
     power = np.abs(a[:, :, 0, :, :, 0]) ** 2.0 * scatters[:, None, None]
@@ -97,7 +99,9 @@ def stock_power(scene, users, rays, **options):
     return power.sum(axis=-1), (each * tau[:, 0]).sum(axis=1) / each.sum(axis=1)
 
 
-def test_each_pattern_and_polarization_has_the_stock_solvers_power(scene):
+def test_each_pattern_and_polarization_has_the_stock_solvers_power(scene, monkeypatch):
+    """The weak polarization rests on few points in either solver, so both sample more."""
+    monkeypatch.setattr(patches, "OPENED", 30)
     brick, marble, concrete = (
         roughened(scene).radio_materials[f"itu_{k}"] for k in ("brick", "marble", "concrete")
     )
@@ -107,8 +111,8 @@ def test_each_pattern_and_polarization_has_the_stock_solvers_power(scene):
     scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="tr38901", polarization="cross")
     scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="dipole", polarization="VH")
     found = trace(scene, USERS[:2], paths=True, **ON | {"rays": None})
-    expected, _ = stock_power(scene, USERS[:2], 2_000_000, refraction=False)
-    assert in_db(diffuse_power(found) / expected) == pytest.approx(0, abs=0.3)
+    runs = [stock_power(scene, USERS[:2], 2_000_000, refraction=False, seed=k)[0] for k in range(4)]
+    assert in_db(diffuse_power(found) / np.mean(runs, axis=0)) == pytest.approx(0, abs=0.3)
 
 
 def test_in_rooms_power_and_delay_are_the_stock_solvers(tmp_path):
