@@ -1,6 +1,7 @@
 """From a dataset to its certificate and its beam map. It reads and writes no file itself."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from riskbeam.arrays import joined
@@ -26,9 +27,12 @@ def calibrated(inputs: Inputs, reporter: Reporter) -> tuple[StoredCertificate, B
     pixels = training.pixels(settings.region, settings.beam_map.cell) if located else None
     certifier = Certifier.of(tables, settings, training)
     control, risk = certifier.control, settings.risk
-    certificate, baseline = _policy(tables, certifier, risk.alpha / risk.shift, reporter)
-    mapped = pixels and certified_map(tables, training, pixels, certifier, settings.seed)
-    of_map, beam_map = mapped or (None, None)
+    with ThreadPoolExecutor(1) as aside:  # each has steps that keep only one core busy
+        mapped = pixels and aside.submit(
+            certified_map, tables, training, pixels, certifier, settings.seed
+        )
+        certificate, baseline = _policy(tables, certifier, risk.alpha / risk.shift, reporter)
+    of_map, beam_map = (mapped and mapped.result()) or (None, None)
     if failed := inputs.failed_assumption:
         certificate, of_map = certificate.failing(failed), of_map and of_map.failing(failed)
         beam_map = beam_map and replace(beam_map, certified=False, failed_assumption=failed)

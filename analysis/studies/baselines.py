@@ -1,5 +1,7 @@
 """Simpler ways to choose beams, against which the policy is tested. Each gives (n, most)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from riskbeam.arrays import Floats, Indices, Numbers
@@ -21,8 +23,10 @@ def mean_losses(model: Model) -> Floats:
 def chances(model: Model) -> Floats:
     """(n, beams): the probability that each is the best."""
     n, beams = len(model), model.actions
-    best = model.loss.argmin(axis=2) + beams * np.arange(n)[:, None]
-    weight = model.weight * (model.loss.min(axis=2) < model.loss.max(axis=2))
+    best = model.loss.argmin(axis=2)
+    differ, first = best > 0, model.loss[best == 0]  # where all are alike, the first is named
+    differ[best == 0] = first[:, 0] < first.max(axis=1)
+    best, weight = best + beams * np.arange(n)[:, None], model.weight * differ
     return np.bincount(best.ravel(), weight.ravel(), n * beams).astype(float).reshape(n, beams)
 
 
@@ -54,9 +58,10 @@ def sizes_with_mean(mean: float, n: int) -> Indices:
     return np.diff(np.floor(mean * np.arange(n + 1) + 0.5)).astype(np.intp)
 
 
-def sizes_by_level(gains: Numbers, mean: float, weights: Floats | None) -> Indices:
-    """Each list goes on while its (n, most - 1) gains pass the one level that gives this mean."""
+def sizes_by_level(gains: Numbers, means: Iterable[float], weights: Floats | None) -> list[Indices]:
+    """Each list goes on while its (n, most - 1) gains pass the one level that gives that mean."""
     n = len(gains)
     row = np.argsort(-gains.T.ravel(), kind="stable") % n
     share = np.cumsum(np.full(len(row), 1 / n) if weights is None else weights[row] / weights.sum())
-    return 1 + np.bincount(row[: np.searchsorted(share, mean - 1 + 1e-9, "right")], minlength=n)
+    ends = (np.searchsorted(share, mean - 1 + 1e-9, "right") for mean in means)
+    return [1 + np.bincount(row[:end], minlength=n) for end in ends]

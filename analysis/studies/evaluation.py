@@ -50,11 +50,9 @@ class Evaluation:
         """Every baseline measures as many beams as the policy, on average."""
         if name in self.certified_sizes:
             return self.certified_sizes[name]
-        return self.sizes_at(name, 1.0 if name == "genie" else mean(self.sizes(), self.weights))
-
-    def sizes_at(self, name: str, size: float) -> Indices:
+        size = 1.0 if name == "genie" else mean(self.sizes(), self.weights)
         if name in self.gains:
-            return baselines.sizes_by_level(self.gains[name], size, self.weights)
+            return baselines.sizes_by_level(self.gains[name], [size], self.weights)[0]
         return baselines.sizes_with_mean(size, len(self.beam)).clip(1, self.control.most)
 
     def losses(self, name: str, sizes: Indices | None = None) -> Singles:

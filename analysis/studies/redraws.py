@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskbeam.analysis.outputs import redraw_size
+from riskbeam.analysis.studies.baselines import sizes_by_level
 from riskbeam.analysis.studies.evaluation import Evaluation, mean
 from riskbeam.arrays import Floats
 from riskbeam.calibration.oce.inputs import probabilities
@@ -62,7 +63,7 @@ def risk_by_size(evaluation: Evaluation) -> dict[str, Curve]:
         tried = [fixed[0], *priced, fixed[-1]] if name == "oce" else fixed
         if name != "oce" and name in evaluation.gains:
             means = 1 + np.geomspace(0.03, control.most - 1, 16)
-            tried = [fixed[0], *(evaluation.sizes_at(name, each) for each in means)]
+            tried = [fixed[0], *sizes_by_level(evaluation.gains[name], means, weights)]
         points = {
             mean(sizes, weights): control.risk.risk(evaluation.losses(name, sizes), weights)
             for sizes in tried

@@ -92,7 +92,7 @@ def test_the_adaptive_baselines_lengthen_the_lists_of_which_the_model_is_least_s
         (baselines.loss_left(model, lists), [0.4, 1.6, 0], [1, 2, 1]),
     ):
         assert left == pytest.approx(np.column_stack([expected, np.zeros(3)]))
-        assert baselines.sizes_by_level(left, 4 / 3, None).tolist() == sizes
+        assert baselines.sizes_by_level(left, [4 / 3], None)[0].tolist() == sizes
 
 
 def test_the_worst_place_is_found_without_zones_and_has_its_own_risk():

@@ -187,12 +187,11 @@ def best_stakes(evidence: Evidence, delta: float) -> tuple[Floats, Floats]:
 
 def _growth(shares: Floats, truth: Floats, stakes: Floats) -> Floats:
     """(variables, stakes): the mean logarithm of the factor that a sample brings."""
-    growth = np.empty(stakes.shape)
+    scale = stakes / (1 - truth[:, None])
+    growth, kept = np.log(scale) * shares.sum(axis=1, keepdims=True), (1 - stakes) / scale
     for part in slices(len(truth), 400 // stakes.shape[1]):  # to stay in the cache
-        factors = stakes[part, :, None] * (1 - np.arange(STEPS + 1) / STEPS)
-        factors /= 1 - truth[part, None, None]
-        factors += 1 - stakes[part, :, None]
-        growth[part] = (np.log(factors, out=factors) @ shares[part, :, None])[..., 0]
+        factors = kept[part, :, None] + (1 - np.arange(STEPS + 1) / STEPS)
+        growth[part] += (np.log(factors, out=factors) @ shares[part, :, None])[..., 0]
     return growth
 
 

@@ -101,9 +101,9 @@ def solve_pairs(candidates: EdgeCandidates, pairs: Pairs) -> Found:
 
 def _without_rivals(pairs: Pairs, clear: Indices, rivals: Indices) -> Indices:
     """Of the clear pairs that go the same way to the same position, the first."""
-    table = pairs.table.numpy()
-    way = rivals[table[2 * clear + 1]]
-    keep, contested = way < 0, np.flatnonzero(way >= 0)
-    keys = (way[contested] << 32) | table[2 * clear[contested]]
+    position, entry = pairs.table.numpy().reshape(-1, 2).take(clear, 0).T
+    keep = (way := rivals.take(entry)) < 0
+    contested = np.flatnonzero(~keep)
+    keys = (way.take(contested) << 32) | position.take(contested)
     keep[contested[np.unique(keys, return_index=True)[1]]] = True
     return clear[keep]
