@@ -23,6 +23,7 @@ from riskbeam.calibration.predictors import CertifiedPredictor
 from riskbeam.calibration.recipe import Inputs
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import Summary
+from riskbeam.plotting.forks import in_forks
 from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
@@ -88,9 +89,12 @@ def analysed(
     drawings |= drive_drawings(held_out_rows(losses), beam_map, plan) if measured else {}
     rows = ((k, name, float(each[k])) for k in range(sets) for name, each in redraws.risks.items())
     files = {REDRAWS: to_csv(("redraw", "policy", "risk"), rows).encode()}
-    with reporter.progress("Drawing", len(drawings)) as advance:
-        for name, drawing in drawings.items():
-            files |= figure_bytes(name, drawing)
+    with (
+        in_forks(lambda name: figure_bytes(name, drawings[name]), list(drawings)) as drawn,
+        reporter.progress("Drawing", len(drawings)) as advance,
+    ):
+        for each in drawn:
+            files |= each
             advance(1)
         if certificate.truth == "simulated":  # it depends on no input
             files |= cached_files("line_of_sight", line_of_sight_files)
