@@ -40,7 +40,8 @@ def radio_problems(materials: list[Material], settings: Settings) -> Iterator[st
     if station.pattern not in known and not station.pattern_file:
         cause = f"is none of Sionna's ({', '.join(known)}); {nearest_hint(station.pattern, known)}"
         yield f"base_station.pattern {station.pattern!r} {cause} A file's name needs its ending"
-    if settings.tracing.diffuse_reflection and not any(each.scattering for each in materials):
+    smooth = "scattering" in settings.scene.model_fields_set  # on purpose, as in a sweep from 0
+    if settings.tracing.diffuse_reflection and not (smooth or any(k.scattering for k in materials)):
         name = materials[0].name if materials else "NAME"
         yield (
             "tracing.diffuse_reflection would do nothing, because no material scatters; set "

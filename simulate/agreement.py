@@ -19,6 +19,7 @@ EXACT_DB = -150.0  # stands for no error at all, which JSON could not hold
 ENOUGH_POWER = 0.9
 ENOUGH_PATHS = 50  # diffuse ones of equal power; their sum is then known to 0.6 dB
 DIFFUSE_GAP_DB = 2.0
+MOST_RUNS = 8
 
 Check: TypeAlias = dict[str, Any]  # as the dataset stores it, in JSON
 
@@ -112,16 +113,23 @@ def _check_diffuse(engine: FastEngine, candidates: Numbers) -> Check:
     scatters = (listed.kinds == kind).any(axis=1)
     power = np.square(np.abs(listed.gain[scatters]), dtype=float).sum(axis=(1, 2, 3))
     own = np.bincount(listed.position[scatters], power, len(candidates))
-    chosen, gaps = np.argsort(-own)[:POSITIONS], []
-    stock = stock_beside(engine, rays)
+    chosen, stock = np.argsort(-own)[:POSITIONS], stock_beside(engine, rays)
     stock.options["diffraction"] = False  # no path has both, and it would take rays away
-    for position in chosen:
-        theirs = Routes.of_stock(
-            stock.paths(candidates[[position]], materials), 0, engine.world.origin
-        )
-        each = theirs.power[(theirs.kinds == kind).any(axis=1)].astype(float)
-        if each.sum() ** 2 > ENOUGH_PATHS * np.square(each).sum():
-            gaps.append(10 * np.log10(max(own[position] / each.sum(), 1e-9)))
+
+    def powers(position: int, seed: int) -> Floats:
+        stock.options["seed"] = seed
+        paths = stock.paths(candidates[[position]], materials)
+        theirs = Routes.of_stock(paths, 0, engine.world.origin)
+        return theirs.power[(theirs.kinds == kind).any(axis=1)].astype(float)
+
+    for runs in (1, MOST_RUNS):  # a gap may be one run's chance, above all where little scatters
+        gaps = []
+        for position in chosen.tolist():
+            each = np.concatenate([powers(position, seed) for seed in range(runs)]) / runs
+            if each.sum() ** 2 > ENOUGH_PATHS * np.square(each).sum():
+                gaps.append(10 * np.log10(max(own[position] / each.sum(), 1e-9)))
+        if not gaps or abs(np.median(gaps)) <= DIFFUSE_GAP_DB / 2:
+            break
     return {"diffuse_gap_db": round(float(np.median(gaps)), 2)} if gaps else {}
 
 

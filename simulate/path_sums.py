@@ -1,12 +1,10 @@
 """Sums over each position's paths: at the carrier, at subcarriers, and as a mean over a band."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from riskbeam.arrays import Complexes, Floats, Indices, Numbers, Singles
+from riskbeam.arrays import Complexes, Floats, Indices, Mask, Numbers, Singles, slices
 from riskbeam.simulate.engine.channels import PathBatch, phasors
 from riskbeam.threads import in_threads
 
@@ -16,23 +14,23 @@ BLOCK_VALUES = 1 << 17  # complex numbers that a step holds
 def path_terms(batch: PathBatch, width: int) -> Iterator[tuple[Indices, Numbers, Singles]]:
     """Some rows, their paths' terms (rows, paths, antennas) and delays (rows, paths). `width` is
     the number of beams or subcarriers that the caller will work out."""
-    for some in _alike(batch, width):
-        yield batch.rows[some], *_terms(batch, some)
+    for some, paths in _alike(batch.starts, batch.steering.shape[1], width):
+        yield batch.rows[some], _terms(batch, paths), batch.delay[paths]
 
 
-def _alike(batch: PathBatch, width: int) -> Iterator[Indices]:
-    """Positions with as many paths go together, so that no sum depends on its company."""
-    counts, antennas = np.diff(batch.starts), batch.steering.shape[1]
+def _alike(starts: Indices, antennas: int, width: int) -> Iterator[tuple[Indices, Indices]]:
+    """Some positions, and their paths. Those with as many go together, so that no sum depends on
+    its company."""
+    counts = np.diff(starts)
     for count in np.unique(counts[counts > 0]):
         alike = np.flatnonzero(counts == count)
-        step = max(1, BLOCK_VALUES // (max(count, antennas) * max(count, width)))
-        yield from np.split(alike, range(step, len(alike), step))
+        step = BLOCK_VALUES // (max(count, antennas) * max(count, width))
+        for some in (alike[k] for k in slices(len(alike), step)):
+            yield some, starts[some, None] + np.arange(count)
 
 
-def _terms(batch: PathBatch, some: Indices) -> tuple[Numbers, Singles]:
-    first = batch.starts[some, None]
-    paths = first + np.arange(batch.starts[some[0] + 1] - batch.starts[some[0]])
-    return batch.steering.take(paths, 0) * batch.amplitude[paths, :1], batch.delay[paths]
+def _terms(batch: PathBatch, paths: Indices) -> Numbers:
+    return batch.steering.take(paths, 0) * batch.amplitude[paths, :1]
 
 
 def channel_at(terms: Numbers, delays: Singles, frequencies: Floats | None) -> Numbers:
@@ -48,21 +46,30 @@ def beam_sums(batch: PathBatch, weights: Numbers, bandwidth_hz: float) -> tuple[
     as a mean over the band. Diffuse paths add their powers, whatever phases they were given."""
     n, (antennas, beams) = len(batch.rows), weights.shape
     channel, power = np.zeros((n, antennas), np.complex64), np.zeros((n, beams), np.float32)
-    whole, weights = replace(batch, rows=np.arange(n)), weights.astype(np.complex64)
+    weights = weights.astype(np.complex64)
 
-    def add(paths: PathBatch, summed: Callable[[Numbers, Singles], Singles]) -> None:
-        def work(some: Indices) -> None:
-            terms, delays = _terms(paths, some)
-            channel[some] += terms.sum(axis=1)
-            power[some] += summed(terms @ weights, delays)
+    def add(chosen: Mask, summed: Callable[[Numbers, Indices], Singles]) -> None:
+        def work(block: tuple[Indices, Indices]) -> None:
+            some, paths = block[0], kept[block[1]]
+            channel[some] += (terms := _terms(batch, paths)).sum(axis=1)
+            power[some] += summed(terms, paths)
 
-        list(in_threads(work, _alike(paths, beams)))
+        kept = np.flatnonzero(chosen)
+        list(in_threads(work, _alike(np.searchsorted(kept, batch.starts), antennas, beams)))
 
-    if batch.diffuse is not None:
-        add(whole.only(batch.diffuse), lambda gains, _: _inner(gains, gains))
-        whole = whole.only(~batch.diffuse)
-    add(whole, partial(band_mean, bandwidth_hz=bandwidth_hz))
+    diffuse = np.zeros(len(batch.delay), bool) if batch.diffuse is None else batch.diffuse
+    add(diffuse, lambda terms, _: _summed_powers(terms, weights))
+    add(~diffuse, lambda terms, paths: band_mean(terms @ weights, batch.delay[paths], bandwidth_hz))
     return channel, power
+
+
+def _summed_powers(terms: Numbers, weights: Complexes) -> Singles:
+    """(n, beams). Thousands of paths are quicker through the antennas' covariance."""
+    parts = terms.astype(np.complex64, copy=False).view(np.float32)
+    both = parts.swapaxes(1, 2) @ parts  # of real and imaginary parts, in turn
+    covariance = both[:, ::2, ::2] + both[:, 1::2, 1::2]
+    covariance = covariance + 1j * (both[:, ::2, 1::2] - both[:, 1::2, ::2])
+    return np.maximum(_inner(covariance @ weights, weights[None]), 0)
 
 
 def band_mean(gains: Numbers, delays: Singles, bandwidth_hz: float) -> Singles:

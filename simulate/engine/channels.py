@@ -113,13 +113,6 @@ class PathBatch:
     line_of_sight: Mask  # (m,)
     diffuse: Mask | None = None  # (paths,) those whose phase is drawn, and whose powers add
 
-    def only(self, paths: Mask) -> "PathBatch":
-        starts, kept = np.append(0, np.cumsum(paths))[self.starts], np.flatnonzero(paths)
-        amplitude, steering = self.amplitude.take(kept, 0), self.steering.take(kept, 0)
-        return PathBatch(
-            self.rows, starts, amplitude, steering, self.delay[kept], self.line_of_sight
-        )
-
 
 class Route(IntEnum):
     DIRECT = 0

@@ -136,15 +136,18 @@ class FastEngine(Engine):
         order = self._neighbours_together(local, 2 * ranges[:, 0] + (coarse > 1))
         waiting = list(_batches(order, cost))[::-1]
         values, exactly = slab_values(*wanted[0]), partial(evaluate, self.world.surfaces)
+        scattered = 0.0  # paths a position in the last batch, which foretell those in the next
         while waiting:
             batch = waiting.pop()
             most = 2 * BATCH_BYTES / per_path if len(batch) > 1 else np.inf
             # Taking rows is several times quicker than indexing them.
             own = (local.take(batch, 0), ranges.take(batch, 0), at_edges.take(batch, 0))
-            solved = self._solve(*own, coarse[batch], diffuse, most)
+            crowded = scattered * len(batch) > 0.7 * most
+            solved = None if crowded else self._solve(*own, coarse[batch], diffuse, most)
             if solved is None:
                 waiting += np.array_split(batch, 2)[::-1]
                 continue
+            scattered = sum(each.count for each in solved if each.scattered) / len(batch)
             orientation = receivers[batch].orientation
             for k, (link, materials) in enumerate(wanted):
                 parts = []

@@ -127,3 +127,11 @@ def test_streamed_channels_are_those_of_trace_and_follow_the_seed(town):
     with h5py.File("out/channels.h5") as file:
         assert file["channel"][()] == pytest.approx(expected.channel, rel=1e-3, abs=0)
         assert 2 in file["paths/kinds"][()] and (file["paths/dropped"][()] > 0).all()
+
+
+def test_little_scattering_raises_no_false_alarm_and_none_may_be_asked_for(tmp_path):
+    few = "tracing.diffuse_reflection=true samples.calibration=1500 samples.test=9 model.draws=1"
+    for share in (0, 0.2):
+        given = ("--out", tmp_path / str(share), "--set", f"{few} scene.scattering={share}")
+        said = succeeds("dataset", "street_canyon", *given)
+        assert "Against Sionna's stock solver" in said.out and "differs" not in said.err
