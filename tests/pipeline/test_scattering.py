@@ -129,9 +129,19 @@ def test_streamed_channels_are_those_of_trace_and_follow_the_seed(town):
         assert 2 in file["paths/kinds"][()] and (file["paths/dropped"][()] > 0).all()
 
 
-def test_little_scattering_raises_no_false_alarm_and_none_may_be_asked_for(tmp_path):
-    few = "tracing.diffuse_reflection=true samples.calibration=1500 samples.test=9 model.draws=1"
-    for share in (0, 0.2):
-        given = ("--out", tmp_path / str(share), "--set", f"{few} scene.scattering={share}")
-        said = succeeds("dataset", "street_canyon", *given)
-        assert "Against Sionna's stock solver" in said.out and "differs" not in said.err
+def test_one_unlucky_run_of_the_stock_solver_raises_no_alarm(town, monkeypatch):
+    usual, luck = agreement.Routes.of_stock, iter([0.7] * len(USERS))
+
+    def of_stock(*given):
+        routes = usual(*given)
+        routes.gain[:] *= next(luck, 1)
+        return routes
+
+    monkeypatch.setattr(agreement.Routes, "of_stock", of_stock)
+    check = agreement.check_against_stock(sampler_of(town, ROUGH).engine, USERS)
+    assert abs(check["diffuse_gap_db"]) < 1
+
+
+def test_no_scattering_may_be_asked_for_as_a_sweep_does(town):
+    smooth = sampler_of(town, ROUGH, "scene.scattering=0")
+    assert not (listed(smooth).paths.kinds == 2).any()

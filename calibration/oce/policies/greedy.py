@@ -8,6 +8,7 @@ from riskbeam.arrays import Floats, Numbers
 from riskbeam.calibration.oce.kernels import compiled, expected_loss, row_of
 
 TIE = 1e-5  # relative: float32 sums in another order differ by less
+FEW = 4  # actions, whose scores are quicker one by one than all at once
 
 
 @compiled
@@ -22,7 +23,7 @@ def greedy(
     n, (samples, count) = max(len(losses), len(weights)), losses.shape[1:]
     actions = np.empty((n, len(reserves), most), np.int32)
     gains = np.empty((n, len(reserves), most), np.float32)
-    mean, score = np.empty(count), np.empty(count, losses.dtype)
+    mean, floors, score = np.empty(count), np.empty(count), np.empty(count, losses.dtype)
     held, paid = np.empty(samples, losses.dtype), np.empty(samples, losses.dtype)
     plain, taken = penalties.size == 0, np.empty(count, np.bool_)
     for x in range(n):
@@ -35,7 +36,11 @@ def greedy(
             taken[:], gain, alike, was_calm, calm = False, math.inf, r > 0, calm, most
             for step in range(most):
                 if step == 0:
-                    _first_scores(penalty, weight, reserves[r], plain, score)
+                    rose = plain and r > 0 and reserves[r] >= reserves[r - 1]
+                    if not (rose and _few_first_scores(loss, weight, reserves[r], floors, score)):
+                        _first_scores(penalty, weight, reserves[r], plain, score)
+                        for a in range(count):
+                            floors[a] = score[a] + reserves[r]
                 elif plain:
                     _excess_changes(loss, weight, held, reserves[r], score)
                 else:
@@ -52,6 +57,10 @@ def greedy(
                         best = _lowest_free(score, order, taken)
                 taken[best], actions[x, r, step], gains[x, r, step] = True, best, gain
                 alike = alike and best == actions[x, r - 1, step]
+                if plain:
+                    for s in range(samples):
+                        held[s] = min(held[s], loss[s, best]) if step else loss[s, best]
+                    continue
                 for s in range(samples):
                     if step == 0 or loss[s, best] < held[s]:
                         held[s], paid[s] = loss[s, best], penalty[s, best]
@@ -68,6 +77,32 @@ def _first_scores(
         if weight[s] > 0:
             for a in range(len(score)):
                 score[a] += weight[s] * max(penalty[s, a] - shift, floor)
+
+
+@compiled
+def _few_first_scores(
+    loss: Numbers, weight: Numbers, reserve: float, floors: Floats, score: Numbers
+) -> bool:
+    """The reserve plus an expected excess never falls as the reserve rises, so its last value rules
+    most actions out. False if it leaves too many."""
+    leader, shift, zero = np.argmin(floors), score.dtype.type(reserve), score.dtype.type(0)
+    limit, tried = math.inf, 0
+    for k in range(-1, len(score)):
+        a = leader if k < 0 else k
+        if k == leader:
+            continue
+        if floors[a] > limit:
+            score[a] = np.finfo(score.dtype).max
+            continue
+        if (tried := tried + 1) > FEW:
+            return False
+        total = zero
+        for s in range(len(weight)):
+            if weight[s] > 0:
+                total += weight[s] * max(loss[s, a] - shift, zero)
+        score[a], floors[a] = total, total + reserve
+        limit = min(limit, floors[a] + 100 * TIE * (total + abs(reserve)))
+    return True
 
 
 @compiled
