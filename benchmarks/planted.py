@@ -73,7 +73,7 @@ def fitted(site: Path, table: pd.DataFrame) -> FitSummary:
     table.to_csv(path := site.with_name("walk.csv"), index=False)
     experiment = open_experiment(site)
     seen = read_observations(path, experiment)
-    return fit_twin(*with_diffuse_term(experiment, seen), seen, Reporter()).summary
+    return fit_twin(*with_diffuse_term(experiment, seen), seen, Reporter(), experiment).summary
 
 
 def recovery(runs: int, count: int, weakest_dbm: float = -np.inf, **errors: float) -> pd.DataFrame:

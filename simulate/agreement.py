@@ -19,7 +19,7 @@ EXACT_DB = -150.0  # stands for no error at all, which JSON could not hold
 ENOUGH_POWER = 0.9
 ENOUGH_PATHS = 50  # diffuse ones of equal power; their sum is then known to 0.6 dB
 DIFFUSE_GAP_DB = 2.0
-MOST_RUNS = 8
+BESIDE = 0.2  # of the distance from the station
 
 Check: TypeAlias = dict[str, Any]  # as the dataset stores it, in JSON
 
@@ -103,33 +103,28 @@ def _check_path_by_path(engine: FastEngine, users: Numbers) -> Check:
 
 
 def _check_diffuse(engine: FastEngine, candidates: Numbers) -> Check:
-    """Diffuse paths come by chance in the stock solver, so only their whole power compares, and
+    """Diffuse paths come by chance in the stock solver, so only their summed power compares, and
     only where it has found enough of them."""
     rays, materials, kind = 200_000, engine.world.materials, rt.constants.InteractionType.DIFFUSE
     elements = (rt.AntennaArray(k.antenna_pattern, mi.Point3f(0, 0, 0)) for k in engine.arrays)
     engine, candidates = engine.unpruned(diffuse=True).with_arrays(*elements), candidates[:64]
     listed = engine(candidates, materials, paths=True).paths
     assert listed
-    scatters = (listed.kinds == kind).any(axis=1)
-    power = np.square(np.abs(listed.gain[scatters]), dtype=float).sum(axis=(1, 2, 3))
-    own = np.bincount(listed.position[scatters], power, len(candidates))
-    chosen, stock = np.argsort(-own)[:POSITIONS], stock_beside(engine, rays)
+
+    def from_afar(routes: Routes, user: Floats) -> Floats:
+        """Few rays land beside the user. Each is strong, and a run with none looks sure."""
+        scatters, metres = routes.kinds == kind, np.linalg.norm(routes.vertices - user, axis=2)
+        near = metres < BESIDE * np.linalg.norm(user - engine.source.position)
+        return routes.power[scatters.any(axis=1) & ~(scatters & near).any(axis=1)].astype(float)
+
+    own = [from_afar(Routes.of_fast(listed, k), user).sum() for k, user in enumerate(candidates)]
+    stock, gaps = stock_beside(engine, rays), []
     stock.options["diffraction"] = False  # no path has both, and it would take rays away
-
-    def powers(position: int, seed: int) -> Floats:
-        stock.options["seed"] = seed
-        paths = stock.paths(candidates[[position]], materials)
-        theirs = Routes.of_stock(paths, 0, engine.world.origin)
-        return theirs.power[(theirs.kinds == kind).any(axis=1)].astype(float)
-
-    for runs in (1, MOST_RUNS):  # a gap may be one run's chance, above all where little scatters
-        gaps = []
-        for position in chosen.tolist():
-            each = np.concatenate([powers(position, seed) for seed in range(runs)]) / runs
-            if each.sum() ** 2 > ENOUGH_PATHS * np.square(each).sum():
-                gaps.append(10 * np.log10(max(own[position] / each.sum(), 1e-9)))
-        if not gaps or abs(np.median(gaps)) <= DIFFUSE_GAP_DB / 2:
-            break
+    for k in np.argsort(own)[::-1][:POSITIONS].tolist():
+        theirs = Routes.of_stock(stock.paths(candidates[[k]], materials), 0, engine.world.origin)
+        each = from_afar(theirs, candidates[k])
+        if each.sum() ** 2 > ENOUGH_PATHS * np.square(each).sum():
+            gaps.append(10 * np.log10(max(own[k] / each.sum(), 1e-9)))
     return {"diffuse_gap_db": round(float(np.median(gaps)), 2)} if gaps else {}
 
 

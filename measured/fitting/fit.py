@@ -20,6 +20,7 @@ from riskbeam.measured.fitting.testing import Comparison, FinalTests
 from riskbeam.progress import Reporter
 from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.site import Site, load_site
+from riskbeam.simulate.engine.channels import Route
 from riskbeam.simulate.network.beam_power import BeamPower
 from riskbeam.stations import RadioCell
 from riskbeam.streams import stream
@@ -28,6 +29,7 @@ from riskbeam.twins.summary import FitSummary
 from riskbeam.twins.twin import Twin
 
 SCATTERING = 0.3  # of materials that state none; the fitted weight corrects it
+IDLE = 0.01  # of a reading's power, on average
 MANY_OFF = 0.05  # of the readings
 
 
@@ -60,7 +62,25 @@ def with_diffuse_term(experiment: Experiment, seen: Observations) -> tuple[Exper
     return experiment, load_site(experiment, users=False)
 
 
-def fit_twin(experiment: Experiment, site: Site, seen: Observations, reporter: Reporter) -> Fit:
+def _without_idle_diffuse_term(
+    choice: FitChoice, stated: Experiment, reporter: Reporter
+) -> FitChoice:
+    """Where it carries next to nothing, it would only slow every use of the twin."""
+    best, experiment, paths = choice.best, choice.trial.experiment, choice.best.model.arrivals.paths
+    if best.model.shares(best.fit.unknowns, best.fit.posterior.z)[Route.DIFFUSE] >= IDLE:
+        return choice
+    reporter.say(f"Diffuse paths carry under {IDLE:.0%} of the power, so the twin does without")
+    paths = replace(paths, field=paths.field * (paths.route != Route.DIFFUSE)[:, None])
+    model = replace(best.model, arrivals=replace(best.model.arrivals, paths=paths))
+    settings = experiment.settings.model_copy(update={"tracing": stated.settings.tracing})
+    trial = replace(choice.trial, experiment=experiment.with_settings(settings))
+    return replace(choice, trial=trial, best=replace(best, model=model))
+
+
+def fit_twin(
+    experiment: Experiment, site: Site, seen: Observations, reporter: Reporter, stated: Experiment
+) -> Fit:
+    """`stated` is the experiment before `with_diffuse_term`."""
     rows, seen = seen.remembered, _in_the_scene(seen, site)
     trial, random = Trial.of(experiment, site), stream(site.settings.seed, "fit")
     weights, unaimed, beams = experiment.codebook.weights, _unaimed(experiment), None
@@ -76,6 +96,8 @@ def fit_twin(experiment: Experiment, site: Site, seen: Observations, reporter: R
         choice = chosen(
             trial, Candidate(Judge(model, Propagation(), unaimed, random), model, ALL), reporter
         )
+        if experiment is not stated:
+            choice = _without_idle_diffuse_term(choice, stated, reporter)
     else:
         reporter.say("Fitting the array's pose, the order of its beams and the receiver's floor")
         beams = fit_beams(trial, seen, bool(unaimed), random)

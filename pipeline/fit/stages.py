@@ -23,11 +23,12 @@ def fit_and_write(
     report = FIT_REPORT if folder.lists(SUMMARY) or folder.lists(COVERAGE_TABLE) else REPORT
     drawn = figure_files(*figures.CAPTIONS)
     folder.require_free(TWIN, FIT, report, *drawn)
-    (experiment, site), named = with_diffuse_term(experiment, seen), named_files(experiment)
+    stated, named = experiment, named_files(experiment)
+    experiment, site = with_diffuse_term(stated, seen)
     say_cells(experiment, site, reporter)
     experiment.refuse_any(site.problems + ground_problems(site.ground))
     reporter.warn(*site.warnings)
-    fit = fit_twin(experiment, site, seen, reporter)
+    fit = fit_twin(experiment, site, seen, reporter, stated)
     summary, names = fit.summary, [each.name for each in site.cells]
 
     plan = fit.site.plan(around=fit.comparison.xy)

@@ -10,7 +10,18 @@ from riskbeam.simulate import agreement, trace
 from riskbeam.simulate.earlier_datasets import former_recipes
 from riskbeam.simulate.engine.scattering import radiating
 from riskbeam.simulate.gains import gains
-from support import CELL, blocks, commands, fingerprint, predicted, refused, sampler_of, succeeds
+from support import (
+    CELL,
+    blocks,
+    commands,
+    fingerprint,
+    predicted,
+    quad,
+    refused,
+    sampler_of,
+    succeeds,
+    write_scene,
+)
 
 ROUGH = "tracing.diffuse_reflection=true scene.scattering=0.5 tracing.rays=2e5"
 USERS = np.array([[20, 3, 1.5], [80, 2, 1.5], [52, 25, 1.5]])
@@ -129,17 +140,12 @@ def test_streamed_channels_are_those_of_trace_and_follow_the_seed(town):
         assert 2 in file["paths/kinds"][()] and (file["paths/dropped"][()] > 0).all()
 
 
-def test_one_unlucky_run_of_the_stock_solver_raises_no_alarm(town, monkeypatch):
-    usual, luck = agreement.Routes.of_stock, iter([0.7] * len(USERS))
-
-    def of_stock(*given):
-        routes = usual(*given)
-        routes.gain[:] *= next(luck, 1)
-        return routes
-
-    monkeypatch.setattr(agreement.Routes, "of_stock", of_stock)
-    check = agreement.check_against_stock(sampler_of(town, ROUGH).engine, USERS)
-    assert abs(check["diffuse_gap_db"]) < 1
+def test_ground_beside_the_user_that_the_stock_solver_misses_raises_no_alarm(town):
+    ground = quad((-500, -500, 0), (500, -500, 0), (500, 500, 0), (-500, 500, 0))
+    write_scene(town.with_name("plain.xml"), [("mat-itu_concrete", ground)])
+    engine = sampler_of(town, ROUGH, "scene.file=plain.xml scene.scattering=0.3").engine
+    users = np.array([[150, k, 0.5] for k in (-30, -10, 10, 30)])
+    assert abs(agreement.check_against_stock(engine, users)["diffuse_gap_db"]) < 1
 
 
 def test_no_scattering_may_be_asked_for_as_a_sweep_does(town):

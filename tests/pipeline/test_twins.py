@@ -86,6 +86,16 @@ def test_the_weight_of_diffuse_paths_is_found_unless_they_are_switched_off(tmp_p
     assert found.low < 6 < found.high and found.pinned
 
 
+def test_a_twin_does_without_diffuse_paths_that_carry_nothing(tmp_path):
+    site = write_site(tmp_path)
+    rows = walk(site, STATED, 30, np.random.default_rng(0), noise_db=0.3)
+    site.write_text(site.read_text().replace("diffuse_reflection = false", "rays = 200_000"))
+    rows.to_csv(tmp_path / "walk.csv", index=False)
+    found = riskbeam.run_fit(site, tmp_path / "walk.csv", tmp_path / "twin")
+    assert found.summary.power_shares["diffuse"] == 0 and found.summary.rmse_db.fitted < 2
+    assert not open_experiment(found.twin).settings.tracing.diffuse_reflection
+
+
 def test_it_says_what_it_found_and_how_good_that_is(fitted):
     twin, result, _ = fitted
     found, page = record(twin.with_name("fit.json")), twin.with_name("report.html").read_text()
