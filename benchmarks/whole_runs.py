@@ -85,7 +85,7 @@ def cells() -> None:
         show(label, f"{taken:.0f} s, {peak:.0f} MB; " + "; the map ".join(bounds))
 
 
-def cell_beside_release(turns: int = 2) -> None:
+def cell_beside_release(turns: int = 4) -> None:
     """`munich_cell`, by turns with the released commit, which prunes nothing. Each has run once."""
     with tempfile.TemporaryDirectory() as name:
         folders = {version: Path(name, version) for version in ("then", "now")}
