@@ -8,7 +8,7 @@ FLAGS ?=
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 PACKAGES := core scenes simulate measured calibration analysis pipeline cli
-SOURCES := $(sort $(shell find $(PACKAGES) -name '*.py' -o -name '*.pyi' -o -name '*.toml' -o -name '*.html' -o -name '*.geojson' -o -name '*.csv'))
+SOURCES := $(sort $(shell find $(PACKAGES) -name '*.py' -o -name '*.pyi' -o -name '*.toml' -o -name '*.html' -o -name '*.js' -o -name '*.geojson' -o -name '*.csv'))
 
 # Through the environment, so that the shell leaves spaces, quotes and brackets alone.
 export SCENE OUT SET
@@ -25,8 +25,9 @@ dataset calibrate figures: setup
 
 setup: .venv/installed .venv/libLLVM.so
 
+# FLAGS="-m slow" runs the other tests.
 test: setup .venv/test-requirements
-	$(BIN)/pytest -n 2 --dist worksteal $(FLAGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(FLAGS)
 
 lint: setup .venv/test-requirements
 	$(BIN)/ruff check .

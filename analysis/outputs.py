@@ -14,25 +14,31 @@ CAPTIONS = {
     "shortlists": "The risk against the beams that a user measures.",
     "served": "Who is served, at the test users' true positions.",
     "size": "How many beams a served user measures, on average.",
-    "violin": "The risk of each policy over redrawn test sets.",
+    "violin": "The risk of each policy over the Monte Carlo test sets.",
     "tail": "How often each policy loses more than a given amount.",
-    "upper_bound": "The upper bound at each reserve.",
+    "upper_bound": "The upper bound at each OCE threshold t. For CVaR, the best t is the value at "
+    "risk (VaR).",
     "bound_against_n": "How the bounds tighten with more calibration samples.",
     "deployed": "The beam map, under the calibration and test rows. A dot that stands out from its "
-    "cell had another best beam.",
+    "pixel had another best beam.",
     "disagreement": "Where model and measurement disagree, at the calibration and test rows.",
     "beam": "The beam that the risk-averse policy picks first.",
     "cell": "The cell of the beam that the risk-averse policy picks first, by the estimate.",
     "loss": "What the risk-averse policy loses, on average.",
     "worst_places": "The risk of the test users in each square, by their estimated positions.",
 }
+FIGURE_1 = {
+    "line_of_sight": "The paper's Figure 1: a user in line of sight, whose angle is 3 degrees off "
+    "to one side or the other. (a) How far each policy turns its beam. (b) The risk that it runs."
+}
 REDRAWS = "redraws.csv"
 FILES = (SUMMARY, REDRAWS, REPORT, *figure_files(*CAPTIONS))
-LINE_OF_SIGHT = ("line_of_sight.csv", *figure_files("line_of_sight"))
+LINE_OF_SIGHT = ("line_of_sight.csv", *figure_files(*FIGURE_1))
 COVERAGE_TABLE = "coverage.csv"
 COVERAGE_REPORT = "coverage.html"  # where the certificate's report has the usual name
 FIT, FIT_REPORT = "fit.json", "fit.html"  # likewise
 OTHER_REPORTS = ((COVERAGE_TABLE, COVERAGE_REPORT), (FIT, FIT_REPORT))
+ANALYSIS_NOTE, COVERAGE_NOTE = "analysis", "coverage-levels"  # in the private folder
 TEST_SIZE = 2000
 
 

@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 
 from riskbeam.analysis.figures import risk as figures
-from riskbeam.analysis.figures.drawings import drive_drawings, place_drawings, risk_drawings
-from riskbeam.analysis.figures.maps import risk_by_place
+from riskbeam.analysis.figures.drawings import map_drawings, risk_drawings
 from riskbeam.analysis.outputs import LINE_OF_SIGHT, REDRAWS, VarForm
 from riskbeam.analysis.report.page import report_html
-from riskbeam.analysis.studies.accuracy import accuracy, held_out_rows
+from riskbeam.analysis.studies.accuracy import accuracy
 from riskbeam.analysis.studies.drives import by_drives
 from riskbeam.analysis.studies.evaluation import evaluate, map_test
 from riskbeam.analysis.studies.guarantee import pool_of, study_guarantee
@@ -24,7 +22,6 @@ from riskbeam.calibration.recipe import Inputs
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import Summary
 from riskbeam.plotting.forks import in_forks
-from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import figure_bytes
 from riskbeam.progress import Reporter
 from riskbeam.store.cache import cached_files
@@ -73,20 +70,8 @@ def analysed(
         worst_places=places.worst if places else None,
         predictors={name: each.certificate for name, each in predictors.items()} or None,
     )
-    stored, plan = inputs.dataset.plan, None
-    if stored:
-        plan = SitePlan(
-            settings.stations,
-            settings.region,
-            stored["corners"],
-            stored["building_height"],
-            losses.cells,
-        )
-    drawings = risk_drawings(evaluation, redraws, certificate, summary)
-    drawings |= place_drawings(evaluation, tables, plan)
-    if places:
-        drawings["worst_places"] = partial(risk_by_place, places, losses.zones, certificate, plan)
-    drawings |= drive_drawings(held_out_rows(losses), beam_map, plan) if measured else {}
+    drawings, site_map = map_drawings(inputs, certificate, evaluation, tables, places, beam_map)
+    drawings = risk_drawings(evaluation, redraws, certificate, summary) | drawings
     rows = ((k, name, float(each[k])) for k in range(sets) for name, each in redraws.risks.items())
     files = {REDRAWS: to_csv(("redraw", "policy", "risk"), rows).encode()}
     with (
@@ -98,7 +83,7 @@ def analysed(
             advance(1)
         if certificate.truth == "simulated":  # it depends on no input
             files |= cached_files("line_of_sight", line_of_sight_files)
-    page = report_html(title, inputs, certificate, summary, files, predictors)
+    page = report_html(title, inputs, certificate, summary, files, site_map, predictors)
     return summary, files | {REPORT: page.encode("utf-8", "replace")}
 
 

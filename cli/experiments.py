@@ -104,6 +104,17 @@ def sweep(
     run_sweep(scene, key, values, overrides or [], out, Cluster(workers, scheduler), terminal)
 
 
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(help="Folders of results.", metavar="DIR...")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: results/compare.")
+    ] = None,
+) -> None:
+    """Puts several runs, predictions of coverage or twins in one table and figure."""
+    riskbeam.run_compare(folders, out, verbose=True)
+
+
 @app.command("scene")
 def describe(
     scene: Annotated[str | None, typer.Argument(help=SCENE_HELP, metavar="[SCENE]")] = None,

@@ -8,6 +8,7 @@ from .formats.dataset_writing import write_dataset as write_dataset
 from .formats.monitor import Watch as Watch
 from .formats.samples import Split as Split
 from .pipeline.channels import run_channels as run_channels
+from .pipeline.compare.command import run_compare as run_compare
 from .pipeline.coverage.command import run_coverage as run_coverage
 from .pipeline.fit.command import run_fit as run_fit
 from .pipeline.measured import run_measured as run_measured

@@ -97,7 +97,8 @@ def write_scene_dataset(
     if frame and frame.projection != EQUIRECTANGULAR:
         attributes["projection"] = frame.projection
     # The codebook's rows are the beams' numbers only if those count from 0.
-    tables = site.plan().tables | codebook_tables(None if drive_test.beam_numbers[0] else book)
+    plan = site.plan(around=np.vstack([xy, site.area.box if site.area else xy]))
+    tables = plan.tables | codebook_tables(None if drive_test.beam_numbers[0] else book)
     store(path, splits | shared, attributes | survey_attribute(drive_test, rows), tables)
 
 

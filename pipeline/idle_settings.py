@@ -25,9 +25,11 @@ def idle_settings(inputs: Inputs) -> list[str]:
         budget = ("link.min_snr_db", "link.noise_figure_db")
         causes |= dict.fromkeys(budget, "without link.power_dbm, every user counts")
     if dataset.kind is DatasetKind.RADIO_MAP and settings.region:
-        causes["beam_map.neighbours"] = "the radio map decides each cell's beams"
+        causes["beam_map.neighbours"] = "the radio map decides each pixel's beams"
     if dataset.kind is DatasetKind.POWERS and "scene" not in dataset.settings:
         causes |= dict.fromkeys(STEERING, "the data hold the powers of their own beams")
+    if settings.stations and not inputs.masts:
+        causes["base_station.position"] = "only a scene can place it among rows in degrees"
     given, usual = settings.flat(), Settings().flat()
     return [
         f"{key} has no effect: {why}" for key, why in causes.items() if given[key] != usual[key]

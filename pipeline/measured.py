@@ -151,8 +151,8 @@ def _settings_without_scene(overrides: list[str]) -> Settings:
         )
     settings = validated(overridden({}, overrides), "--set")
     require_known(settings.risk, "--set")
-    rings = isinstance(settings.risk.zones, tuple)
-    refuse_idle(overrides, ("base_station",) * rings, "on measured data without --scene")
+    placed = bool(settings.stations)  # for the maps, and for zones that are rings
+    refuse_idle(overrides, ("base_station",) * placed, "on measured data without --scene")
     return settings
 
 

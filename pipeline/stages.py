@@ -176,7 +176,7 @@ def ensure_analysis(
     folder: ResultFolder, title: str, inputs: Inputs, results: Results, reporter: Reporter
 ) -> Summary:
     recipe = partial(outputs.analysis_recipe, folder, title, inputs.settings)
-    if not (results.predictors or why_stale(folder.noted("analysis"), recipe())):
+    if not (results.predictors or why_stale(folder.noted(outputs.ANALYSIS_NOTE), recipe())):
         reporter.say(f"The figures and the report {folder.path / REPORT} are up to date")
         return read_summary(folder.path / SUMMARY)
     from riskbeam.analysis.stage import analysed
@@ -191,7 +191,9 @@ def ensure_analysis(
     folder.write_json(SUMMARY, summary.as_json())
     folder.write_all(files)
     # No recipe can tell whether a function is still the same.
-    folder.note("analysis", {"predictors": True} if results.predictors else recipe())
+    folder.note(
+        outputs.ANALYSIS_NOTE, recipe() | ({"predictors": True} if results.predictors else {})
+    )
     return summary
 
 

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from riskbeam.arrays import Floats
 from riskbeam.plotting.raster import show_grid
+from riskbeam.plotting.scales import PATH_GAIN
 from riskbeam.plotting.site_plan import SitePlan, give_credit
 from riskbeam.plotting.style import new_figure
 from riskbeam.scenes.site import Site
@@ -35,9 +36,9 @@ def material_table(site: Site) -> list[list[str]]:
 def plan_figure(plan: SitePlan, gain: Floats | None, credit: str) -> Figure:
     figure, axes = new_figure(6, 5.2)
     if gain is not None and np.isfinite(gain).any():
-        weakest, strongest = np.nanpercentile(gain, [3, 100])
-        image = show_grid(axes, gain, plan.corners, vmin=weakest, vmax=strongest)
-        figure.colorbar(image, label="path gain (dB); white: no path", shrink=0.8)
+        colours = PATH_GAIN.colours
+        image = show_grid(axes, gain, plan.corners, cmap=colours.cmap, norm=colours.norm)
+        figure.colorbar(image, label="Path gain (dB); white: no path", shrink=0.8, extend="both")
     plan.draw(axes)
     give_credit(axes, credit)
     if axes.get_legend_handles_labels()[0]:

@@ -75,6 +75,7 @@ def test_the_page_on_streaming_runs(monkeypatch):
     assert Path("results/street/deepmimo/street_canyon/params.json").exists()
 
 
+@pytest.mark.slow
 def test_the_pages_on_networks_and_antennas_run(monkeypatch):
     monkeypatch.setattr("riskbeam.analysis.coverage.figures.draw", lambda *_: {})
     monkeypatch.setattr("riskbeam.pipeline.scene.figure_bytes", lambda *_: {})
@@ -93,6 +94,7 @@ def test_the_pages_on_networks_and_antennas_run(monkeypatch):
     assert len(open_experiment("munich", ["beams.patterns=beams.csv"]).codebook) == 2
 
 
+@pytest.mark.slow
 def test_the_page_on_twins_runs(monkeypatch):
     monkeypatch.setattr("riskbeam.analysis.coverage.figures.draw", lambda *_: {})
     monkeypatch.setattr("riskbeam.analysis.fit.figures.draw", lambda *_: {})
@@ -119,6 +121,7 @@ def test_the_walk_from_a_map_to_a_certificate_works(monkeypatch):
     assert "40 buildings" in succeeds("scene", "own.toml").out
 
 
+@pytest.mark.slow
 def test_the_walk_from_an_export_to_a_certificate_works(town):
     town.with_name("town.xml").rename("export.xml")
     *_, look, run, named = commands("docs/scenes.md")
@@ -175,6 +178,7 @@ def test_the_classifier_example_certifies_and_its_bound_holds_on_new_cases():
     assert (sum(losses[:13]) + 0.8 * losses[13]) / 13.8 < found["certificate"].upper_bound
 
 
+@pytest.mark.slow
 def test_a_bound_and_a_risk_measure_added_as_the_manual_says_give_a_report(town, town_run):
     """Each example goes at the end of the file that its first line names, in a copy of riskbeam."""
     shutil.copytree(Path(riskbeam.__file__).parent, "riskbeam")  # with its compiled kernels

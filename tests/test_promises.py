@@ -37,6 +37,7 @@ PARAMETERS = {  # those after * go by name only
     "riskbeam.run_fit": "scene table out settings * verbose",
     "riskbeam.run_survey": "scene spots positions out settings * decimal verbose",
     "riskbeam.run_accept": "folder table settings * verbose",
+    "riskbeam.run_compare": "folders out * verbose",
     "riskbeam.open_channels": "path *",
     "riskbeam.load_scene": "scene settings * origin",
     "riskbeam.simulate.Tracer": "scene transmitter * max_depth refraction diffraction "
@@ -119,6 +120,7 @@ def same(then, now):
          "measured.neighbours=2 risk.reserves=3 analysis.redraws=3"]),
     ],
 )  # fmt: skip
+@pytest.mark.slow
 def test_a_folder_of_the_first_release_is_up_to_date_and_gives_its_summary(folder, arguments):
     out = shutil.copytree(RELEASE / folder, "out")
     assert "Making" not in succeeds(*arguments, "--out", out).out
@@ -219,6 +221,7 @@ def second():
         ("with_scene", ["measured", "sweeps.csv", "--scene", "site.toml"]),
     ],
 )
+@pytest.mark.slow
 def test_a_folder_of_55c6b61_is_up_to_date_and_gives_its_results_again(second, folder, arguments):
     assert "Making" not in succeeds(*arguments, "--out", folder).out
     Path(folder, "certificate.json").unlink()

@@ -1,19 +1,15 @@
 """Maps of RSRP, SINR and the best cell, and the distributions of the first two."""
 
-from typing import NamedTuple
-
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from riskbeam.analysis.coverage.tally import LEVELS, WORST, Levels, Tally
-from riskbeam.analysis.figures.channel_maps import NO_PATH
-from riskbeam.analysis.figures.maps import MOST_LISTED, of_cells
-from riskbeam.plotting.raster import show_grid
-from riskbeam.plotting.site_plan import SitePlan, give_credit
+from riskbeam.arrays import Floats
+from riskbeam.plotting import scales
+from riskbeam.plotting.layers import DARK, MOST_LISTED, Layer, map_figure
+from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import figure_bytes, new_figure
 
 CAPTIONS = {
@@ -23,53 +19,25 @@ CAPTIONS = {
     "coverage_rsrp_cdf": "The distribution of RSRP, over the positions that a cell reaches.",
     "coverage_sinr_cdf": "The distribution of SINR, over the same positions.",
 }
-
-
-class Scale(NamedTuple):
-    """The same in every run, so that two maps can be compared."""
-
-    label: str
-    limits: tuple[float, float]
-    palette: str
-
-    @property
-    def colours(self) -> ScalarMappable:
-        return ScalarMappable(Normalize(*self.limits), self.palette)
-
-
-RSRP, SINR = Scale("RSRP (dBm)", (-130, -50), "viridis"), Scale("SINR (dB)", (-10, 40), "magma")
+RSRP_LABEL, SINR_LABEL = "RSRP (dBm)", "SINR (dB)"
 
 
 def draw(tally: Tally, plan: SitePlan, names: list[str], credit: str) -> dict[str, bytes]:
-    def best_cell() -> Figure:
-        figure = of_cells(tally.raster, tally.best_cell, "Best cell", plan, names)
-        give_credit(figure.axes[0], credit)
-        return figure
+    def layer(title: str, scale: scales.Scale | scales.Kinds, grid: Floats) -> Layer:
+        dark = tally.visited & np.isnan(grid)
+        return Layer(title, scale, tally.raster, np.where(dark, DARK, grid))
 
     rsrp, sinr, cell, rsrp_cdf, sinr_cdf = CAPTIONS
-    return (
-        figure_bytes(rsrp, _map, tally, tally.rsrp, RSRP, plan, credit)
-        | figure_bytes(sinr, _map, tally, tally.sinr, SINR, plan, credit)
-        | figure_bytes(cell, best_cell)
-        | figure_bytes(rsrp_cdf, _distribution, tally.rsrp, RSRP.label)
-        | figure_bytes(sinr_cdf, _distribution, tally.sinr, SINR.label)
-    )
-
-
-def _map(tally: Tally, levels: Levels, scale: Scale, plan: SitePlan, credit: str) -> Figure:
-    figure, axes = new_figure(5.6, 4.4, layout="compressed")
-    grid, colours, corners = levels.grid, scale.colours, tally.raster.corners
-    dark = np.where(tally.visited & np.isnan(grid), 0, np.nan)
-    style = {"interpolation": "nearest", "zorder": 1}
-    show_grid(axes, dark, corners, cmap=ListedColormap([NO_PATH]), **style)
-    image = show_grid(axes, grid, corners, cmap=colours.cmap, norm=colours.norm, **style)
-    figure.colorbar(image, label=scale.label, extend="both")
-    plan.draw(axes, corners)
-    give_credit(axes, credit)
-    if np.isfinite(dark).any():
-        nothing = Patch(color=NO_PATH, label="nothing arrives")
-        figure.legend(handles=[nothing], loc="outside lower center")
-    return figure
+    layers = {
+        rsrp: layer("RSRP", scales.RSRP, tally.rsrp.grid),
+        sinr: layer("SINR", scales.SINR, tally.sinr.grid),
+        cell: layer("Best cell", scales.of_cells(names), tally.best_cell),
+    }
+    files: dict[str, bytes] = {}
+    for name, each in layers.items():
+        files |= figure_bytes(name, map_figure, each, plan, credit)
+    files |= figure_bytes(rsrp_cdf, _distribution, tally.rsrp, RSRP_LABEL)
+    return files | figure_bytes(sinr_cdf, _distribution, tally.sinr, SINR_LABEL)
 
 
 def _distribution(levels: Levels, label: str) -> Figure:

@@ -15,11 +15,11 @@ from rasterio.transform import Affine
 from rasterio.vrt import WarpedVRT
 from rasterio.warp import transform_bounds
 
-from riskbeam.analysis.coverage.figures import RSRP, SINR, legend_png
+from riskbeam.analysis.coverage.figures import RSRP_LABEL, SINR_LABEL, legend_png
 from riskbeam.analysis.coverage.geotiff import CACHE_BYTES
-from riskbeam.analysis.figures.maps import cell_colours
 from riskbeam.arrays import Floats
 from riskbeam.geodesy import WGS84, Frame
+from riskbeam.plotting.scales import RSRP, SINR, of_cells
 from riskbeam.scenes.site import Site
 
 PIXELS = (256, 1200)  # the fewest and the most, across
@@ -28,8 +28,8 @@ SECTOR = 0.04  # its radius, over the map's width
 
 def kmz_of(geotiff: Path, title: str, site: Site, frame: Frame) -> bytes:
     names = [each.name for each in site.cells]
-    cells = ScalarMappable(Normalize(0.5, len(names) + 0.5), cell_colours(len(names)))
-    layers = {RSRP.label: RSRP.colours, SINR.label: SINR.colours, "Best cell": cells}
+    cells = ScalarMappable(Normalize(0.5, len(names) + 0.5), of_cells(names).colours.cmap)
+    layers = {RSRP_LABEL: RSRP.colours, SINR_LABEL: SINR.colours, "Best cell": cells}
     kml = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     credit = html.escape(site.model.credit)  # a description is HTML
     document, files = _add(kml, "Document", name=title, description=credit), {}

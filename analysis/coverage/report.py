@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from riskbeam.analysis.coverage.figures import CAPTIONS, RSRP, SINR
+from riskbeam.analysis.coverage.figures import CAPTIONS, RSRP_LABEL, SINR_LABEL
 from riskbeam.analysis.coverage.tally import WORST, Tally
+from riskbeam.analysis.map.site_map import SiteMap
 from riskbeam.analysis.report.page import page
 from riskbeam.analysis.report.result_tables import TextTable
 from riskbeam.analysis.report.wording import percent
@@ -37,9 +38,10 @@ def level_table(tally: Tally) -> TextTable:
     rows = [
         ["", f"mean of the worst {100 * WORST:g} %", "5th percentile", "median", "95th", "mean"]
     ]
-    for scale, levels in ((RSRP, tally.rsrp), (SINR, tally.sinr)) if tally.reached else ():
+    both = ((RSRP_LABEL, tally.rsrp), (SINR_LABEL, tally.sinr))
+    for label, levels in both if tally.reached else ():
         values = (levels.worst_mean, *map(levels.quantile, SHARES), levels.mean_below(1))
-        rows.append([scale.label, *(f"{each:.1f}" for each in values)])
+        rows.append([label, *(f"{each:.1f}" for each in values)])
     return rows
 
 
@@ -50,7 +52,7 @@ def paths_in_words(site: Site) -> str:
         "refraction": tracing.refraction,
         "diffraction": tracing.diffraction,
         "diffuse scattering": tracing.diffuse_reflection,
-        "the way over roofs and hills (ITU-R P.526)": site.over_roofs,
+        "over-rooftop diffraction (ITU-R P.526)": site.over_roofs,
         "a twin's background": site.twin,
     }
     return ", ".join(["Line of sight", *(name for name, on in effects.items() if on)])
@@ -63,6 +65,7 @@ def coverage_html(
     spacing: float | None,
     warnings: list[str],
     figures: Mapping[str, bytes],
+    site_map: SiteMap,
 ) -> str:
     settings = site.settings
     shares = ["best at", *(percent(int(each), max(tally.count, 1)) for each in tally.served)]
@@ -83,6 +86,7 @@ def coverage_html(
         "coverage.html",
         CAPTIONS,
         figures,
+        site_map,
         title=title,
         findings=findings(tally, site),
         warnings=warnings,

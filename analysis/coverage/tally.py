@@ -60,6 +60,14 @@ class Tally:
     def reached(self) -> int:
         return int(self.served.sum())
 
+    @property
+    def summary(self) -> dict[str, float | None]:
+        found: dict[str, float | None] = {"positions": self.count, "reached": self.reached}
+        for name, levels in (("rsrp_dbm", self.rsrp), ("sinr_db", self.sinr)):
+            found[f"median_{name}"] = levels.quantile(0.5) if self.reached else None
+            found[f"worst_{name}"] = levels.worst_mean
+        return found
+
     def add(self, positions: Floats, blocked: Mask, service: Service) -> None:
         usable = np.isfinite(positions[:, 2]) & ~blocked
         lit = usable & (service.best_cell != NO_CELL)

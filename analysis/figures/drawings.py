@@ -4,23 +4,24 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from riskbeam.analysis.figures import maps
+from riskbeam.analysis.figures import maps, run_layers
 from riskbeam.analysis.figures import risk as figures
 from riskbeam.analysis.figures.drive_test import deployed, disagreement
-from riskbeam.analysis.studies.accuracy import HeldOutRows
+from riskbeam.analysis.map.site_map import SiteMap
+from riskbeam.analysis.studies.accuracy import held_out_rows
 from riskbeam.analysis.studies.evaluation import POOL, Evaluation
+from riskbeam.analysis.studies.places import RiskByPlace
 from riskbeam.analysis.studies.redraws import Redraws
-from riskbeam.arrays import Numbers
 from riskbeam.beams.lookup import BeamMap
 from riskbeam.calibration.losses.tables import LossTables
+from riskbeam.calibration.recipe import Inputs
 from riskbeam.formats.certificate import StoredCertificate
 from riskbeam.formats.summary import Summary
+from riskbeam.plotting.layers import map_figure
 from riskbeam.plotting.raster import Raster
 from riskbeam.plotting.site_plan import SitePlan
-from riskbeam.settings import Sector
 
 Drawings: TypeAlias = dict[str, Callable[[], Figure]]
 
@@ -40,46 +41,49 @@ def risk_drawings(
     return drawings
 
 
-def place_drawings(evaluation: Evaluation, tables: LossTables, plan: SitePlan | None) -> Drawings:
-    """A cell is drawn over its buildings, at true positions; anything else by the estimate."""
-    drawings: Drawings = {"site": partial(maps.site, plan)} if plan else {}
+def map_drawings(
+    inputs: Inputs,
+    certificate: StoredCertificate,
+    evaluation: Evaluation,
+    tables: LossTables,
+    places: RiskByPlace | None,
+    beam_map: BeamMap | None,
+) -> tuple[Drawings, SiteMap | None]:
+    """The fixed maps, and the interactive one with the same layers."""
+    dataset, losses, measured = inputs.dataset, tables.losses, certificate.truth == "measured"
+    plan, credit = _plan(inputs, tables), dataset.attribute("credit", "")
+    drawings: Drawings = {"site": partial(maps.site, plan)} if plan and dataset.plan else {}
     if not tables.located:
-        return drawings
-    positions = tables.positions(slice(0, POOL))
-    n, raster = len(positions), Raster.over(positions)
-    if plan and (names := [each.name for each in plan.cells]):
-        fine = Raster.over(positions, samples_each=2)
-        cells = fine.commonest(positions, evaluation.beam[:n] * len(names) // tables.losses.beams)
-        drawings["cell"] = partial(maps.of_cells, fine, cells, "First cell", plan, names)
-    else:
-        beams = raster.commonest(positions, evaluation.beam[:n])
-        drawings["beam"] = partial(maps.by_estimate, raster, beams, "Beam chosen", True)
-    db = " (dB)" * (tables.losses.loss.kind == "power_db")
-    shown: dict[str, tuple[Numbers, str]] = {}
-    shown["loss"] = (evaluation.losses("oce")[:n], f"Mean loss{db}")
-    if evaluation.control.most > 1:
-        shown["size"] = (evaluation.sizes()[:n], "Beams measured, on average")
-
-    cell = (plan and isinstance(plan.area, Sector)) or tables.served is not None
-    if not (cell and plan and "true_position" in tables.split):
-        for name, (values, label) in shown.items():
-            grid = raster.mean(positions, values)
-            drawings[name] = partial(maps.by_estimate, raster, grid, label, False)
-        return drawings
-    served = np.arange(n) if tables.served is None else tables.served[:n]
-    last = len(tables.split) if n == len(tables) else served[-1] + 1
-    everybody = tables.split.read("true_position", slice(0, last))
-    raster = Raster.over(everybody, samples_each=2)
-    grids = {k: (raster.mean(everybody[served], v), label) for k, (v, label) in shown.items()}
-    if tables.served is not None:
-        grids["served"] = (raster.mean(everybody, tables.reached[:last]), "Users served")
-    for name, (grid, label) in grids.items():
-        drawings[name] = partial(maps.over_buildings, name, raster, grid, label, plan)
-    return drawings
-
-
-def drive_drawings(rows: HeldOutRows, beam_map: BeamMap | None, plan: SitePlan | None) -> Drawings:
-    drawings: Drawings = {"disagreement": partial(disagreement, rows, plan)}
+        return drawings, None
+    estimated, true = run_layers.of_users(evaluation, tables, plan)
+    # The paper's few metres would be lost on a plan that reaches the station.
+    around = plan if true or measured or losses.cells else None
+    for name, each in (true | estimated).items():
+        drawings[name] = partial(map_figure, each, around, credit, name in estimated)
+    layers = [*true.values(), *estimated.values()]
+    if places:
+        layers.append(risk := run_layers.of_risk(places, certificate))
+        drawings["worst_places"] = partial(maps.risk_by_place, risk, losses.zones, around, credit)
     if beam_map:
-        drawings["deployed"] = partial(deployed, rows, plan, beam_map._pixels, beam_map._lists)
-    return drawings
+        layers.insert(0, run_layers.of_beam_map(beam_map, losses))
+    points = None
+    if measured:
+        best, lost = run_layers.of_rows(rows := held_out_rows(losses), losses)
+        layers, points = [*layers, best, lost], rows.position
+        drawings["disagreement"] = partial(disagreement, lost, plan, credit)
+        if beam_map:
+            table = beam_map._pixels, beam_map._lists
+            drawings["deployed"] = partial(deployed, best, plan, credit, *table)
+    frame = dataset._frame or inputs.settings.scene.frame
+    return drawings, SiteMap(layers, plan, frame, credit, points)
+
+
+def _plan(inputs: Inputs, tables: LossTables) -> SitePlan | None:
+    stored, settings = inputs.dataset.plan, inputs.settings
+    if stored:
+        heights, cells = stored["building_height"], tables.losses.cells
+        return SitePlan(settings.stations, settings.region, stored["corners"], heights, cells)
+    if not (inputs.masts and settings.stations and tables.located):
+        return None
+    corners = Raster.over(tables.positions(slice(0, POOL))).corners
+    return SitePlan.bare(settings.stations, corners, settings.base_station.facing_deg is not None)

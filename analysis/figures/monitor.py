@@ -21,7 +21,7 @@ def evidence_over_time(watch: Watch, state: MonitorState, risk: Risk, label: str
     highest = np.minimum(np.maximum.reduceat(evidence, starts), top)  # thinning hides no peak
     above.semilogy(rows[ends], highest, drawstyle="steps-post", label="evidence")
     above.axhline(watch.threshold, color="black", linestyle="--", label="alarm level")
-    above.set(ylabel="Evidence against the map", ylim=(0.5 * evidence.min(), 2 * top))
+    above.set(ylabel="Evidence (e-value)", ylim=(0.5 * evidence.min(), 2 * top))
     above.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     if watch.alarm:
         at = rows[np.argmax(evidence >= watch.threshold)]

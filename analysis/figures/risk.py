@@ -33,7 +33,13 @@ _LOOK["likeliest"] = _LINES[1]  # for shortlists, in the VaR baseline's place
 _LOOK["expected_loss"] = ("#56b4e9", (0, (5, 1)), "<")
 _LOOK["total_probability"] = ("#e69f00", (0, (2, 1)), ">")
 _OF_PREDICTORS = (("#c4002f", "-", "P"), ("#6a3d9a", "-", "X"), ("#5c4a00", "-", "p"))  # in turn
-_OF_BOUNDS = (*_LINES[3::-1], ("#000000", (0, (1, 1)), "x"), _LINES[4])  # in turn
+_OF_BOUNDS = (  # in turn; none has the colour of a policy
+    ("#8c510a", (0, (4, 1, 1, 1, 1, 1)), "d"),
+    ("#999933", "-.", "h"),
+    ("#f781bf", "--", "8"),
+    ("#008b9e", "-", "+"),
+    ("#000000", (0, (1, 1)), "x"),
+)
 
 
 def _line(name: str, among: Iterable[str] = ()) -> Style:
@@ -50,13 +56,15 @@ def _bound_line(name: str) -> Style:
     return dict(zip(_KEYS, (*look, BOUNDS[name].label), strict=True))
 
 
-def _level(axes: Axes, value: float, text: str, across: float = 1.0) -> None:
+def _level(axes: Axes, value: float, text: str) -> None:
+    """Its name stands beside the axes, where no curve can touch it."""
     axes.axhline(value, color="black", linewidth=0.8, linestyle=(0, (6, 3)), zorder=1)
-    backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.85}
     place: Style = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-    axes.annotate(
-        text, (across, value), (0, 2), ha="right", va="bottom", fontsize=8, bbox=backing, **place
-    )
+    axes.annotate(text, (1, value), (3, 0), ha="left", va="center", fontsize=8, **place)
+
+
+def _target(axes: Axes, certificate: StoredCertificate) -> None:
+    _level(axes, certificate.target, f"target\n{certificate.target:g}{unit(certificate)}")
 
 
 def _in_unit(label: str, certificate: StoredCertificate) -> str:
@@ -64,7 +72,7 @@ def _in_unit(label: str, certificate: StoredCertificate) -> str:
 
 
 def violin(risks: Mapping[str, Floats], certificate: StoredCertificate, summary: Summary) -> Figure:
-    figure, axes = new_figure(max(5.2, 0.85 * len(risks)))
+    figure, axes = new_figure(max(6, 1.2 + 0.85 * len(risks)))
     labels, verdicts = [], {"oce": certificate, **(summary.predictors or {})}
     for k, (name, values) in enumerate(risks.items()):
         line = _line(name, risks)
@@ -76,10 +84,10 @@ def violin(risks: Mapping[str, Floats], certificate: StoredCertificate, summary:
         caveat = "\n(not certified)" if name in verdicts and not verdicts[name].certified else ""
         label = textwrap.fill(line["label"], 14 if len(risks) <= 5 else 11, break_long_words=False)
         labels.append(f"{label}\n{rate}{caveat}")
-    _level(axes, certificate.target, f"target {certificate.target:g}{unit(certificate)}")
+    _target(axes, certificate)
     axes.set_xticks(range(len(labels)), labels)
     axes.set(
-        xlabel=f"Share of {summary.redraws:,} test sets above the target",
+        xlabel=f"Share of {summary.redraws:,} Monte Carlo test sets above the target",
         ylabel=_in_unit(f"Empirical {risk_name(certificate)} of the loss", certificate),
         xlim=(-0.6, len(labels) - 0.4),
         ylim=(0, 1.12 * max(certificate.target, *(each.max() for each in risks.values()))),
@@ -95,7 +103,7 @@ def shortlists(certificate: StoredCertificate, summary: Summary) -> Figure:
             axes.plot(curve.mean_size, curve.risk, **_line(name, summary.policies), markersize=3)
     kept = "Certified" if certificate.certified else "Kept, not certified"
     axes.plot(own.mean_size or 1, own.test_risk, "*", mfc="white", mec="black", ms=12, label=kept)
-    _level(axes, certificate.target, f"target {certificate.target:g}{unit(certificate)}")
+    _target(axes, certificate)
     axes.set_yscale("symlog", linthresh=certificate.target, linscale=0.7)
     ticks = certificate.target * np.array([0, 0.5, 1, 2, 5, 10, 20, 50])
     top = max(axes.get_ylim()[1], 1.3 * certificate.target)
@@ -113,11 +121,11 @@ def upper_bound(certificate: StoredCertificate) -> Figure:
         style: Style = _bound_line(name) | {"markevery": max(1, len(values) // 8)}
         style["label"] += " (the certificate)" * (name == certificate.bound)
         axes.plot(certificate.reserves, values, **style)
-    lowest = "chosen reserve" if certificate.certified else "lowest bound, not certified"
+    lowest = "Chosen threshold" if certificate.certified else "Lowest bound, not certified"
     at = (certificate.reserve, certificate.upper_bound)
     axes.plot(*at, "*", mfc="white", mec="black", ms=12, label=lowest)
-    _level(axes, certificate.target, "target", 0.5)
-    axes.set_xlabel(_in_unit("Reserve", certificate))
+    _target(axes, certificate)
+    axes.set_xlabel(_in_unit("OCE threshold t", certificate))
     axes.set_ylabel(_in_unit(f"Upper bound on {risk_name(certificate)}", certificate))
     figure.legend(loc="outside upper center", ncols=3)
     return figure
@@ -147,7 +155,7 @@ def bound_against_n(study: GuaranteeStudy, certificate: StoredCertificate) -> Fi
     for name, each in study.bounds.items():
         axes.plot(study.sizes, each.median_bound_by_size, **_bound_line(name))
     axes.axhline(study.lowest_true_risk, color="#777777", linestyle=":", label="True risk")
-    _level(axes, certificate.target, "target")
+    _target(axes, certificate)
     axes.set(xlabel="Calibration samples", xscale="log", ylim=(0, None))
     axes.set_ylabel(_in_unit(f"Median bound on {risk_name(certificate)}", certificate))
     axes.set_xticks(study.sizes, [f"{size:,}" for size in study.sizes])
@@ -183,21 +191,24 @@ def sweep(key: str, values: Sequence[object], rows: Sequence[ParameterResult]) -
     order = np.argsort(np.array(values)) if numeric else np.arange(len(values))
     at, axes = np.array(values)[order] if numeric else order, panels[0]
     rows, stored = [rows[k] for k in order], [stored[k] for k in order]
+    joined: Style = {} if numeric else {"linestyle": "none", "markersize": 6}  # no categories
 
     for name in policies_in(rows):
         tests = [row.policies.get(name) for row in rows]
-        axes.plot(at, [each.test_risk if each else np.nan for each in tests], **_line(name))
+        risks = [each.test_risk if each else np.nan for each in tests]
+        axes.plot(at, risks, **_line(name) | joined)
     bounds, targets = ([getattr(each, k) for each in stored] for k in ("upper_bound", "target"))
-    axes.plot(at, bounds, "x-", color="black", linewidth=0.6, label="Upper bound")
+    axes.plot(at, bounds, marker="x", color="black", linewidth=0.6, label="Upper bound", **joined)
     if len(set(targets)) == 1:
-        _level(axes, targets[0], "target")
+        _target(axes, stored[0])
     else:
-        axes.plot(at, targets, color="black", linewidth=0.8, dashes=(6, 3), label="Target")
-    risks = {_in_unit(risk_name(each), each) for each in stored}
-    axes.set(ylabel=f"Test {risks.pop() if len(risks) == 1 else 'risk'}", ylim=(0, None))
+        look: Style = {"linestyle": (0, (6, 3))} if numeric else joined | {"marker": "_"}
+        axes.plot(at, targets, color="black", linewidth=0.8, label="Target", **look)
+    names = {_in_unit(risk_name(each), each) for each in stored}
+    axes.set(ylabel=f"Test {names.pop() if len(names) == 1 else 'risk'}", ylim=(0, None))
     if lists:
         sizes, failed = np.array([(each.mean_size, not each.certified) for each in stored]).T
-        panels[1].plot(at, sizes, **_line("oce") | {"label": None})
+        panels[1].plot(at, sizes, **_line("oce") | joined | {"label": None})
         if failed.any():
             missed: Style = {"mfc": "white", "mec": "black", "ms": 7, "label": "Not certified"}
             panels[1].plot(at[failed > 0], sizes[failed > 0], "X", **missed)
@@ -205,6 +216,7 @@ def sweep(key: str, values: Sequence[object], rows: Sequence[ParameterResult]) -
     if not numeric:
         labels = [row.value[:24] for row in rows]
         panels[-1].set_xticks(at, labels, rotation=15 * (len(rows) > 3), parse_math=False)
+        axes.set_xlim(-0.5, len(at) - 0.5)
     elif at[0] > 0 and at[-1] > 30 * at[0]:
         axes.set_xscale("log")
     panels[-1].set_xlabel(key, parse_math=False)

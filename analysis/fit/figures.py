@@ -7,15 +7,17 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from riskbeam.arrays import Floats
 from riskbeam.measured.fitting.levels.validation import rmse
 from riskbeam.measured.fitting.testing import Comparison
+from riskbeam.plotting.layers import Layer, explain, paint
+from riskbeam.plotting.scales import ERROR
 from riskbeam.plotting.site_plan import SitePlan, give_credit
 from riskbeam.plotting.style import dot_size, figure_bytes
 
 CAPTIONS = {
     "fit_predicted": "Predicted against measured. Each square was predicted by a fit that had not "
     "seen its block.",
-    "fit_errors": "Those errors on the map. Red is where the twin predicts too much.",
+    "fit_errors": "Those errors on the map. Orange is where the twin predicts too much.",
     "fit_distance": "Their RMSE, by the distance from the mast, and from the nearest square that "
-    "the fit had seen. The distances are on a logarithmic axis.",
+    "the fit had seen.",
 }
 MODELS = {
     "before": ("the scene as it was", "0.55"),
@@ -23,7 +25,6 @@ MODELS = {
     "fitted": ("twin", "C0"),
 }
 MOST_MAPS = 6  # of single cells; with more, all share one
-ERROR_DB = 15
 BINS, FEWEST = 8, 10
 
 
@@ -72,19 +73,12 @@ def _errors(found: Comparison, plan: SitePlan, names: list[str], credit: str) ->
     for k, (title, own) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, k + 1)
         plan.draw(axes, found.xy)
-        style = {
-            "cmap": "coolwarm",
-            "vmin": -ERROR_DB,
-            "vmax": ERROR_DB,
-            "zorder": 3,
-            "rasterized": True,
-        }
-        dots = axes.scatter(*found.xy[own].T, dot_size(own.sum()), error[own], lw=0, **style)  # type: ignore[arg-type,call-arg]
+        paint(axes, layer := Layer("Predicted less measured", ERROR, found.xy[own], error[own]))
         axes.set_xlabel(axes.get_xlabel() + f"\n{title}" * bool(title), parse_math=False)
         if k % columns:
             axes.set(ylabel="", yticklabels=[])
         give_credit(axes, credit * (k == columns - 1))
-    figure.colorbar(dots, ax=figure.axes, label="Predicted less measured (dB)", extend="both")
+    explain(figure, layer)
     return figure
 
 

@@ -5,11 +5,14 @@ from collections.abc import Mapping
 from riskbeam.analysis.coverage.report import paths_in_words
 from riskbeam.analysis.fit import wording
 from riskbeam.analysis.fit.figures import CAPTIONS
+from riskbeam.analysis.map.site_map import SiteMap
 from riskbeam.analysis.report.page import page
 from riskbeam.measured.fitting.fit import Fit
 
 
-def fit_html(title: str, fit: Fit, warnings: list[str], figures: Mapping[str, bytes]) -> str:
+def fit_html(
+    title: str, fit: Fit, warnings: list[str], figures: Mapping[str, bytes], site_map: SiteMap
+) -> str:
     summary, kernel = fit.summary, fit.summary.kernel
     shares = (f"{name} {100 * k:.0f} %" for name, k in summary.power_shares.items() if k >= 0.005)
     residuals = "Not kriged, since that did worse on held-out blocks"
@@ -21,7 +24,6 @@ def fit_html(title: str, fit: Fit, warnings: list[str], figures: Mapping[str, by
             + f"and {kernel.noise_db:.1f} dB of noise"
         )
     facts = {
-        "Readings": wording.readings(summary),
         "Scene": fit.experiment.settings.scene.file,
         "Map": fit.site.model.about,
         "Map data": fit.site.model.credit,
@@ -30,4 +32,4 @@ def fit_html(title: str, fit: Fit, warnings: list[str], figures: Mapping[str, by
         "Residuals": residuals,
     }
     values = {"summary": summary, "wording": wording, "warnings": warnings, "facts": facts}
-    return page("fit.html", CAPTIONS, figures, title=title, **values)
+    return page("fit.html", CAPTIONS, figures, site_map, title=title, **values)

@@ -25,7 +25,7 @@ NAMES = {  # with their units
     "diffracted_db": ("weight of diffracted paths", "dB"),
     "mixed_db": ("weight of mixed paths", "dB"),
     "diffuse_db": ("weight of diffuse paths", "dB"),
-    "over_roofs_db": ("weight of the way over roofs", "dB"),
+    "over_roofs_db": ("weight of the over-rooftop path", "dB"),
     "spacing": ("spacing of the beams", "times the codebook's"),
     "floor_db": ("receiver's floor", "dB, as in the table"),
 }

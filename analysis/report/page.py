@@ -1,4 +1,4 @@
-"""One page to show a colleague. It holds its own figures, and loads nothing."""
+"""One page to show a colleague. It holds its own figures and scripts, and loads nothing."""
 
 import base64
 from collections.abc import Mapping
@@ -7,7 +7,9 @@ from pathlib import Path
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from riskbeam.analysis.outputs import CAPTIONS
+from riskbeam.analysis.map.embedding import embedded
+from riskbeam.analysis.map.site_map import SiteMap
+from riskbeam.analysis.outputs import CAPTIONS, FIGURE_1
 from riskbeam.analysis.report import drive_wording, place_wording, result_tables, wording
 from riskbeam.calibration.predictors import CertifiedPredictor
 from riskbeam.calibration.recipe import Inputs
@@ -19,9 +21,15 @@ from riskbeam.formats.summary import Summary
 from riskbeam.settings import TRACED, Settings
 from riskbeam.settings.toml_files import as_toml
 
+PAPER = "munich"  # the bundled experiment, and its scene
+
 
 def page(
-    name: str, captions: Mapping[str, str], figures: Mapping[str, bytes], **values: object
+    name: str,
+    captions: Mapping[str, str],
+    figures: Mapping[str, bytes],
+    site_map: SiteMap | None,
+    **values: object,
 ) -> str:
     """From the template of that name, with those of the figures that have a caption."""
     drawn = {name: figures.get(f"figures/{name}.png") for name in captions}
@@ -33,7 +41,12 @@ def page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return templates.get_template(name).render(values, pictures=pictures, captions=captions)
+    shown = {
+        "pictures": pictures,
+        "captions": captions,
+        "site_map": site_map and embedded(site_map),
+    }
+    return templates.get_template(name).render(values | shown)
 
 
 def report_html(
@@ -42,6 +55,7 @@ def report_html(
     certificate: StoredCertificate,
     summary: Summary,
     figures: Mapping[str, bytes],
+    site_map: SiteMap | None,
     predictors: Mapping[str, CertifiedPredictor],
 ) -> str:
     dataset, settings = inputs.dataset, inputs.settings
@@ -53,8 +67,9 @@ def report_html(
     shown = [*parts[certificate.truth], "link", "beams", "risk", "analysis", "beam_map"]
     return page(
         "report.html",
-        CAPTIONS,
+        CAPTIONS | FIGURE_1 if title == settings.scene.file == PAPER else CAPTIONS,
         figures,
+        site_map,
         title=title,
         cells=cell_rows(cells) if (cells := stored_cells(dataset)) else None,
         certificate=certificate,

@@ -37,7 +37,7 @@ def policy_table(certificate: StoredCertificate, summary: Summary) -> TextTable:
         return [] if mean is None else [f"{mean:.2f}"]
 
     db, total = unit(certificate) and " (dB)", summary.redraws
-    header = [f"test {risk_name(certificate)}{db}", f"mean loss{db}", "redraws over target"]
+    header = [f"test {risk_name(certificate)}{db}", f"mean loss{db}", "test sets over target"]
     rows = [["policy", *["beams"] * (certificate.most > 1), *header]]
     for name, each in summary.policies.items():
         over = f"{each.violations} of {total} ({percent(each.violations, total)})"

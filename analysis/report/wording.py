@@ -26,7 +26,7 @@ _SHARES = {0.5: "half", 0.25: "quarter", 0.2: "fifth", 0.1: "tenth"}
 TIE = 0.05  # of a risk: test risks so near to each other count as alike
 _AFRESH = "Try that on new samples, or divide risk.delta among the tries."
 TRUTH = {
-    "simulated": "The truth here is simulated, so this certifies the simulation only.",
+    "simulated": "The ground truth here is simulated, so this certifies the simulation only.",
     "measured": "This holds for places and conditions like those measured.",
     "supplied": "This holds for the distribution that the dataset was drawn from.",
 }
@@ -130,7 +130,7 @@ def _promise(found: Verdict, certificate: StoredCertificate, bound: str, of_map:
     served, alpha = certificate.served, found.risk.alpha
     users = "the served users" if served else "the users"
     if of_map:
-        users += " in its cells"
+        users += " in its pixels"
     elif served:
         users += f" ({100 * served.share:.1f} % of all)"
     if found.risk.measure != "cvar" or alpha is None:
@@ -199,8 +199,9 @@ def advice(certificate: StoredCertificate) -> list[str]:
     cause = {
         "risk_above_target": f"This policy's risk is above the target (an estimate: {risk}), so "
         "more samples are unlikely to help. A longer beams.shortlist may.",
-        "no_reserve_fits": f"The risk looks low enough (an estimate: {risk}), but no reserve fits "
-        "it; try more risk.reserves, another risk.max_reserve, or a smaller risk.beta or risk.tau.",
+        "no_reserve_fits": f"The risk looks low enough (an estimate: {risk}), but no threshold "
+        "fits it; try more risk.reserves, another risk.max_reserve, or a smaller risk.beta or "
+        "risk.tau.",
         "too_few_samples": f"Too few samples: {_needed(certificate)} (an estimate, from a risk of "
         f"{risk} at n = {certificate.n:,}).",
     }[found.cause]
@@ -225,14 +226,14 @@ def advice(certificate: StoredCertificate) -> list[str]:
         return [cause, f"These data certify no target below {top:g}{db}, the highest loss."]
     lines = [
         cause,
-        f"The lowest target that these data certify is {lowest}, on the same reserves: "
+        f"The lowest target that these data certify is {lowest}, on the same thresholds: "
         f'--set "risk.target={lowest} risk.max_reserve={last:g}".',
     ]
     if BOUNDS[certificate.bound].planned and certificate.most > 1:  # whose plan follows the target
         lines[1] = f"A target near {lowest}{db} may be certified; try it on new samples."
     if certificate.reserve == last:
         lines.append(
-            f"The reserves end at {last:g}, where the bound is still falling. A higher "
+            f"The thresholds end at {last:g}, where the bound is still falling. A higher "
             "risk.target alone extends them, and may be certified sooner, on new samples."
         )
     return lines
@@ -258,20 +259,20 @@ def map_verdict(certificate: StoredCertificate, summary: Summary | None) -> list
     lines = [verdict(certificate, of_map=True)]
     if certificate.certified and not table.certified:
         lines.append(
-            f"Its cells are {table.cell:g} m wide; more training samples, or a smaller "
+            f"Its pixels are {table.cell:g} m wide; more training samples, or a smaller "
             "beam_map.cell and beam_map.neighbours, may bring it closer to the policy. " + _AFRESH
         )
     rows = round(certificate.rows * (certificate.served.share if certificate.served else 1))
     if table.rows_outside:
         lines.append(
             f"That leaves out the {percent(table.rows_outside, rows)} of calibration rows "
-            f"outside the map's cells ({table.rows_outside:,})."
+            f"outside the map's pixels ({table.rows_outside:,})."
         )
     if summary and (test := summary.beam_map) and test.rows_outside:
         total = test.rows + test.rows_outside
         lines.append(
             f"The map's test risk leaves out {test.rows_outside:,} of {total:,} test rows "
-            f"({percent(test.rows_outside, total)}), which lie outside its cells and get no beam."
+            f"({percent(test.rows_outside, total)}), which lie outside its pixels and get no beam."
         )
     return lines
 

@@ -90,7 +90,7 @@ def study_guarantee(
     step = max(1, VARIABLES_A_TASK // (SETS_A_SIZE * len(control.reserves)))
     tasks += [streams[k : k + step] for k in range(0, len(streams), step)]
     outcomes, total = [], sum(count for task in tasks for _, _, count in task)
-    with reporter.progress("Redrawing calibration sets", total) as advance:
+    with reporter.progress("Testing the bounds", total) as advance:
         for outcome in in_threads(calibrate_sets, tasks):
             outcomes.append(outcome)
             advance(len(outcome))

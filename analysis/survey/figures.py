@@ -9,6 +9,7 @@ from matplotlib.patheffects import withStroke
 
 from riskbeam.arrays import Numbers
 from riskbeam.measured.survey.records import Acceptance, Survey
+from riskbeam.plotting.scales import VERDICTS
 from riskbeam.plotting.site_plan import SitePlan, give_credit
 from riskbeam.plotting.style import dot_size, figure_bytes, new_figure
 from riskbeam.settings import Polygon
@@ -42,10 +43,16 @@ def found_map(survey: Survey, found: Acceptance, buildings: Buildings | None) ->
     def draw() -> Figure:
         (figure, axes), size = new_figure(5.4, 4.6, layout="compressed"), dot_size(found.spots)
         passed, failed = ([k.spot for k in found.readings if k.passed == ok] for ok in (1, 0))
+        colour = dict(zip(VERDICTS.names, VERDICTS.palette, strict=True))
         for name, spots, scale, style in (
-            ("passed", passed, 0.6, {"color": "#1d7a4c", "lw": 0}),
-            ("missed", found.missed_spots, 1.3, {"facecolors": "white", "edgecolors": "#b25a00"}),
-            ("failed", failed, 1.8, {"color": "#c4002f", "marker": "x", "lw": 1.3}),
+            ("passed", passed, 0.6, {"color": colour["passed"], "lw": 0}),
+            (
+                "missed",
+                found.missed_spots,
+                1.3,
+                {"facecolors": "white", "edgecolors": colour["missed"]},
+            ),
+            ("failed", failed, 1.8, {"color": colour["failed"], "marker": "x", "lw": 1.3}),
         ):
             x, y = survey.xy[np.array(spots, np.intp) - 1].T
             axes.scatter(x, y, scale * size, zorder=6, label=f"{name} ({len(spots):,})", **style)
@@ -54,11 +61,17 @@ def found_map(survey: Survey, found: Acceptance, buildings: Buildings | None) ->
     return figure_bytes(FOUND, draw)
 
 
-def _on_the_plan(figure: Figure, axes: Axes, survey: Survey, buildings: Buildings | None) -> Figure:
+def plan_of(survey: Survey, buildings: Buildings | None) -> tuple[SitePlan, Numbers]:
+    """With the points that a map must hold."""
     area = Polygon(survey.borders) if survey.borders else None
     box = np.vstack([survey.xy - 1, survey.xy + 1, *([area.box] if area else [])])
     corners, heights = buildings or (np.array([box.min(0), box.max(0)]), np.zeros((1, 1)))
-    SitePlan((), area, corners, heights, survey.cells).draw(axes, box)
+    return SitePlan((), area, corners, heights, survey.cells), box
+
+
+def _on_the_plan(figure: Figure, axes: Axes, survey: Survey, buildings: Buildings | None) -> Figure:
+    plan, box = plan_of(survey, buildings)
+    plan.draw(axes, box)
     give_credit(axes, survey.credit)
     figure.legend(loc="outside lower center", ncols=3)
     return figure

@@ -17,7 +17,7 @@ MOST_PIXELS = 2_000_000
 def _require_few(count: float, size: float) -> None:
     if count > MOST_PIXELS:
         raise InputError(
-            f"cells of {size:g} m pass the limit of {MOST_PIXELS:,} cells; raise beam_map.cell"
+            f"pixels of {size:g} m pass the limit of {MOST_PIXELS:,} pixels; raise beam_map.cell"
         )
 
 

@@ -1,1 +1,1 @@
-"""What all figures share: their look, the site's plan, and the raster under a map."""
+"""What all figures share: their look, their colour scales, the site's plan, and maps."""

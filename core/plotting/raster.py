@@ -45,6 +45,11 @@ class Raster:
     def corners(self) -> Floats:
         return np.array([self.low, self.low + self.side * np.flip(self.shape)])
 
+    @property
+    def centres(self) -> Floats:
+        """(rows, columns, 2)"""
+        return self.low + self.side * (np.indices(self.shape)[::-1].transpose(1, 2, 0) + 0.5)
+
     def index(self, positions: Floats) -> Indices:
         column, row = ((positions[:, :2] - self.low) / self.side).astype(np.intp).T
         return row * self.shape[1] + column

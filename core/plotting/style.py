@@ -35,7 +35,16 @@ def new_figure(width: float = 5.2, height: float = 3.3, **options: Any) -> tuple
 
 
 def dot_size(count: int) -> float:
-    return min(max(9000 / max(count, 1), 1.5), 16)
+    return min(max(9000 / max(count, 1), 1.5), 16) if count > 30 else 45
+
+
+def _name_scales(figure: Figure) -> None:
+    """An axis that is not linear says so."""
+    for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
+        label, scale = axis.get_label_text(), axis.get_scale()
+        if label and scale != "linear":
+            linear = getattr(axis.get_transform(), "linthresh", None)
+            axis.label.set_text(f"{label}\n(log scale{f' above {linear:g}' if linear else ''})")
 
 
 def figure_bytes(name: str, draw: Callable[..., Figure], *data: object) -> dict[str, bytes]:
@@ -43,6 +52,7 @@ def figure_bytes(name: str, draw: Callable[..., Figure], *data: object) -> dict[
     with mpl.rc_context(_DEFAULTS | STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name's letters show as boxes
         figure, files = draw(*data), {}
+        _name_scales(figure)
         if layout := figure.get_layout_engine():  # once, for both files
             layout.execute(figure)
         mpl.rcParams["figure.constrained_layout.use"] = False

@@ -67,6 +67,10 @@ class ResultFolder:
         digests = self._written().get(name, [])
         return bool(digests) and path.is_file() and digest(path) in digests
 
+    def digest(self, name: str) -> str:
+        """Of a file as it was last written, without reading it."""
+        return self._written()[name][0]
+
     def lists(self, name: str) -> bool:
         """Whether riskbeam noted a digest of such a file."""
         return name in self._written()

@@ -57,7 +57,7 @@ def digest_of_numbers(*read: ArrayLike | None) -> str:
 def digest_of_code() -> str:
     """Of the installed riskbeam, which can change without its version."""
     files = sorted(Path(__file__).parents[1].rglob("*.*"))
-    source = (path.read_bytes() for path in files if path.suffix in (".py", ".html"))
+    source = (path.read_bytes() for path in files if path.suffix in (".py", ".html", ".js"))
     return hashlib.sha256(b"".join(source)).hexdigest()
 
 

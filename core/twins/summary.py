@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
-from riskbeam.formats.records import Format, Json, as_json, optional
+from riskbeam.formats.records import Format, Json, as_json, optional, read_typed
 from riskbeam.twins.kriging import Kernel
 
 FORMAT = Format("riskbeam-fit", 1)
@@ -95,3 +96,7 @@ class FitSummary:
 
     def as_json(self) -> Json:
         return as_json(self, FORMAT)
+
+
+def read_fit(path: Path) -> FitSummary:
+    return read_typed(path, FORMAT, FitSummary)

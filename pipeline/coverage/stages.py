@@ -8,10 +8,18 @@ import numpy as np
 
 from riskbeam.analysis.coverage import figures, kmz
 from riskbeam.analysis.coverage.geotiff import GeoTiff
-from riskbeam.analysis.coverage.report import coverage_html, findings, level_table, paths_in_words
+from riskbeam.analysis.coverage.layers import CoverageLayers
+from riskbeam.analysis.coverage.report import (
+    PARTS,
+    coverage_html,
+    findings,
+    level_table,
+    paths_in_words,
+)
 from riskbeam.analysis.coverage.table import CoverageTable
 from riskbeam.analysis.coverage.tally import Tally
-from riskbeam.analysis.outputs import COVERAGE_REPORT, COVERAGE_TABLE, FIT
+from riskbeam.analysis.map.site_map import SiteMap
+from riskbeam.analysis.outputs import COVERAGE_NOTE, COVERAGE_REPORT, COVERAGE_TABLE, FIT
 from riskbeam.arrays import slices
 from riskbeam.formats.hdf5_reading import open_hdf5
 from riskbeam.pipeline.arguments import PathLike
@@ -75,7 +83,8 @@ def predict_and_draw(
 
         tally = Tally(Raster.around(places.box, places.count, spacing), len(names))
         reception = Reception(site.cells, settings.link.noise_mw, settings.network.load)
-        tiff = None
+        tiff, grid = None, (region, spacing) if region and spacing else None
+        layers = CoverageLayers(grid, places.count, names, len(experiment.codebook))
         if region and spacing:
             tiff = GeoTiff(folder.private, *grid_over(region, spacing), spacing, frame, names)
         with open_hdf5(path) as file, reporter.progress("Writing", places.count) as advance:
@@ -85,18 +94,22 @@ def predict_and_draw(
                 beams = gains.beams[np.arange(len(positions)), service.best_cell]
                 table.add(positions, frame, service, beams, gains.margin)
                 tally.add(positions, blocked, service)
+                layers.add(positions, blocked, service, beams[:, 0], gains.margin)
                 if tiff:
                     tiff.add(positions, service)
                 advance(len(positions))
         if not tally.reached:
             reporter.warn(f"no path reaches any position. {more_paths(settings.tracing)}")
 
-        files = figures.draw(tally, site.plan(around=places.box), names, site.model.credit)
+        plan, credit = site.plan(around=places.box), site.model.credit
+        files = figures.draw(tally, plan, names, credit)
+        measured = site.twin.rows.xy if site.twin else None
+        site_map = SiteMap(layers.finished(), plan, frame, credit, measured)
         warnings = [*site.warnings, *warnings, *of_check]
-        page = coverage_html(experiment.name, site, tally, spacing, warnings, files)
+        page = coverage_html(experiment.name, site, tally, spacing, warnings, files, site_map)
         made = {COVERAGE_TABLE: table.finished()}
         if tiff:
-            made[GEOTIFF] = tiff.finished(site.model.credit)
+            made[GEOTIFF] = tiff.finished(credit)
             if frame:
                 files[KMZ] = kmz.kmz_of(made[GEOTIFF], experiment.name, site, frame)
         # None may outlive the table that it shows.
@@ -104,6 +117,8 @@ def predict_and_draw(
         for name, temporary in made.items():
             folder.put(name, temporary)
         folder.write_all(files | {report: page.encode("utf-8", "replace")})
+        noted = {"values": tally.summary, "settings": settings.flat(*PARTS)}
+        folder.note(COVERAGE_NOTE, noted | {FILE + COVERAGE_TABLE: folder.digest(COVERAGE_TABLE)})
     reporter.table(level_table(tally))
     listing = [*made, *[KMZ] * (KMZ in files), "figures/", report]
     reporter.say("\n".join([*findings(tally, site), f"In {folder.path}: {', '.join(listing)}"]))

@@ -4,7 +4,9 @@ import json
 from pathlib import Path
 
 from riskbeam.analysis.fit import figures, wording
+from riskbeam.analysis.fit.layers import fit_layers
 from riskbeam.analysis.fit.report import fit_html
+from riskbeam.analysis.map.site_map import SiteMap
 from riskbeam.analysis.outputs import COVERAGE_TABLE, FIT, FIT_REPORT
 from riskbeam.measured.fitting.fit import fit_twin, with_diffuse_term
 from riskbeam.measured.fitting.observations import Observations
@@ -34,7 +36,9 @@ def fit_and_write(
     plan = fit.site.plan(around=fit.comparison.xy)
     shown = (fit.comparison, plan, names, site.model.credit, seen.absolute)
     files = figures.draw(*shown) if seen.has_levels else {}
-    page = fit_html(experiment.name, fit, [*site.warnings, *summary.warnings], files)
+    layers = fit_layers(fit.comparison, names, seen, summary.square_m)
+    site_map = SiteMap(layers, plan, site.settings.scene.frame, site.model.credit)
+    page = fit_html(experiment.name, fit, [*site.warnings, *summary.warnings], files, site_map)
     record = json.dumps(summary.as_json(), indent=2, allow_nan=False) + "\n"
     replace_twin(folder, twin_files(fit, site, named), stale=(FIT, report, FIT_REPORT, *drawn))
     folder.write_all({FIT: record, **files, report: page})

@@ -121,8 +121,9 @@ def _write(folder: ResultFolder, survey: Survey, found: Acceptance) -> list[str]
     from riskbeam.analysis.survey.figures import found_map  # Matplotlib is slow to import
     from riskbeam.analysis.survey.report import acceptance_html
 
-    drawn = found_map(survey, found, kept_buildings(folder))
-    files = {PAGE: acceptance_html(survey, found, drawn), READINGS: readings_csv(survey, found)}
+    drawn = found_map(survey, found, buildings := kept_buildings(folder))
+    page = acceptance_html(survey, found, drawn, buildings)
+    files = {PAGE: page, READINGS: readings_csv(survey, found)}
     files |= left_to_walk(MISSED_SPOTS, survey, np.array(found.missed_spots, np.intp) - 1)
     keep_acceptance(folder, found)
     if found.readings:

@@ -167,6 +167,7 @@ def test_a_shift_covers_the_worst_crowd_that_a_plain_certificate_does_not():
     assert "wherever they gather up to 2 times as densely" in wording.verdict(stored)
 
 
+@pytest.mark.slow
 def test_with_a_reading_error_of_one_and_a_half_db_the_bound_holds_only_if_it_is_declared():
     def false(declared, runs, target):
         found = [certify(3000, 10 + seed, declared, target=target) for seed in range(runs)]

@@ -143,6 +143,7 @@ def test_listed_rows_come_back_with_their_own_columns_and_blank_where_nothing_ar
     assert blank == [each + "," * 8 for each in ("7,20,25,-90", "'=1,9e6,0,-99", "8,150,0,-1")]
 
 
+@pytest.mark.slow
 def test_a_stop_workers_and_a_new_link_budget_give_the_same_table_and_trace_no_more(
     network, monkeypatch
 ):
@@ -236,6 +237,7 @@ def test_bad_cells_are_refused_before_tracing(network, old, new, message):
     assert not [*Path().glob("out/.riskbeam/*.partial"), *Path().glob("out/*.*5")]
 
 
+@pytest.mark.slow
 def test_a_run_in_the_same_folder_keeps_both_reports(network, whole):
     shutil.copytree(whole[0].path.parent, "out")
     succeeds("run", network, "--out", "out", "--set", "model.step=5 risk.reserves=3")

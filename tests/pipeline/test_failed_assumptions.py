@@ -24,6 +24,7 @@ def in_turn(n, count=8):
     return rows
 
 
+@pytest.mark.slow
 def test_the_verdict_says_so_first_wherever_it_is_shown():
     rows = np.hstack(devices(8, 1200, "in turn", np.random.default_rng(0)))
     Path("t.csv").write_text(sweep_csv(rows, "x,y," + ",".join(f"beam_{k}" for k in range(16))))
@@ -66,6 +67,7 @@ TURNED = np.vstack([GOOD[:300], GOOD[300:, [0, 1, 5, 4, 3, 2]]])
     ],
     ids=["devices", "one drive", "sorted", "copies", "independent", "a true alarm"],
 )
+@pytest.mark.slow
 def test_the_monitor_judges_alike_however_often_it_looks(certified, monkeypatch, way, rows, sign):
     shutil.copytree(certified, "map")
     monkeypatch.setattr("riskbeam.plotting.style.figure_bytes", lambda *_: {})

@@ -13,6 +13,7 @@ def calibrate(out="again", **settings):
     return riskbeam.run(None, out, settings, figures=False, dataset="dataset.h5").certificate
 
 
+@pytest.mark.slow
 def test_a_drive_tests_dataset_brings_the_loss_of_its_target():
     assert certify_sweeps(SWEEPS, Path(), **DB) == calibrate()
 

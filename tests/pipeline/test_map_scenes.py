@@ -31,6 +31,7 @@ from support import (
 CAMPUS = ROOT.parent / "shared/duke/campus.osm"
 
 
+@pytest.mark.slow
 def test_a_map_ends_in_a_report_with_its_credit_and_its_saved_scene_gives_the_same(monkeypatch):
     text = (FOLDER / "market_town.geojson").read_text().replace("drawn for", "<b>$1 für</b>")
     Path("town.geojson").write_text(text, "utf-8")

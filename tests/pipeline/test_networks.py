@@ -41,6 +41,7 @@ def run(tmp_path_factory):
     return site, riskbeam.run(site, site.parent / "out", chosen)
 
 
+@pytest.mark.slow
 def test_the_powers_are_rsrp_and_the_maps_loss_is_against_the_best_of_any_cell(run):
     site, results = run
     with open_dataset(results.path) as dataset:

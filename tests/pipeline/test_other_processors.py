@@ -45,6 +45,7 @@ def test_a_drive_test_stays_current_and_the_monitor_knows_its_rows(round_otherwi
     assert riskbeam.monitor("out", "a.csv", allow_uncertified=True).rows == 0
 
 
+@pytest.mark.slow
 def test_a_released_drive_test_stays_current_until_a_number_changes(round_otherwise):
     def said(table):
         Path("sweeps.csv").write_text("\n".join(map(",".join, table)))

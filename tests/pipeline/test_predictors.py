@@ -43,6 +43,7 @@ def on_sweeps(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_examples_predictor_takes_ten_lines_and_never_sees_a_calibration_row(
     cell_run, monkeypatch, capsys
 ):

@@ -93,6 +93,7 @@ def test_the_check_warns_of_diffuse_power_that_is_wrong(town, monkeypatch):
     assert "diffuse power differs from the stock solver's by" in warning
 
 
+@pytest.mark.slow
 def test_what_the_sionna_engine_traced_stands(town):
     few = (
         "tracing.diffuse_reflection=true materials.brick.scattering=0.5 tracing.rays=1000 "
@@ -122,6 +123,7 @@ def test_a_bundled_cell_from_before_pruning_stands_unless_another_share_is_asked
     assert not stands(since) and not stands(before, "tracing.prune=0.01")
 
 
+@pytest.mark.slow
 def test_the_page_on_scattering_runs(monkeypatch, capsys):
     monkeypatch.setattr("riskbeam.pipeline.channel_stages.draw_maps", lambda *_: {})
     exec(*blocks("docs/scattering.md", "python"), {})
@@ -129,6 +131,7 @@ def test_the_page_on_scattering_runs(monkeypatch, capsys):
     assert "differs" not in succeeds(*commands("docs/scattering.md")[0]).err
 
 
+@pytest.mark.slow
 def test_streamed_channels_are_those_of_trace_and_follow_the_seed(town):
     np.savetxt("users.csv", USERS, delimiter=",", header="x,y,z", comments="")
     command = ("channels", town, "--positions", "users.csv", "--out", "out", "--deepmimo")

@@ -145,6 +145,7 @@ def own(town_run):
     return Path("own.h5")
 
 
+@pytest.mark.slow
 def test_the_same_arrays_in_a_users_own_file_get_the_same_certificate(own, town, town_run):
     succeeds("figures", "--dataset", own)
     found = record("results/own/certificate.json")

@@ -75,6 +75,7 @@ def at_rows(twin, rows, **settings):
     ).T
 
 
+@pytest.mark.slow
 def test_the_weight_of_diffuse_paths_is_found_unless_they_are_switched_off(tmp_path):
     """The walls scatter 0.6 of the field and the fit assumes 0.3, which is 6 dB less."""
     site, rough = write_site(tmp_path), "tracing.diffuse_reflection=true scene.scattering=0.6"
@@ -86,6 +87,7 @@ def test_the_weight_of_diffuse_paths_is_found_unless_they_are_switched_off(tmp_p
     assert found.low < 6 < found.high and found.pinned
 
 
+@pytest.mark.slow
 def test_a_twin_does_without_diffuse_paths_that_carry_nothing(tmp_path):
     site = write_site(tmp_path)
     rows = walk(site, STATED, 30, np.random.default_rng(0), noise_db=0.3)
@@ -133,6 +135,7 @@ def test_a_cell_that_was_moved_or_added_gets_a_warning_and_wider_intervals(fitte
         at_rows(twin, own, **{"tracing.max_depth": 0})
 
 
+@pytest.mark.slow
 def test_a_run_has_the_twin_as_its_truth_and_its_uncertainty_as_the_model(fitted):
     twin = fitted[0]
     assert "Twin: Fitted to" in succeeds("calibrate", twin, "--out", "run", "--set", SMALL).out
@@ -201,6 +204,7 @@ def alone(monkeypatch):
     return rows
 
 
+@pytest.mark.slow
 def test_one_station_gets_its_material_and_channels_take_what_applies_to_paths(alone):
     ring = [[-999, -999], [999, -999], [0, 999], [-999, -999]]
     Path("zones.json").write_text(f'{{"type": "Polygon", "coordinates": [{ring}]}}')
@@ -224,6 +228,7 @@ def test_one_station_gets_its_material_and_channels_take_what_applies_to_paths(a
     assert "Certified" in succeeds("calibrate", found.twin, "--set", SMALL.split(" ", 2)[2]).out
 
 
+@pytest.mark.slow
 def test_cells_in_degrees_on_a_slope_are_written_where_and_as_they_were_fitted(monkeypatch):
     """The grid's north is 2.5 degrees off, and the mast stands 20 m further uphill."""
     monkeypatch.setattr("riskbeam.analysis.fit.figures.draw", lambda *_: {})
@@ -250,6 +255,7 @@ def test_cells_in_degrees_on_a_slope_are_written_where_and_as_they_were_fitted(m
     assert np.std(at_rows(found.twin, rows)[0] - rsrp) < 1
 
 
+@pytest.mark.slow
 def test_an_earlier_twin_stays_until_the_new_one_is_whole(alone, monkeypatch):
     def levels():
         return predicted("twin/twin.toml", [[20, 0, 1.5]]).rsrp_dbm

@@ -7,6 +7,7 @@ from unittest import mock
 
 import numpy as np
 import psutil
+import pytest
 from distributed import Client
 
 from riskbeam import open_channels
@@ -15,6 +16,7 @@ from riskbeam.simulate.jobs.resuming import PartialFile
 from support import COMMAND, fingerprint, refused, succeeds
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_arrays_of_one_process_though_one_is_killed(town, town_run, tmp_path):
     (tmp_path / "elsewhere").mkdir()
     with local_cluster(0) as cluster:
@@ -48,6 +50,7 @@ def test_two_workers_give_the_arrays_of_one_process_though_one_is_killed(town, t
     assert fingerprint("out") == fingerprint(town_run[1])
 
 
+@pytest.mark.slow
 def test_a_local_cluster_listens_on_loopback_only_and_gives_the_same_arrays(town, town_run):
     run = psutil.Popen([*COMMAND, "dataset", town, "--out", "out", "--workers", "2"])
     listening = set()
@@ -72,6 +75,7 @@ def test_a_scheduler_that_is_not_there_is_reported_and_nothing_is_lost(town, mon
     assert "Wrote" in succeeds("dataset", town).out
 
 
+@pytest.mark.slow
 def test_a_worker_that_differs_and_a_scheduler_that_dies_are_named_and_nothing_is_lost(town):
     def pretend(other):
         from importlib import metadata, util

@@ -115,6 +115,7 @@ def test_an_empty_slot_of_the_repeatable_solver_does_not_spoil_a_channel(town):
     assert stock.path_count == fast.path_count
 
 
+@pytest.mark.slow
 def test_the_check_is_stored_and_warns_of_an_engine_that_is_wrong(town, town_run, monkeypatch):
     with open_dataset(town_run[1]) as dataset:
         assert dataset.attribute("check")["median_error_db"] < -55

@@ -29,6 +29,7 @@ def start(town, until, **options):
     return run
 
 
+@pytest.mark.slow
 def test_a_run_killed_again_and_again_ends_with_the_same_arrays(town, town_run):
     succeeds("dataset", town, "--out", "out", "--set", "seed=5")
     earlier = fingerprint("out")
@@ -58,6 +59,7 @@ def test_a_run_killed_again_and_again_ends_with_the_same_arrays(town, town_run):
     assert not partial.exists() and not journal.exists()
 
 
+@pytest.mark.slow
 def test_a_second_run_is_told_who_holds_the_folder(town, town_run):
     run = start(town, lambda: finished_chunks() >= 1)
     run.send_signal(signal.SIGSTOP)
@@ -70,6 +72,7 @@ def test_a_second_run_is_told_who_holds_the_folder(town, town_run):
 
 
 @pytest.mark.parametrize("while_tracing", [False, True])
+@pytest.mark.slow
 def test_a_disk_that_takes_no_more_is_reported_and_the_run_goes_on_later(
     town, town_run, while_tracing
 ):

@@ -86,6 +86,7 @@ def test_twenty_sweeps_give_the_pose_the_order_the_spacing_and_the_floor(street)
     assert top_1(twin, sweeps(300, 1)) > 0.8
 
 
+@pytest.mark.slow
 def test_ranked_beams_with_blank_wild_and_repeated_rows_serve_too():
     full = sweeps(40, 0)
     order = np.argsort(-full[BEAMS].values)[:, :4]
@@ -102,6 +103,7 @@ def test_ranked_beams_with_blank_wild_and_repeated_rows_serve_too():
     assert top_1(found.twin, sweeps(300, 1)) > 0.75
 
 
+@pytest.mark.slow
 def test_many_sweeps_teach_it_a_wall_that_the_scene_lacks():
     """North of y = 10, the line of sight is blocked, and a wall sends the signal from elsewhere."""
 
@@ -144,6 +146,7 @@ def test_rows_that_shaped_a_twin_never_certify_it(street):
     )
 
 
+@pytest.mark.slow
 def test_a_twin_of_a_twin_remembers_both_tables_and_the_drives_by_name(street):
     sweeps(12, 5).assign(drive="Monday").to_csv("later.csv", index=False)
     again = riskbeam.run_fit(street[0], "later.csv", "again", {"scene.twin": None})
@@ -156,6 +159,7 @@ def test_a_twin_of_a_twin_remembers_both_tables_and_the_drives_by_name(street):
     assert "is itself a twin" in again.summary.warnings[0]
 
 
+@pytest.mark.slow
 def test_sweeps_that_are_relative_to_their_best_beam_give_a_pose_and_no_levels():
     rows = sweeps(20, 0)
     rows[BEAMS] = rows[BEAMS].sub(rows[BEAMS].max(axis=1), axis=0)

@@ -50,6 +50,7 @@ def exact(tmp_path_factory):
     return model_of(site, walk(site, TRUE, 70, np.random.default_rng(0), noise_db=0))
 
 
+@pytest.mark.slow
 def test_planted_values_come_back_within_their_intervals_about_as_often_as_stated(exact):
     """`benchmarks/planted.py` does the same with whole fits, other values and shadowing."""
     within, told = [], []
@@ -141,6 +142,7 @@ def test_margins_follow_the_errors_at_each_distance():
     assert np.interp([5, 50], at, factors) == pytest.approx([1.645, 3.29], 0.08)
 
 
+@pytest.mark.slow
 def test_a_misplaced_mast_is_found(tmp_path):
     site = write_site(tmp_path, ALONE)
     table = walk(site, ALONE.assign(x=25, y=-10), 150, np.random.default_rng(0), noise_db=2)
@@ -161,6 +163,7 @@ def slabs(tmp_path):
     return site
 
 
+@pytest.mark.slow
 def test_unknown_heights_are_found(tmp_path):
     site = slabs(tmp_path)
     table = walk(
@@ -175,6 +178,7 @@ def test_unknown_heights_are_found(tmp_path):
     assert height.low < 24 < height.high and height.differs
 
 
+@pytest.mark.slow
 def test_a_scene_that_does_not_help_does_no_harm(tmp_path):
     """The readings follow a formula, as if none of the buildings were there."""
     site, random = write_site(tmp_path, ALONE), np.random.default_rng(0)

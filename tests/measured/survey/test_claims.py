@@ -18,6 +18,7 @@ SHORT_CUTS = ("and those spots dropped", "best reading", "stretch")
 
 
 @pytest.mark.skipif(not DUKE.exists(), reason="needs the campus walk test")
+@pytest.mark.slow
 def test_2000_surveys_of_a_real_campus_are_false_within_delta_and_no_short_cut_is():
     area, walk, _ = campus(DUKE)
     false = false_claims(area, walk, -128, runs=2000)

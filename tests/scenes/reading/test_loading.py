@@ -73,6 +73,7 @@ def test_a_mesh_saved_by_a_windows_editor_gives_the_same_house(xml, name, encodi
     assert np.array_equal(corners(model_of(xml).geometry()), HOUSE[0])
 
 
+@pytest.mark.slow
 def test_names_beyond_ascii_load_in_an_ascii_locale(xml):
     write_xml(xml, shape("Häuser/屋 1.ply", "Wände"), materials=["Wände"])
     plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

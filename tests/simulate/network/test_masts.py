@@ -30,6 +30,7 @@ def scene(town):
 
 
 @pytest.mark.parametrize("engine", ["fast", "sionna"])
+@pytest.mark.slow
 def test_rsrp_is_the_stock_solvers_summed_path_power_at_each_carrier(town, scene, engine):
     network = Network(ASKED, f"tracing.engine={engine} tracing.rays=2e5", scene=town)
     theirs = network.stock_rsrp_dbm(scene, USERS, 200_000)

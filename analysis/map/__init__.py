@@ -1,0 +1,1 @@
+"""The interactive map of a report. BokehJS pans, zooms and draws it."""

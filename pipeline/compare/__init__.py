@@ -1,0 +1,1 @@
+"""`riskbeam compare`."""
