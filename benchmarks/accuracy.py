@@ -1,6 +1,6 @@
 """The fast engine against the stock solver with 4 million rays.
 
-python benchmarks/accuracy.py                      three sites in Munich, and every experiment
+python benchmarks/accuracy.py                      three sites in Munich, and the bundled squares
 python benchmarks/accuracy.py SCENE [KEY=VALUE]... one scene
 """
 
@@ -49,7 +49,8 @@ def main() -> None:
     for site in MUNICH_SITES:
         measure("munich", [site], 72, perturbed=True)
     for name in bundled():
-        measure(name, [], 48, perturbed=False)
+        if not open_experiment(name, []).settings.link.bandwidth_hz:  # cells have their own checks
+            measure(name, [], 48, perturbed=False)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ python benchmarks/measurements.py [select] [alarms] [noisy] [drives] [skewed] [s
 """
 
 import itertools
-import os
 import statistics
 import subprocess
 import sys
@@ -22,7 +21,7 @@ from riskbeam.arrays import Floats, Indices
 from riskbeam.beams.losses import Loss
 from riskbeam.calibration import CVaR
 from riskbeam.calibration.oce.bounds.sequential import BettingTest
-from timing import RELEASED, show, unpack_release
+from timing import COMMAND, show
 
 RISK, DELTA, LOSS = CVaR(0.2), 0.05, Loss("capacity_gap")
 OTHER_MATERIALS = {
@@ -61,28 +60,24 @@ def street(
 
 
 def select() -> None:
-    """Whole processes, from file to file, beside the released commit."""
+    """Whole processes, from file to file."""
     generator = np.random.default_rng(0)
     with scratch() as folder:
-        unpack_release(folder)
         sweeps = write_sweeps(folder / "sweeps.csv", *street(300, generator)[:2])
         riskbeam.run_measured(sweeps, folder, {"risk.target": 0.9, "analysis.redraws": 1})
         xy = generator.uniform((0, 0), (100, 4), (2_000_000, 2))
 
-        def seconds(path: str) -> float:
-            command = [sys.executable, "-m", "riskbeam.cli", "select", ".", "positions.csv"]
-            with (folder / f"{path}.csv").open("wb") as out:
-                started, env = time.perf_counter(), os.environ | {"PYTHONPATH": path}
-                subprocess.run(command, stdout=out, stderr=-3, cwd=folder, env=env, check=True)
+        def seconds() -> float:
+            command = [*COMMAND, "select", ".", "positions.csv"]
+            with (folder / "beams.csv").open("wb") as out:
+                started = time.perf_counter()
+                subprocess.run(command, stdout=out, stderr=-3, cwd=folder, check=True)
             return time.perf_counter() - started
 
         forms = {"two decimals": ("%.2f", ","), "17 digits": ("%.17g", ","), "tabs": ("%.2f", "\t")}
         for name, (form, mark) in forms.items():
             np.savetxt(folder / "positions.csv", xy, form, mark, header=f"x{mark}y", comments="")
-            times = [(seconds("released"), seconds("now")) for _ in range(3)]
-            assert (folder / "released.csv").read_bytes() == (folder / "now.csv").read_bytes()
-            then, now = map(statistics.median, zip(*times, strict=True))
-            result = f"{2 / now:.1f} million/s, {then / now:.1f} times {RELEASED}"
+            result = f"{2 / statistics.median(seconds() for _ in range(3)):.1f} million/s"
             show(f"riskbeam select, 2 million rows, {name}", result)
 
 

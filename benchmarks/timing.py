@@ -1,20 +1,13 @@
 """What every benchmark measures with."""
 
-import io
 import os
-import shutil
 import statistics
 import subprocess
 import sys
-import tarfile
 import time
 from collections.abc import Callable
-from pathlib import Path
-
-from riskbeam.scenes.llvm import prefer_packaged_llvm
 
 COMMAND = [sys.executable, "-m", "riskbeam.cli"]
-RELEASED = "55c6b61"
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -42,15 +35,3 @@ def process(*arguments: object, **environment: str) -> tuple[float, float]:
 
 def show(work: str, result: str) -> None:
     print(f"{work:<58} {result}", flush=True)
-
-
-def unpack_release(folder: Path) -> Path:
-    """The released commit, as a folder for PYTHONPATH. It runs on the same libraries."""
-    prefer_packaged_llvm()  # it inherits this choice; by itself it finds only the wheel
-    packed = subprocess.check_output(["git", "archive", RELEASED], cwd=Path(__file__).parents[1])
-    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-        archive.extractall(folder / "source", filter="data")
-    shutil.move(folder / "source/core", folder / "released/riskbeam")
-    for package in ("analysis", "calibration", "cli", "measured", "pipeline", "scenes", "simulate"):
-        shutil.move(folder / "source" / package, folder / "released/riskbeam")
-    return folder / "released"

@@ -1,18 +1,12 @@
 """The engines against Sionna's stock solver."""
 
-import os
-import sys
-import tempfile
-from contextlib import ExitStack
 from functools import cache
-from pathlib import Path
-from subprocess import PIPE, Popen
 
 import numpy as np
 
 from riskbeam.arrays import Floats
 from riskbeam.simulate import Tracer, trace
-from timing import RELEASED, seconds, show, unpack_release
+from timing import seconds, show
 
 RANDOM = np.random.default_rng(0)
 Area = tuple[tuple[float, float], tuple[float, float]]
@@ -80,37 +74,6 @@ def stock_rate(area: Area = SQUARE, frequencies: Floats = BAND[32:33]) -> float:
     return rate
 
 
-_ON_REQUEST = """
-import sys, time, numpy
-from riskbeam.simulate import trace
-import sionna.rt as rt
-scene, positions = rt.load_scene(rt.scene.munich), numpy.load(sys.argv[1])
-scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=8, pattern="tr38901", polarization="V")
-scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
-scene.add(rt.Transmitter("station", [8.5, 21, 27], [1.082, 0, 0]))
-for _ in sys.stdin:
-    started = time.perf_counter()
-    trace(scene, positions, refraction=False)
-    print(time.perf_counter() - started, flush=True)
-"""
-
-
-def beside_release(positions: Floats, turns: int = 15) -> Floats:
-    """The median seconds of `trace`, now and in the released commit, in two processes."""
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        np.save(file := Path(folder, "positions.npy"), positions)
-        command, pipes = [sys.executable, "-c", _ON_REQUEST, file], {"stdin": PIPE, "stdout": PIPE}
-        both = [
-            stack.enter_context(Popen(command, env=os.environ | more, bufsize=0, **pipes))
-            for more in ({}, {"PYTHONPATH": str(unpack_release(Path(folder)))})
-        ]
-        times = [
-            [each.stdin.write(b"\n") * float(each.stdout.readline()) for each in both]
-            for _ in range(turns + 1)
-        ]
-    return np.median(times[1:], axis=0)
-
-
 def tracing() -> None:
     from riskbeam.scenes.backend import dr, mi
     from riskbeam.simulate.engine.specular.fans import sphere_directions
@@ -119,11 +82,6 @@ def tracing() -> None:
         rate, positions = stock_rate(area), users(n, area)
         taken = seconds(lambda at=positions: trace(munich(), at, refraction=False))
         show(f"trace, {n:,} positions in {name}", f"{taken:.2f} s, {n / taken / rate:,.0f} times")
-        now, then = beside_release(positions)
-        show(
-            f"    beside {RELEASED}, by turns",
-            f"{now:.2f} s against {then:.2f} s, {now / then:.0%}",
-        )
 
     engine, positions, cast = sampler().engine, users(100_000), sampler().engine.rays_cast
     taken = seconds(lambda: engine(positions, sampler().true_materials))

@@ -10,35 +10,25 @@ import numpy as np
 
 from riskbeam.formats.certificate import read_certificate
 from riskbeam.formats.dataset import open_dataset
-from timing import COMMAND, RELEASED, process, show, unpack_release
+from timing import COMMAND, process, show
 
 
 def runs() -> None:
-    """The default run, in turn with the released commit's. A first run compiles every kernel."""
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        paths = {"then": str(unpack_release(scratch)), "now": ""}
+    """The default run. A first one compiles every kernel."""
+    with tempfile.TemporaryDirectory() as home:
+        caches = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), home)
 
-        def run(version: str, *more: str, keep: bool = False) -> tuple[float, float]:
-            home, out = str(scratch / version), scratch / version / "out"
+        def run(*more: str, keep: bool = False) -> tuple[float, float]:
             if not keep:
-                shutil.rmtree(out, ignore_errors=True)
-            caches = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), home)
-            Path(home).mkdir(exist_ok=True)
-            return process(
-                *COMMAND, "run", "--out", out, *more, **caches, PYTHONPATH=paths[version]
-            )
+                shutil.rmtree(Path(home, "out"), ignore_errors=True)
+            return process(*COMMAND, "run", "--out", Path(home, "out"), *more, **caches)
 
         for label, repeats in (("the first time", 1), ("with kernels cached", 3)):
-            found = [(run("then"), run("now")) for _ in range(repeats)]
-            (then, _), (now, peak) = (
-                sorted(each)[repeats // 2] for each in zip(*found, strict=True)
-            )
-            result = f"{now:.1f} s, {peak:.0f} MB; {now / then:.0%} of {RELEASED}'s {then:.1f} s"
-            show(f"the default run, {label}", result)
-        again = statistics.median(run("now", keep=True)[0] for _ in range(3))
-        show("a rerun with nothing changed", f"{again:.2f} s, {again / now:.0%} of that")
-        changed = [run("now", "--set", f"risk.alpha=0.{k}", keep=True)[0] for k in (1, 3, 4)]
+            taken, peak = sorted(run() for _ in range(repeats))[repeats // 2]
+            show(f"the default run, {label}", f"{taken:.1f} s, {peak:.0f} MB")
+        again = statistics.median(run(keep=True)[0] for _ in range(3))
+        show("a rerun with nothing changed", f"{again:.2f} s, {again / taken:.0%} of that")
+        changed = [run("--set", f"risk.alpha=0.{k}", keep=True)[0] for k in (1, 3, 4)]
         show("a rerun with another risk.alpha", f"{statistics.median(changed):.1f} s")
 
 
@@ -85,31 +75,25 @@ def cells() -> None:
         show(label, f"{taken:.0f} s, {peak:.0f} MB; " + "; the map ".join(bounds))
 
 
-def cell_beside_release(turns: int = 4) -> None:
-    """`munich_cell`, by turns with the released commit, which prunes nothing. Each has run once."""
+def pruning() -> None:
+    """What `tracing.prune` saves of `munich_cell`'s dataset, and what it changes."""
     with tempfile.TemporaryDirectory() as name:
-        folders = {version: Path(name, version) for version in ("then", "now")}
-        paths, times = {"then": str(unpack_release(Path(name))), "now": ""}, []
-        for version, out in [*folders.items()] * (turns + 1):
-            shutil.rmtree(out, ignore_errors=True)
-            caches = {"XDG_CACHE_HOME": f"{out}-cache", "PYTHONPATH": paths[version]}
-            times.append(process(*COMMAND, "run", "munich_cell", "--out", out, **caches))
-        (then, _), (now, peak) = np.median(np.reshape(times[2:], (turns, 2, 2)), axis=0)
-        result = f"{now:.1f} s, {peak:.0f} MB; {now / then:.0%} of {RELEASED}'s {then:.1f} s"
-        show("munich_cell", result)
-        powers = []
-        for version, out in folders.items():
-            found = read_certificate(out / "certificate.json")
-            show(f"  {version}", f"{found.upper_bound:.3f} dB; {found.served.share:.2%} served")
+        found = []
+        for share in (0, 0.0001, 0.001):
+            out, pruned = Path(name, str(share)), ("--set", f"tracing.prune={share}")
+            taken, _ = process(*COMMAND, "dataset", "munich_cell", "--out", out, *pruned)
             with open_dataset(out) as dataset:
                 splits = (dataset.calibration, dataset.test)
-                powers.append(np.vstack([each["true_power"] for each in splits]).max(axis=1))
-        change = np.abs(10 * np.log10(powers[1][powers[0] > 0] / powers[0][powers[0] > 0]))
-        quantiles = np.quantile(change, [0.5, 0.99, 1])
-        show(
-            "  a best beam's change in dB",
-            "median {:.4f}, 99 % {:.3f}, worst {:.2f}".format(*quantiles),
-        )
+                power = np.vstack([each["true_power"] for each in splits]).max(axis=1)
+                paths = np.concatenate([each["path_count"] for each in splits]).mean()
+            found.append((taken, power))
+            whole, exact = found[0]
+            change = np.abs(10 * np.log10(power[exact > 0] / exact[exact > 0]))
+            quantiles = np.quantile(change, [0.5, 0.99, 1])
+            show(
+                f"pruning {share:g}: {taken / whole:.0%} of the time, {paths:.0f} paths",
+                "a best beam changes by {:.4f} dB, 99 % {:.3f}, worst {:.2f}".format(*quantiles),
+            )
 
 
-PARTS = (runs, stages, cells, cell_beside_release)
+PARTS = (runs, stages, cells, pruning)

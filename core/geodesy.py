@@ -45,6 +45,11 @@ class Frame:
         return np.where(np.isinf(xy), NOWHERE, xy)
 
     def to_degrees(self, xy: Numbers) -> Floats:
+        if self.projection == EQUIRECTANGULAR:
+            assert self.origin
+            metres_a_degree = self._equirectangular(np.add([self.origin], 1))[0]
+            degrees = self.origin + (xy[:, :2] / metres_a_degree)[:, ::-1]
+            return degrees - [0, 360] * np.round(degrees / 360)
         transformer, unit, zero = _projected(self)
         return transformed(transformer, (xy[:, :2] + zero) / unit, "INVERSE")[:, ::-1]
 

@@ -31,7 +31,7 @@ from support import (
     write_msi,
 )
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 @pytest.mark.parametrize("page", ["docs/api.md", "docs/measured.md"])
@@ -52,7 +52,7 @@ def test_the_readmes_three_lines_run(town, monkeypatch, capsys):
     monkeypatch.setattr(riskbeam, "run", lambda _, **named: run(town, **named, figures=False))
     exec(*blocks("README.md", "python"), {})
     stored = record("results/trial/certificate.json")
-    assert stored["risk"]["alpha"] == 0.1
+    assert stored["bound"] == "betting"
     assert capsys.readouterr().out.split()[:2] == [
         str(stored[k]) for k in ("upper_bound", "certified")
     ]
@@ -134,7 +134,7 @@ def test_the_walk_from_an_export_to_a_certificate_works(town):
 
 
 @pytest.mark.parametrize(
-    "page", [f"docs/{k}.md" for k in ("cell", "commands", "results", "stronger")]
+    "page", [f"docs/{k}.md" for k in ("cell", "commands", "reports", "results", "stronger")]
 )
 def test_the_long_commands_of_a_page_are_valid(page):
     assert commands(page)
@@ -153,7 +153,7 @@ def test_every_setting_and_public_name_is_in_the_manual():
     assert [name for name in public if not re.search(rf"\b{name}\b", api)] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     assert all((page.parent / k).exists() for k in re.findall('src="(.*?)"', page.read_text()))
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

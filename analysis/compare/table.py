@@ -60,7 +60,7 @@ def _setting(value: Any) -> Any:
 
 def text_table(runs: Sequence[ComparedRun]) -> TextTable:
     rows, changed = rows_of(runs), differing(runs)
-    columns = {key: (key, lambda value: str(value)[:24]) for key in changed}
+    columns = {key: (key, lambda value: str(value)[-32:]) for key in changed}
     columns = {"run": ("run", str)} | (columns if len(changed) <= MOST_SHOWN else {})
     columns |= {key: each for key, each in _SHOWN.items() if key in rows[0]}
 

@@ -21,7 +21,7 @@ MOST_CELLS = 36  # that get a layer each
 GridOver = tuple[Region, float]  # with its spacing
 
 
-class _Rows:
+class _Thinned:
     """So many columns of at most so many rows, taken at even steps."""
 
     def __init__(self, grid: GridOver | None, count: int, most: int, columns: int) -> None:
@@ -63,11 +63,11 @@ class _Rows:
 class CoverageLayers:
     def __init__(self, grid: GridOver | None, count: int, names: list[str], beams: int) -> None:
         self._names, self._beams = names, beams
-        self._best = _Rows(grid, count, MOST_PIXELS, 5)
+        self._best = _Thinned(grid, count, MOST_PIXELS, 5)
         self._of_cells = None
         if 1 < len(names) <= MOST_CELLS:
             most = min(MOST_VALUES // len(names), MOST_PIXELS)
-            self._of_cells = _Rows(grid, count, most, len(names))
+            self._of_cells = _Thinned(grid, count, most, len(names))
 
     def add(
         self, positions: Floats, blocked: Mask, service: Service, beam: Numbers,

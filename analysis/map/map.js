@@ -59,14 +59,16 @@
     const shades = layer.values.map((value) =>
       value === -Infinity ? steps : Math.min(Math.max(Math.floor((steps * (value - low)) / (high - low)), 0), steps - 1));
     const colours = mapper(layer.palette, -0.5, steps + 0.5);
-    if (places.corners) return image(places, shades, colours);
+    if (places.corners) return [image(places, shades, colours)];
     const known = (array) => array.filter((_, k) => !Number.isNaN(shades[k]));
     const source = new Bokeh.ColumnDataSource({ data: { x: known(places.x), y: known(places.y), shade: known(shades) } });
-    const few = source.get_length() <= 2000;
-    return plot.scatter({
-      x: { field: "x" }, y: { field: "y" }, source, size: few ? 10 : 5,
-      fill_color: { field: "shade", transform: colours }, line_color: few ? "#333333" : null,
-    });
+    return rimmed(source, source.get_length() <= 2000 ? 9 : 5, { field: "shade", transform: colours });
+  }
+
+  // All rims lie under all dots, so that a dense track keeps its colours.
+  function rimmed(source, size, fill_color) {
+    const at = { x: { field: "x" }, y: { field: "y" }, source, line_color: null };
+    return [plot.scatter({ ...at, size: size + 1.5, fill_color: "#444444" }), plot.scatter({ ...at, size, fill_color })];
   }
 
   const overlays = { buildings: [], stations: [], measured: [] };
@@ -77,7 +79,7 @@
   const onTop = [];
   if (data.measured) {
     const { x, y } = data.measured;
-    overlays.measured.push(plot.scatter({ x, y, size: 2, fill_color: "black", line_color: null, fill_alpha: 0.6 }));
+    overlays.measured.push(...rimmed(new Bokeh.ColumnDataSource({ data: { x, y } }), 1.5, "white"));
   }
   for (const loop of data.area) {
     const [x, y] = [0, 1].map((axis) => [...loop, loop[0]].map((point) => point[axis]));
@@ -104,15 +106,16 @@
       }),
     );
   }
-  onTop.push(...overlays.measured, ...overlays.stations);
+  onTop.push(...overlays.stations);
 
   // Means over pixels lie under the buildings. Positions of a table lie over their rough outline.
   let shown;
   function show(number) {
     shown = data.layers[number];
-    shown.renderer ??= painted(shown);
-    const places = data.places[shown.places], both = [shown.renderer, ...overlays.buildings];
-    plot.renderers = [extent, ...(places.corners && !places.exact ? both : both.reverse()), ...onTop];
+    shown.renderers ??= painted(shown);
+    const places = data.places[shown.places], both = [shown.renderers, overlays.buildings];
+    const marks = places.corners ? overlays.measured : [];
+    plot.renderers = [extent, (places.corners && !places.exact ? both : both.reverse()), marks, onTop].flat(2);
     document.querySelectorAll(".map-legend").forEach((legend, k) => (legend.hidden = k !== number));
   }
 

@@ -12,11 +12,11 @@ from riskbeam.settings import Settings
 
 FAR_OFF_DB = 10.0
 
-# From `benchmarks/measurements.py skewed`, but for the real drives.
+# From `benchmarks/measurements.py skewed`.
 _TRUE_RATE = (
     "It holds less often than that, and mostly errs on the hopeful side. Where a few drives are "
     "far worse than the rest, 95 % intervals held in 73 % of trials with 12 drives, 84 % with 30 "
-    "and 94 % with 100; on 30 real drives, in 77 to 86 %."
+    "and 94 % with 100."
 )
 
 

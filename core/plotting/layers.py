@@ -74,6 +74,8 @@ def paint(axes: Axes, layer: Layer) -> None:
         places, values = places.centres[filled], values[filled]
     size, few = dot_size(len(values)), len(values) <= FEW_PIXELS
     rims: dict[str, Any] = {"edgecolors": "black", "lw": 0.4 * few, "zorder": 3, "rasterized": True}
+    if not few:  # a rim for each would hide the next, and without any the palest would vanish
+        axes.scatter(*places[~np.isnan(values)].T, s=2 * size, c="0.4", **rims)  # type: ignore[misc]
     axes.scatter(*places[values == DARK].T, s=size, c=NO_PATH, **rims)  # type: ignore[misc]
     lit = np.isfinite(values)
     axes.scatter(*places[lit].T, s=size, c=values[lit], **style, **rims)  # type: ignore[misc]

@@ -28,12 +28,13 @@ def ground_note(ground: Ground, xy: Floats, height: float, materials: list[str])
         low, high = (f"{z:.1f}".replace("-0.0", "0.0") for z in (level.min(), level.max()))
         details.append(f"z = {low} m" if low == high else f"z = {low} to {high} m")
     stated = f" ({', '.join(details)})" if details else ""
+    unfree = (
+        f" {1 - free.mean():.0%} of the area is built on" if free.sum() < 0.995 * len(free) else ""
+    )
     if isinstance(ground, MappedGround):
-        taken = f" {1 - free.mean():.0%} of the area is built on or off the map." * (not free.all())
+        taken = unfree and f"{unfree} or off the map."
         return f"{where} the map's ground{stated}.{taken}"
-    taken = ""
-    if not free.all():
-        taken = f" {1 - free.mean():.0%} of the area is built on, furnished or off the map."
+    taken = unfree and f"{unfree}, furnished or off the map."
     if ground.floor is not None:
         return f"{where} users.floor{stated}.{taken}"
     if ground.named:

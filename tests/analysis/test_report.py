@@ -94,6 +94,8 @@ class Reader:
         """The screen point of a place."""
         one, other = self.place(-100, 100), self.place(100, -100)
         point = np.array([-100, 100]) + (np.array([x, y]) - one) / (other - one) * [200, -200]
+        if "No value here" in (status := self.at(*point)):  # so this is the pointer's own place
+            point += (np.array([x, y]) - place_in(status)) / (other - one) * [200, -200]
         return point.tolist()
 
     def colour(self, right, down):
@@ -246,7 +248,8 @@ def test_a_drive_tests_map_has_its_rows_its_station_and_its_own_beam_numbers(ope
     reader = opened(riskbeam.run_measured("sweeps.csv", "out", settings).report)
     assert reader.at(*reader.find(20, -15)).endswith("The base station")
     reader.show("First beam")
-    assert reader.at(*reader.find(36, 20)).count("First beam: 14") == 1
+    east = [reader.at(*reader.find(36, y)) for y in range(4, 40, 6)]
+    assert {beam for each in east for beam in re.findall(r"First beam: (\d+)", each)} == {"14"}
     reader.show("Best measured beam")
     table = pd.DataFrame(rows[:, :2], columns=["x", "y"]).assign(best=11 + rows[:, 2:].argmax(1))
     seen = [k for k in (reader.at(*reader.find(*xy)) for xy in rows[:8, :2]) if "Best" in k]

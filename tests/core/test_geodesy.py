@@ -23,6 +23,12 @@ def test_the_local_frame_keeps_distances_and_bearings_in_both_directions(origin)
     assert Frame(origin).to_metres(degrees[:1]) == pytest.approx(xy[:1], abs=0.002)
 
 
+@pytest.mark.parametrize("origin", [MUNICH, (-16.8, 179.99)])
+def test_the_frame_of_a_drive_test_gives_its_degrees_back(origin):
+    degrees, frame = around(origin, 5000)[0], Frame(origin, EQUIRECTANGULAR)
+    assert frame.to_degrees(frame.to_metres(degrees)) == pytest.approx(degrees, abs=1e-9)
+
+
 def test_blosm_is_a_transverse_mercator_on_a_sphere():
     degrees = around((1.35, 103.8), 1000)[0]
     lat, lon = np.radians(degrees - [0, 103.8]).T
