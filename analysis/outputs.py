@@ -22,18 +22,20 @@ CAPTIONS = {
     "deployed": "The beam map, under the calibration and test rows. A dot that stands out from its "
     "pixel had another best beam.",
     "disagreement": "Where model and measurement disagree, at the calibration and test rows.",
-    "beam": "The beam that the risk-averse policy picks first.",
+    "beam": "The beam that the risk-averse policy picks, or lists first.",
     "cell": "The cell of the beam that the risk-averse policy picks first, by the estimate.",
     "loss": "What the risk-averse policy loses, on average.",
     "worst_places": "The risk of the test users in each square, by their estimated positions.",
 }
-FIGURE_1 = {
+OF_THE_PAPER = {
+    "violin": f"The paper's Figure 2. {CAPTIONS['violin']}",
     "line_of_sight": "The paper's Figure 1: a user in line of sight, whose angle is 3 degrees off "
-    "to one side or the other. (a) How far each policy turns its beam. (b) The risk that it runs."
+    "to one side or the other. (a) How far each policy turns its beam. (b) The risk that it runs. "
+    "The grey line is at 1 - alpha.",
 }
 REDRAWS = "redraws.csv"
 FILES = (SUMMARY, REDRAWS, REPORT, *figure_files(*CAPTIONS))
-LINE_OF_SIGHT = ("line_of_sight.csv", *figure_files(*FIGURE_1))
+LINE_OF_SIGHT = ("line_of_sight.csv", *figure_files("line_of_sight"))
 COVERAGE_TABLE = "coverage.csv"
 COVERAGE_REPORT = "coverage.html"  # where the certificate's report has the usual name
 FIT, FIT_REPORT = "fit.json", "fit.html"  # likewise

@@ -10,7 +10,7 @@ from riskbeam.arrays import Floats
 from riskbeam.formats.channel_file import CHANNELS, open_channels
 from riskbeam.geodesy import EQUIRECTANGULAR, LOCAL, Frame
 from riskbeam.pipeline.arguments import PathLike
-from riskbeam.progress import Reporter, size
+from riskbeam.progress import Reporter, counted, size
 from riskbeam.scenes.experiment import Experiment
 from riskbeam.scenes.site import Site
 from riskbeam.settings import Settings
@@ -77,7 +77,7 @@ def trace_and_draw(
                 for each in site.stations:
                     reporter.say(
                         f"The station at {each.place} has {_antennas(each)}, and faces "
-                        f"azimuth {each.azimuth_deg:g}"
+                        f"azimuth {each.azimuth_deg:g} degrees"
                     )
                 warned += write_channels(folder, job, places, recipe, cluster, reporter)
             else:
@@ -137,7 +137,8 @@ def _in_earlier_frame(folder: ResultFolder, site: Site, listed: Listed) -> Float
 def _antennas(station: Station) -> str:
     if station.cuts or station.beams:
         return station.antenna_in_words
-    return f"{station.columns} x {station.rows} antennas of the pattern {station.pattern}"
+    antennas = f"{counted(station.rows, 'row')} of {counted(station.columns, 'antenna')}"
+    return f"{antennas} with the pattern {station.pattern}"
 
 
 def _recipe(

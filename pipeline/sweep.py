@@ -65,6 +65,7 @@ def run_sweep(
             figure_bytes("sweep", figures.sweep, key, [*map(parse_value, values)], rows)
         )
     reporter.table(sweep_table(key, rows))
+    reporter.say("The columns with a policy's name give its risk on the test samples.")
     reporter.say(f"In {folder.path}: {', '.join(FILES)}")
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from riskbeam.antennas.beam_patterns import BeamPatterns
 from riskbeam.antennas.cuts import Cuts
@@ -127,8 +128,10 @@ class Site:
         # Seen from above, a wall has no width: feel for it at the users' height.
         cut = np.column_stack([xy, np.nan_to_num(level, nan=geometry.low[2]) + tall])
         reach = 1.5 * (high - low).max() / pixels
+        built = (heights > tall).reshape(pixels, -1)  # whose own walls need no rim
+        apart = ~binary_dilation(built, np.ones((5, 5), bool)).ravel()
         for direction in np.vstack([np.eye(3)[:2], -np.eye(3)[:2]]):
-            wall = np.isfinite(geometry.cast(cut, direction, reach).distance)
+            wall = apart & np.isfinite(geometry.cast(cut, direction, reach).distance)
             heights[wall] = np.fmax(heights[wall], tall)
         corners = np.array([low, high])
         sectors = self.records if self.network else ()

@@ -45,7 +45,8 @@ def say_cells(experiment: Experiment, site: Site, reporter: Reporter) -> None:
         reporter.say(
             f"{table.table.path.name} has {counted(len(table.names), 'cell')} on "
             f"{counted(masts, 'mast')}, each with {counted(len(experiment.codebook), 'beam')}. "
-            f"Bearings run clockwise from north, and tilts down.{unread}"
+            f"Bearings run clockwise from north, and tilts down. An RE is one resource element."
+            f"{unread}"
         )
         reporter.table(cell_rows(site.records))
     elif site.stations and (site.cuts or site.beams):

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from support import ROOT, record
@@ -40,7 +41,8 @@ def test_the_guide_to_the_paper():
         record(f"results/{name}/certificate.json") for name in ("munich", "betting", "stricter")
     )
     assert betting["upper_bound"] < plain["upper_bound"]
-    assert stricter["diagnosis"]["cause"] == "risk_above_target"
+    assert stricter["certified"] and min(stricter["all_bounds"]["hoeffding"]) > 0.25
+    assert re.findall(r"^  [269] +(yes|no) ", told, re.MULTILINE) == ["yes", "yes", "no"]
 
 
 def test_the_guide_to_channels():
@@ -51,4 +53,6 @@ def test_the_guide_to_channels():
 def test_the_guide_to_a_network():
     told, (found, accepted) = followed("network.md")
     assert accepted in told and re.search(found.replace("110", r"1(0[5-9]|1[0-5])"), told)
-    assert Path("results/practice/comparison/compare.csv").exists()
+    today, turned = pd.read_csv("results/practice/comparison/compare.csv").worst_rsrp_dbm
+    assert turned - today == pytest.approx(5, abs=1.5)
+    assert "acceptance: town<" in Path("results/practice/survey/acceptance.html").read_text()

@@ -78,7 +78,7 @@ def caveats(runs: Sequence[ComparedRun]) -> list[str]:
 
     samples = [each.samples for each in runs if each.samples]
     found = {
-        "The runs bound different risks, which cannot be held against each other.": kinds("risk")
+        "The runs bound different risks, so compare only those of the same risk.": kinds("risk")
         > 1,
         "Each bound has a confidence of its own. To keep the best of several runs, divide "
         "risk.delta by their number, or certify that one again on new samples.": len(samples) > 1,

@@ -89,7 +89,7 @@ class CoverageLayers:
             ("SINR", scales.SINR, "Of the best cell."),
             ("Best cell", scales.of_cells(self._names), "The cell with the highest RSRP."),
             ("Best beam", scales.of_beams(np.arange(self._beams)), "Of the best cell."),
-            ("Margin", scales.MARGIN, "Nine readings in ten should lie so near the twin's RSRP."),
+            ("Margin", scales.MARGIN, "Nine readings in ten should lie within ± this of the RSRP."),
         ]
         wanted = (1, 1, 1, self._beams > 1, np.isfinite(self._best.values[..., 4]).any())
         layers = [self._best.layer(k, *each, False) for k, each in enumerate(columns) if wanted[k]]

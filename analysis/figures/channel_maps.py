@@ -51,7 +51,7 @@ def draw_maps(maps: ChannelMaps, plan: SitePlan) -> dict[str, bytes]:
         return Layer(title, scale, maps.raster, np.where(dark, DARK, values))
 
     layers = (
-        layer("Path gain", scales.PATH_GAIN, maps.gain_db),
+        layer("Path gain, with one antenna's pattern", scales.PATH_GAIN, maps.gain_db),
         layer("RMS delay spread", scales.DELAY_SPREAD, maps.spread_ns),
         Layer("", scales.SIGHT, maps.raster, maps.sight),
     )

@@ -31,28 +31,20 @@ def deployed(
     axes.scatter(x, y, s=size, c=best.values[heard], **style, **colours)  # type: ignore[arg-type]
     title = f"Beam of the map (pixels{', first on the list' * (lists.shape[1] > 1)}),"
     title += "\nand best measured beam (dots)"
+    _mark(axes, points[~heard], "nothing heard", "x")
+    _mark(axes, points[pixels.index(points) < 0], "outside the map", "o")
     explain(figure, replace(best, title=title, values=best.values[heard]))
     give_credit(axes, credit)
-    _mark(
-        axes, {"nothing heard": points[~heard], "outside the map": points[pixels.index(points) < 0]}
-    )
     return figure
 
 
 def disagreement(lost: Layer, plan: SitePlan | None, credit: str) -> Figure:
-    points, heard = np.asarray(lost.places), np.isfinite(lost.values)
     order = np.argsort(lost.values)  # the worst on top
-    values = np.where(heard, lost.values, np.nan)[order]
-    figure = map_figure(replace(lost, places=points[order], values=values), plan, credit)
-    _mark(figure.axes[0], {"nothing heard": points[~heard]})
-    return figure
+    places, values = np.asarray(lost.places)[order], lost.values[order]
+    return map_figure(replace(lost, places=places, values=values), plan, credit)
 
 
-def _mark(axes: Axes, groups: dict[str, Floats]) -> None:
-    marked = []
-    for marker, (name, points) in zip("xo", groups.items(), strict=False):
-        if len(points):
-            marked += axes.plot(*points.T, marker, color="black", mfc="none", mew=0.6, zorder=4)
-            marked[-1].set(label=f"{name}: {len(points):,} rows", rasterized=True)
-    if marked:
-        axes.figure.legend(handles=marked, loc="outside lower center", ncols=2)
+def _mark(axes: Axes, points: Floats, name: str, marker: str) -> None:
+    if len(points):
+        (line,) = axes.plot(*points.T, marker, color="black", mfc="none", mew=0.6, zorder=4)
+        line.set(label=f"{name}: {len(points):,} rows", rasterized=True)

@@ -34,8 +34,9 @@ def of_users(evaluation: Evaluation, tables: LossTables, plan: SitePlan | None) 
     n, cells = len(positions), bool(losses.cells)
     raster = Raster.over(positions, 2 if cells else 20)
     scale, first = _of_actions(losses, evaluation.beam[:n])
-    name, title = ("cell", "First cell") if cells else ("beam", "First beam")
-    about = f"The {name} that the policy picks first most often, by the estimated position."
+    name = "cell" if cells else "beam"
+    title = f"{'First' if evaluation.control.most > 1 else 'Chosen'} {name}"
+    about = f"The policy's commonest {title.lower()} in each square, by the estimated position."
     estimated = {name: Layer(title, scale, raster, raster.commonest(positions, first), about)}
 
     loss = scales.LOSS_DB if losses.loss.kind == "power_db" else scales.CAPACITY_GAP
@@ -88,8 +89,9 @@ def of_beam_map(beam_map: BeamMap, losses: Losses) -> Layer:
         for listed in (each[each != NO_BEAM].tolist() for each in lists)
     ]
     scale, first = _of_actions(losses, beam_map._lists[:, 0])
-    about = "The beams to measure at an estimated position, as they are deployed. "
-    about += f"The colour is that of the first {'cell' if actions else 'beam'}."
+    about = "The beam that is deployed for each estimated position."
+    if beam_map.most > 1:
+        about = "The beams to measure at each estimated position, in the colour of the first."
     if (pixels.last + 1).prod(dtype=float) > MOST_SQUARES:
         words = Words(number.ravel(), texts)
         return Layer("Beam map", scale, pixels.centres, first.astype(float), about, words)

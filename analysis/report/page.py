@@ -9,7 +9,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from riskbeam.analysis.map.embedding import embedded
 from riskbeam.analysis.map.site_map import SiteMap
-from riskbeam.analysis.outputs import CAPTIONS, FIGURE_1
+from riskbeam.analysis.outputs import CAPTIONS, OF_THE_PAPER
 from riskbeam.analysis.report import drive_wording, place_wording, result_tables, wording
 from riskbeam.calibration.predictors import CertifiedPredictor
 from riskbeam.calibration.recipe import Inputs
@@ -67,7 +67,7 @@ def report_html(
     shown = [*parts[certificate.truth], "link", "beams", "risk", "analysis", "beam_map"]
     return page(
         "report.html",
-        CAPTIONS | FIGURE_1 if title == settings.scene.file == PAPER else CAPTIONS,
+        CAPTIONS | OF_THE_PAPER if title == settings.scene.file == PAPER else CAPTIONS,
         figures,
         site_map,
         title=title,
@@ -129,7 +129,9 @@ def _scene_facts(
             f"spots, drawn at random from {survey['area']}"
         )
     if not certificate.served:
-        facts["No signal"] = f"{certificate.no_path:,} of {rows:,} calibration samples (loss {top})"
+        facts["No signal"] = (
+            f"{certificate.no_path:,} of {rows:,} calibration samples (which lose {top})"
+        )
     return facts
 
 

@@ -44,14 +44,14 @@ def worst_place(certificate: StoredCertificate, summary: Summary | None) -> list
         return []
     worst, db = summary.worst_places[0], unit(certificate)
     found = (
-        f"The worst place found, {worst.name}, has {_risk(worst)}{db} on {worst.rows:,} test "
-        "samples (an estimate)."
+        f"The worst place found, {worst.name}, has a risk of {_risk(worst)}{db} on "
+        f"{worst.rows:,} test samples (an estimate)."
     )
     if (worst.test_risk or 0) <= certificate.target:
         return [found]
     if certificate.zones:
         return [f"A zone's bound is for its users together. {found}"]
-    return [f"The bound is for all users together. {found} risk.zones certifies each zone."]
+    return [f"The bound is for all users together. {found} To certify each zone, set risk.zones."]
 
 
 def predictor_verdicts(certificate: StoredCertificate, found: Mapping[str, Verdict]) -> list[str]:

@@ -21,10 +21,11 @@ def spot_layers(survey: Survey, found: Acceptance) -> list[Layer]:
         f"no. {k + 1}, {verdicts[k]}" + f", cell {cells[k]}" * bool(cells[k]) for k in range(n)
     ]
     kinds = np.array([scales.VERDICTS.names.index(each) for each in verdicts], float)
-    about, words = "The spots that were drawn, and how each fared.", Words(np.arange(n), texts)
-    layers = [Layer("Spot", scales.VERDICTS, survey.xy, kinds, about, words)]
+    order = np.argsort(kinds, kind="stable")  # the failed ones on top
+    about, xy = "The spots that were drawn, and how each fared.", survey.xy[order]
+    layers = [Layer("Spot", scales.VERDICTS, xy, kinds[order], about, Words(order, texts))]
     for (name, values), scale in zip(levels.items(), (scales.RSRP, scales.SINR), strict=True):
         if np.isfinite(values).any():
             about = "The reading that stands for each spot, as in readings.csv."
-            layers.append(Layer(LEVELS[name][0], scale, survey.xy, values, about))
+            layers.append(Layer(LEVELS[name][0], scale, xy, values[order], about))
     return layers

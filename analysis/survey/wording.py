@@ -86,7 +86,11 @@ def _chance(shares: Floats, survey: Survey) -> str:
 def chance_table(survey: Survey) -> TextTable:
     terms, likely = survey.terms, in_percent(bounds.LIKELY)
     rows = [
-        ["if the true share is", f"chance with {len(survey.spots):,} spots", f"spots for {likely}"]
+        [
+            "if the true share is",
+            f"chance with {len(survey.spots):,} spots",
+            f"spots for a {likely} chance",
+        ]
     ]
     for share in np.linspace(terms.share, 1, 6)[1:, None]:
         needed = bounds.spots_that_will_do(share, terms.share, terms.delta)
@@ -178,6 +182,7 @@ def level_table(found: Acceptance) -> TextTable:
 
 def level_note(found: Acceptance) -> str:
     return (
+        "The last column is no part of the claim. "
         f"Each bound has {in_percent(1 - found.terms.delta)} confidence of its own, and is for "
         f"the best level within {found.terms.radius:g} m of a place. A spot that "
         f"was missed or heard nothing, and any weaker level, counts as {FLOORS['rsrp_dbm']:g} dBm "

@@ -82,7 +82,7 @@ def paint(axes: Axes, layer: Layer) -> None:
 
 
 def explain(figure: Figure, layer: Layer) -> None:
-    """Adds the colour bar, and a legend for kinds."""
+    """Adds the colour bar or a legend of kinds, and beneath them one of all that is marked."""
     scale, listed = layer.scale, layer.listed
     if isinstance(scale, Scale):
         ticks = MaxNLocator(7, steps=[1, 2, 5, 10], integer=not scale.digits, min_n_ticks=1)
@@ -90,15 +90,14 @@ def explain(figure: Figure, layer: Layer) -> None:
         bar.set_label(layer.label + "; the line is the target" * (scale.mark is not None))
         if scale.mark is not None:
             bar.ax.axhline(scale.mark, color="black", lw=1)
-    if 0 < len(listed) <= MOST_LISTED:
-        keys = [Patch(color=colour) for _, colour in listed], [f" {k[:40]}" for k, _ in listed]
-        if isinstance(scale, Kinds):
-            beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-            legend = figure.axes[0].legend(*keys, title=layer.title, **beside)
-        else:
-            legend = figure.legend(*keys, loc="outside lower center")
-        for text in legend.get_texts():
+    keys = [Patch(color=colour, label=f" {name[:40]}") for name, colour in listed]
+    if isinstance(scale, Kinds) and 0 < len(keys) <= MOST_LISTED:
+        beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        for text in figure.axes[0].legend(handles=keys, title=layer.title, **beside).get_texts():
             text.set_parse_math(False)
+    marks = [*figure.axes[0].get_legend_handles_labels()[0], *keys * isinstance(scale, Scale)]
+    if marks:
+        figure.legend(handles=marks, loc="outside lower center", ncols=3 - (len(marks) == 4))
 
 
 def map_axes(box: Numbers, plan: SitePlan | None) -> tuple[Figure, Axes]:

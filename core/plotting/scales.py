@@ -66,10 +66,12 @@ CAPACITY_GAP = Scale("", (0, 0.5), "YlOrRd", "max", 3, power=0.7, start=0.12)
 LIST_SIZE = Scale("", (1, 4), "BuPu", "max", start=0.2)
 SERVED = Scale("%", (0, 100), "cool_r", "neither", 0)
 ERROR = Scale("dB", (-15, 15), "PuOr_r", digits=1)
-MARGIN = Scale("dB", (0, 20), "copper_r", "max", 1)
+MARGIN = Scale("dB", (0, 15), "copper_r", "max", 1)
 BUILDINGS = Scale("m", (0, 100), "Greys", "max", 0, start=0.3)
-SIGHT = kinds({"no path": NO_PATH, "no line of sight": "#2b5c8a", "line of sight": "#f2b134"})
-VERDICTS = kinds({"passed": "#1d7a4c", "missed": "#e69f00", "failed": "#c4002f"})
+SIGHT = kinds(
+    {"nothing arrives": NO_PATH, "no line of sight": "#2b5c8a", "line of sight": "#f2b134"}
+)
+VERDICTS = kinds({"passed": "#0072b2", "missed": "#e69f00", "failed": "#c4002f"})
 
 
 def of_risk(target: float, in_db: bool) -> Scale:

@@ -54,14 +54,17 @@ class SitePlan:
     @property
     def sectors(self) -> list[DrawnSector]:
         shared: dict[tuple[float, ...], list[str]] = {}
+        heights = {}
         for each in self.cells or self.stations:
             key = (*each.position[:2], round(each.bearing_deg), round(each.beamwidth_deg))
+            heights[key] = each.position[2]
             shared.setdefault(key, []).append(each.name)
         found = []
         for (x, y, bearing, width), names in shared.items():
             label = ", ".join(names) if self.cells else ""
             about = f"Cell {label}" if self.cells else "The base station"
             about += f", bearing {bearing}°" * self.aimed
+            about += f", at z = {heights[x, y, bearing, width]:.1f} m"
             label = textwrap.shorten(label, 40, placeholder=" ...") if names[1:] else label[:40]
             label *= len(shared) <= MOST_NAMED
             found.append(DrawnSector(x, y, bearing if self.aimed else None, width, label, about))

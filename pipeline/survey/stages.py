@@ -136,15 +136,20 @@ def _listed(
     )
 
 
+def _title(experiment: Experiment, site: Site) -> str:
+    """Every twin has the same names for its files, so it goes by the map that it was made of."""
+    if experiment.name != "twin":
+        return experiment.name
+    return scene_name(Path(site.model.about.partition(",")[0] or experiment.settings.scene.file))
+
+
 def _drawn(experiment: Experiment, site: Site, area: Area, count: int) -> Survey:
     settings, frame, table = experiment.settings, site.settings.scene.frame, experiment.cell_table
     twin = site.twin.digest if site.twin else None
     spots = area.draw(count, drawing.luck_of(settings, count, twin or ""))
     borders = [each.round(3).tolist() for each in loops(area.region)] if area.region else []
     return Survey(
-        title=scene_name(Path(settings.scene.file))
-        if experiment.name == "twin"
-        else experiment.name,
+        title=_title(experiment, site),
         drawn=datetime.date.today().isoformat(),
         seed=settings.seed,
         terms=Terms(**settings.acceptance.model_dump(), delta=settings.risk.delta),
@@ -211,7 +216,7 @@ def _forecast(
         )
     reporter.say(wording.drawn(survey))
     reporter.say(
-        "After a repair of the network, draw again with another seed: these would flatter."
+        "If you later repair the network where spots failed, draw new ones with another seed."
     )
     reporter.warn(*wording.repeats(survey))
     if not terms.has_criteria:

@@ -246,10 +246,10 @@ def test_a_drive_tests_map_has_its_rows_its_station_and_its_own_beam_numbers(ope
     Path("sweeps.csv").write_text(sweep_csv(rows, "x,y,beam_11,beam_12,beam_13,beam_14"))
     settings = {"base_station.position": [20, -15, 9], "analysis.redraws": 3}
     reader = opened(riskbeam.run_measured("sweeps.csv", "out", settings).report)
-    assert reader.at(*reader.find(20, -15)).endswith("The base station")
-    reader.show("First beam")
+    assert reader.at(*reader.find(20, -15)).endswith("The base station, at z = 9.0 m")
+    reader.show("Chosen beam")
     east = [reader.at(*reader.find(36, y)) for y in range(4, 40, 6)]
-    assert {beam for each in east for beam in re.findall(r"First beam: (\d+)", each)} == {"14"}
+    assert {beam for each in east for beam in re.findall(r"Chosen beam: (\d+)", each)} == {"14"}
     reader.show("Best measured beam")
     table = pd.DataFrame(rows[:, :2], columns=["x", "y"]).assign(best=11 + rows[:, 2:].argmax(1))
     seen = [k for k in (reader.at(*reader.find(*xy)) for xy in rows[:8, :2]) if "Best" in k]
