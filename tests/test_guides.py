@@ -8,13 +8,30 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import riskbeam
 from support import ROOT, record
 
 pytestmark = pytest.mark.slow
 
 
+def is_among(line, told):
+    """A measured number may differ in its last digit, and a fitted angle by 5 degrees."""
+    number = r"(-?\d+\.\d+|-?\d+(?=%| dB| degrees))"
+    parts = re.split(number, line)
+    slack = [
+        10.0 ** -len(k.partition(".")[2]) * (5 if "degrees" in line else 1.01) for k in parts[1::2]
+    ]
+    return any(
+        all(
+            abs(float(a) - float(b)) <= c
+            for a, b, c in zip(k.groups(), parts[1::2], slack, strict=True)
+        )
+        for k in re.finditer(r"(-?[\d.]*\d)".join(map(re.escape, parts[::2])), told)
+    )
+
+
 def followed(guide):
-    """What its `sh` and `python` blocks print, and the lines that its `text` blocks promise."""
+    """What its `sh` and `python` blocks print, which must hold what its `text` blocks promise."""
     for name in (".venv", "examples", "scenes"):
         Path(name).symlink_to(ROOT / name)
     script, promised = (
@@ -27,15 +44,16 @@ def followed(guide):
             promised += block.splitlines()
         else:
             script.append({"sh": block, "python": f"python - <<'END'\n{block}END"}[language])
+    script.insert(0, "unset MAKEFLAGS FLAGS")  # of the `make test` around this
     run = subprocess.run(["bash", "-ec", "\n".join(script)], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert promised and "warning" not in run.stderr
-    return run.stdout, promised
+    assert [line for line in promised if not is_among(line, run.stdout)] == []
+    return run.stdout
 
 
 def test_the_guide_to_the_paper():
-    told, promised = followed("paper.md")
-    assert [line for line in promised if line not in told] == []
+    told = followed("paper.md")
     assert Path("results/munich/figures/violin.pdf").exists()
     plain, betting, stricter = (
         record(f"results/{name}/certificate.json") for name in ("munich", "betting", "stricter")
@@ -46,13 +64,13 @@ def test_the_guide_to_the_paper():
 
 
 def test_the_guide_to_channels():
-    told, promised = followed("channels.md")
-    assert [line for line in promised if line not in told] == []
+    followed("channels.md")
+    with riskbeam.open_channels("results/channels/route") as file:
+        assert file["path_count"][:].all()
 
 
 def test_the_guide_to_a_network():
-    told, (found, accepted) = followed("network.md")
-    assert accepted in told and re.search(found.replace("110", r"1(0[5-9]|1[0-5])"), told)
+    followed("network.md")
     today, turned = pd.read_csv("results/practice/comparison/compare.csv").worst_rsrp_dbm
     assert turned - today == pytest.approx(5, abs=1.5)
     assert "acceptance: town<" in Path("results/practice/survey/acceptance.html").read_text()

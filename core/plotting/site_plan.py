@@ -54,7 +54,7 @@ class SitePlan:
     @property
     def sectors(self) -> list[DrawnSector]:
         shared: dict[tuple[float, ...], list[str]] = {}
-        heights = {}
+        heights: dict[tuple[float, ...], float] = {}
         for each in self.cells or self.stations:
             key = (*each.position[:2], round(each.bearing_deg), round(each.beamwidth_deg))
             heights[key] = each.position[2]
