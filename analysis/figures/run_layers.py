@@ -46,10 +46,8 @@ def of_users(evaluation: Evaluation, tables: LossTables, plan: SitePlan | None) 
         shown["size"] = ("Beams measured", scales.LIST_SIZE, evaluation.sizes()[:n])
     cell = (plan and isinstance(plan.area, Sector)) or tables.served is not None
     if not (cell and plan and "true_position" in tables.split):
-        about, raster = (
-            "The mean over the test users, by estimated position.",
-            Raster.over(positions),
-        )
+        about = "The mean over the test users, by estimated position."
+        raster = Raster.over(positions)
         for name, (title, scale, values) in shown.items():
             estimated[name] = Layer(title, scale, raster, raster.mean(positions, values), about)
         return UserLayers(estimated, {})
@@ -89,9 +87,10 @@ def of_beam_map(beam_map: BeamMap, losses: Losses) -> Layer:
         for listed in (each[each != NO_BEAM].tolist() for each in lists)
     ]
     scale, first = _of_actions(losses, beam_map._lists[:, 0])
-    about = "The beam that is deployed for each estimated position."
+    about = "The beam to use at each estimated position."
     if beam_map.most > 1:
         about = "The beams to measure at each estimated position, in the colour of the first."
+    about += "" if beam_map.certified else " This map is not certified."
     if (pixels.last + 1).prod(dtype=float) > MOST_SQUARES:
         words = Words(number.ravel(), texts)
         return Layer("Beam map", scale, pixels.centres, first.astype(float), about, words)

@@ -136,7 +136,8 @@
       const distance = Math.hypot(dots.x[k] - x, dots.y[k] - y);
       if (distance <= reach && !Number.isNaN(values[k])) [reach, found] = [distance, { k, x: dots.x[k], y: dots.y[k] }];
     });
-    return found;
+    const there = (k) => dots.x[k] === found.x && dots.y[k] === found.y && !Number.isNaN(values[k]);
+    return found && { ...found, rows: dots.x.filter((_, k) => there(k)).length };
   }
 
   function place({ x, y }) {
@@ -168,7 +169,8 @@
     }
     const near = data.sectors.filter((each) => Math.hypot(each.x - x, each.y - y) <= reach);
     const square = at.side && !places.exact ? `The square of ${+at.side.toPrecision(2)} m around ` : "";
-    return [square + place(at), ...lines, ...near.map((each) => each.about)];
+    const several = at.rows > 1 ? `, one of ${at.rows} rows there` : "";
+    return [square + place(at) + several, ...lines, ...near.map((each) => each.about)];
   }
 
   let pointer = null;

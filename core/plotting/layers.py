@@ -48,7 +48,9 @@ class Layer:
     def box(self) -> Floats:
         if isinstance(self.places, Raster):
             return self.places.corners
-        return np.array([self.places.min(axis=0), self.places.max(axis=0)])
+        known = ~np.isnan(self.values)  # a row far off the scene has no value
+        points = self.places[known] if known.any() else self.places
+        return np.array([points.min(axis=0), points.max(axis=0)])
 
     @property
     def listed(self) -> list[tuple[str, str]]:

@@ -21,7 +21,7 @@ class Scale:
 
     unit: str
     limits: tuple[float, float]
-    palette: str  # one of Matplotlib's, or the colours at both ends
+    palette: str  # one of Matplotlib's, or colours to blend
     extend: str = "both"  # the ends that values may pass
     digits: int = 2
     power: float = 1.0
@@ -65,7 +65,7 @@ DELAY_SPREAD = Scale("ns", (0, 400), "GnBu", "max", 1, power=0.5, start=0.15)
 LOSS_DB = Scale("dB", (0, 6), "YlOrRd", "max", power=0.5, start=0.12)
 CAPACITY_GAP = Scale("", (0, 0.5), "YlOrRd", "max", 3, power=0.7, start=0.12)
 LIST_SIZE = Scale("", (1, 4), "BuPu", "max", start=0.2)
-SERVED = Scale("%", (0, 100), "#a50f5f #8fd3b6", "neither", 0)
+SERVED = Scale("%", (0, 100), "#a50f5f #f6e8a6 #5ab49a", "neither", 0)
 ERROR = Scale("dB", (-15, 15), "PuOr_r", digits=1)
 MARGIN = Scale("dB", (0, 15), "copper_r", "max", 1)
 BUILDINGS = Scale("m", (0, 100), "Greys", "max", 0, start=0.3)

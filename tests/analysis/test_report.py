@@ -218,6 +218,20 @@ def test_a_grid_too_fine_for_the_page_and_listed_rows_still_read_as_the_table(
             assert f"RSRP: {row.rsrp_dbm:.2f} dBm" in status
 
 
+@pytest.mark.slow
+def test_a_row_far_off_the_scene_leaves_the_view_alone_and_rows_at_one_place_are_counted(
+    network, opened
+):
+    rows = [[0, 0, 1.5], [0, 0, 6], [20, 5, 1.5], [9e4, 0, np.nan]]
+    pd.DataFrame(rows, columns=[*"xyz"])[:3].to_csv("floors.csv", index=False)
+    reader = opened(riskbeam.run_coverage(network[0], "floors.csv", "out", network[1]).report)
+    assert "one of 2 rows there" in reader.at(*reader.find(0, 0))
+    assert "rows there" not in reader.at(*reader.find(20, 5))
+    found = riskbeam.run_coverage(network[0], np.array(rows)[1:, :2], "out", network[1])
+    reader = opened(found.report)
+    assert reader.place(300, 0)[0] - reader.place(-300, 0)[0] < 200
+
+
 def test_a_report_leads_with_its_verdict_grounds_and_map_and_fits_a_phone(town, tmp_path, opened):
     name = MARKUP.replace("<", "&lt;")
     write_scene(tmp_path / "town.xml", [*TOWN[:3], (name, TOWN[3][1])])
@@ -233,6 +247,7 @@ def test_a_report_leads_with_its_verdict_grounds_and_map_and_fits_a_phone(town, 
     assert "line_of_sight" not in drawn and Path("out/figures/line_of_sight.png").exists()
     assert MARKUP in (text := page.inner_text("main"))
     assert not re.search(r"(?<![._])\b(reserve|redraw|certified rule)", text)
+    assert "This map is not certified." in text
     beam_map = riskbeam.open_beam_map("out", allow_uncertified=True)
     for x, y in ((8, -8), (20, 0), (33, 10)):
         status = reader.at(*reader.find(x, y))
