@@ -269,6 +269,7 @@ def test_the_examples_of_the_manual_of_55c6b61_run_unchanged(page, munich, town,
 
 
 @pytest.mark.parametrize("kind", ["twin_v1/cells", "twin_v1/beams", "twin_v2"])
+@pytest.mark.slow
 def test_a_stored_twin_opens_whole_and_predicts_as_it_did(kind, monkeypatch):
     monkeypatch.setattr("riskbeam.analysis.coverage.figures.draw", lambda *_: {})
     stored = ROOT / "tests/stored" / kind

@@ -49,6 +49,7 @@ def faults(figure):
 
 
 @pytest.mark.parametrize("run", ["town_run", "cell_run"])
+@pytest.mark.slow
 def test_no_label_touches_a_curve_or_another_and_every_log_axis_says_so(run, request):
     site, found = request.getfixturevalue(run)
     shutil.copytree(getattr(found, "path", found), "out")

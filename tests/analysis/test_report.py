@@ -201,6 +201,7 @@ def test_without_scripts_the_fixed_figures_remain(coverage, opened):
     assert page.locator("#map-missing").is_visible() and page.locator("#map").is_hidden()
 
 
+@pytest.mark.slow
 def test_a_grid_too_fine_for_the_page_and_listed_rows_still_read_as_the_table(
     network, opened, monkeypatch
 ):
@@ -255,6 +256,7 @@ def test_a_report_leads_with_its_verdict_grounds_and_map_and_fits_a_phone(town, 
         assert status.endswith(f"Beam map: {beams}")
 
 
+@pytest.mark.slow
 def test_a_drive_tests_map_has_its_rows_its_station_and_its_own_beam_numbers(opened, monkeypatch):
     monkeypatch.setattr("riskbeam.analysis.stage.figure_bytes", lambda *_: {})
     rows = sweep_rows(400)

@@ -26,6 +26,7 @@ def rows(tmp_path_factory):
     return np.hstack([found["estimated_position"][:, :2], 10 * np.log10(power.astype(float))])
 
 
+@pytest.mark.slow
 def test_few_rows_bound_a_traced_model_and_the_bound_holds_on_fresh_ones(rows, town):
     in_degrees = np.hstack([rows[:, 1::-1] / METRES + [45, 9], rows[:, 2:]])
     Path("few.csv").write_text(sweep_csv(in_degrees[:300], f"lat,lon,{BEAMS}"))

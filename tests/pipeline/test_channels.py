@@ -113,6 +113,7 @@ def test_a_run_that_is_cut_off_goes_on_and_a_changed_file_is_never_replaced(town
     assert stored("cut", "mine") == [[1]]
 
 
+@pytest.mark.slow
 def test_a_rerun_repeats_the_warnings_that_still_hold(town, undrawn):
     grid = ["channels", town, "--spacing", "5", "--set", "tracing.rays=1000"]
     succeeds(*grid[:4], "--deepmimo")

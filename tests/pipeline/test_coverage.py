@@ -100,6 +100,7 @@ def test_a_point_of_the_geotiff_by_its_latitude_and_longitude_has_the_tables_val
 @pytest.mark.parametrize(
     "place", ["utm [61.5,10.9]", "utm [-33.9,151.2]", "blosm [1.3,103.8]", "2263 [40.7,-74]"]
 )
+@pytest.mark.slow
 def test_so_it_is_in_any_projection(network, place):
     asked = "scene.projection={} scene.origin={}".format(*place.split())
     succeeds("coverage", network, "--spacing", 9, "--out", "out", "--set", f"{asked} {QUICK}")

@@ -48,6 +48,7 @@ def test_every_form_of_a_table_gives_the_same_certificate_and_beams(clean, tmp_p
     assert [(row["beam"], row["flag"]) for row in rows] == [("0", ""), ("", "outside"), ("3", "")]
 
 
+@pytest.mark.slow
 def test_the_bound_from_an_exported_drive_test_lies_above_the_risk_on_fresh_samples(town):
     sampler = sampler_of(town, "beams.count=16")
 

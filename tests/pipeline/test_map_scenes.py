@@ -66,6 +66,7 @@ def test_a_map_ends_in_a_report_with_its_credit_and_its_saved_scene_gives_the_sa
 
 @pytest.mark.filterwarnings("ignore:Passed over")
 @pytest.mark.parametrize(("scene", "diffraction"), [("market_town", True), (CAMPUS, False)])
+@pytest.mark.slow
 def test_the_stock_solver_on_the_saved_scene_gives_our_channels(scene, diffraction, monkeypatch):
     if scene == CAMPUS and not CAMPUS.exists():
         pytest.skip("other people's maps are not at hand")
@@ -151,6 +152,7 @@ def test_what_lies_past_the_edge_of_the_ground_is_named():
 
 
 @pytest.mark.parametrize("origin", [ORIGIN, None])
+@pytest.mark.slow
 def test_degrees_reach_every_command_in_the_projection_of_the_scene(town, origin):
     """Without an origin the scene is in the grid's own metres."""
     code = 25832 if origin else 3035

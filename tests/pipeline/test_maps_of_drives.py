@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from riskbeam import open_beam_map, open_dataset
 from support import record, succeeds, sweep_csv
@@ -19,6 +20,7 @@ def rows_at(xy, drive, seed=0):
     return [[*row, k] for row, k in zip(np.hstack([xy, power]).round(2), drive, strict=True)]
 
 
+@pytest.mark.slow
 def test_fixed_spots_get_cells_finer_than_their_spacing():
     xy = np.tile(np.column_stack([np.arange(20) * 5.0, np.zeros(20)]), (60, 1))
     Path("spots.csv").write_text(sweep_csv(rows_at(xy, range(1200)), HEADER))
@@ -26,6 +28,7 @@ def test_fixed_spots_get_cells_finer_than_their_spacing():
     assert open_beam_map("results/spots").select(xy[:20]).tolist() == [0, 1, 2, 3] * 5
 
 
+@pytest.mark.slow
 def test_test_rows_outside_the_map_are_counted_and_told():
     generator, drive = np.random.default_rng(0), np.arange(2000) // 50
     far = np.where(drive % 2, 1000.0 * drive, 0)  # every other drive goes its own way
@@ -39,6 +42,7 @@ def test_test_rows_outside_the_map_are_counted_and_told():
     assert sentence in said and sentence in Path("results/ways/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_too_few_drives_are_told_how_many_to_measure_in_all():
     xy = np.column_stack([np.tile(np.arange(4) * 5.0, 120), np.zeros(480)])
     Path("few.csv").write_text(sweep_csv(rows_at(xy, np.arange(480) // 40), HEADER))

@@ -114,6 +114,7 @@ def test_its_dataset_stands_alone_and_goes_stale_with_the_table_or_the_power(run
     assert fingerprint() != run[1].certificate.dataset_fingerprint
 
 
+@pytest.mark.slow
 def test_scene_tells_and_draws_the_cells_and_proposes_their_users(town):
     Path("cells.csv").write_text(CELLS)
     said = succeeds("scene", "town.xml", "--set", "network.cells=cells.csv", "--out", "out").out

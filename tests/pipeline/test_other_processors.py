@@ -36,6 +36,7 @@ def in_degrees(rows):
     return np.hstack([(rows[:, 1::-1] / [111e3, 74e3] + [48, 11]).round(7), rows[:, 2:]])
 
 
+@pytest.mark.slow
 def test_a_drive_test_stays_current_and_the_monitor_knows_its_rows(round_otherwise):
     table = sweep_csv(in_degrees(sweep_rows(200)), "lat,lon,beam_0,beam_1,beam_2,beam_3")
     Path("a.csv").write_text(table)
@@ -63,6 +64,7 @@ def test_a_released_drive_test_stays_current_until_a_number_changes(round_otherw
 
 
 @pytest.mark.parametrize("released", [False, True])
+@pytest.mark.slow
 def test_channels_at_latitudes_stay_current_until_one_moves(town, round_otherwise, released):
     def said(longitude):
         Path("a.csv").write_text(f"lat,lon\n48.0001,{longitude}\n")

@@ -75,6 +75,7 @@ def test_the_examples_predictor_takes_ten_lines_and_never_sees_a_calibration_row
     assert "Certified for the predictor neighbours" in results.report.read_text()
 
 
+@pytest.mark.slow
 def test_on_a_drive_test_it_learns_from_the_training_rows_alone():
     rows = sweep_rows(1500)
     rows[:, :2] = np.add([48, 11], rows[:, :2] / 1e5)

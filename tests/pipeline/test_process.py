@@ -71,6 +71,7 @@ def test_a_second_monitor_is_offered_no_flag_that_it_lacks(tmp_path):
     assert "in use by process" in error and "--out" not in error
 
 
+@pytest.mark.slow
 def test_a_drive_test_is_refused_before_anything_is_replaced():
     def everything():
         return {path: path.read_bytes() for path in Path("out").glob("*.*") if path.is_file()}

@@ -19,6 +19,7 @@ def out(town_run):
     return Path(shutil.copytree(town_run[1], "out"))
 
 
+@pytest.mark.slow
 def test_python_and_the_command_line_give_the_same_certificate(town, town_run, capsys):
     results = riskbeam.run(town, "python", {"risk": {"alpha": np.float64(0.2)}}, figures=False)
     for name in ("certificate.json", "beam_map.json"):
@@ -52,6 +53,7 @@ def test_none_restores_a_default(town, out):
     assert riskbeam.run(town, out, {"risk.alpha": None}).certificate.risk.alpha == 0.2
 
 
+@pytest.mark.slow
 def test_a_drive_test_certifies_shortlists_in_decibels_from_python():
     Path("sweeps.csv").write_text(sweep_csv(sweep_rows(4000)))
     chosen = {"beams.loss": "power_db", "beams.shortlist": 3, "risk.target": 1, "risk.reserves": 3}
@@ -88,6 +90,7 @@ def test_a_dataset_that_the_user_changed_is_never_lost(town, out, change, listed
         assert (out / "dataset.earlier.h5").read_bytes() == changed
 
 
+@pytest.mark.slow
 def test_figures_ignore_the_users_matplotlibrc(town, town_run, out):
     Path("matplotlibrc").write_text("text.usetex: True\nfigure.autolayout: True\nfont.size: 30\n")
     (out / "figures/violin.png").unlink()
@@ -103,6 +106,7 @@ def test_a_rerun_loads_neither_sionna_nor_matplotlib(town, out):
     assert not re.search(r"\| +(matplotlib|sionna)\b", again.stderr)
 
 
+@pytest.mark.slow
 def test_a_run_opens_each_of_its_inputs_once(town):
     """So what is hashed is what was used, even if a file changes meanwhile."""
     np.save("book.npy", np.eye(8))

@@ -80,6 +80,7 @@ def test_the_settings_give_sionna_its_patterns_and_keep_old_recipes(town):
     )
 
 
+@pytest.mark.slow
 def test_a_cell_is_certified_with_scattering_and_pruning(town):
     said = succeeds("calibrate", town, "--set", f"{CELL} {ROUGH} tracing.prune=0.001")
     assert "Diffuse power: " in said.out and "Certified: " in said.out and "differs" not in said.err

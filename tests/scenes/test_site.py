@@ -114,6 +114,7 @@ def test_a_bundled_experiment_is_complete_and_has_no_problems(name):
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="other people's scenes are not at hand")
 @pytest.mark.parametrize("name", ["usc_campus/USC.xml", "two_rooms/2_rooms_with_door.xml"])
+@pytest.mark.slow
 def test_other_peoples_scenes_run_as_they_are(name):
     result = succeeds("calibrate", SHARED / name, "--set", SMALL)
     assert result.err == ""

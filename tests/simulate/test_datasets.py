@@ -82,6 +82,7 @@ def test_materials_are_drawn_with_the_stated_error(town):
     assert (ratio.mean(), ratio.std()) == pytest.approx((1, 0.2), abs=0.01)
 
 
+@pytest.mark.slow
 def test_both_engines_make_the_same_dataset(town):
     succeeds("dataset", town, "--out", "fast", "--set", TINY)
     result = succeeds(

@@ -48,6 +48,7 @@ def test_a_dataset_that_lacks_a_few_paths_is_stale(town_run, tmp_path):
     assert "2 of 1,500 users have other paths" in found
 
 
+@pytest.mark.slow
 def test_so_is_a_file_of_channels(town):
     run, folder = ("channels", town, "--out", "out", "--spacing", 1), ResultFolder(Path("out"))
     succeeds(*run)

@@ -71,6 +71,7 @@ def street(tmp_path_factory):
     return folder / "twin/twin.toml", told
 
 
+@pytest.mark.slow
 def test_twenty_sweeps_give_the_pose_the_order_the_spacing_and_the_floor(street):
     twin, told = street
     found = record(twin.with_name("fit.json"))

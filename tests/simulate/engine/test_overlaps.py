@@ -83,6 +83,7 @@ def test_it_warns_exactly_where_the_reflection_lies_in_two_rectangles(tmp_path):
     assert warned == (layers > 1).tolist() and {0, 1, 2} <= set(layers)
 
 
+@pytest.mark.slow
 def test_a_dataset_warns_and_keeps_the_warning(tmp_path):
     write_scene(tmp_path / "town.xml", [*TOWN, ("mat-itu_metal", patch((-30, 40), (-9, 11)))])
     (tmp_path / "site.toml").write_text(SITE)
