@@ -35,6 +35,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 @pytest.mark.parametrize("page", ["docs/api.md", "docs/measured.md"])
+@pytest.mark.slow
 def test_the_python_and_the_commands_of_a_page_run(page, munich):
     shutil.copytree(munich, "results/munich")
     Path("positions.csv").write_text("x,y\n50,95\n")
@@ -66,6 +67,7 @@ def test_the_page_on_the_monitor_runs(munich):
     assert "In all: 1." in succeeds(*commands("docs/monitor.md")[0]).out
 
 
+@pytest.mark.slow
 def test_the_page_on_streaming_runs(monkeypatch):
     monkeypatch.setattr("riskbeam.pipeline.channel_stages.draw_maps", lambda *_: {})
     Path("positions.csv").write_text("x,y\n20,1\n")
@@ -110,6 +112,7 @@ def test_the_page_on_twins_runs(monkeypatch):
     assert "Used 24 readings" in told[0] and "what a twin predicts" in told[1]
 
 
+@pytest.mark.slow
 def test_the_walk_from_a_map_to_a_certificate_works(monkeypatch):
     monkeypatch.setattr("riskbeam.pipeline.scene.figure_bytes", lambda *_: {})
     write_map("campus.osm", city(40), origin=(36.0, -78.94))

@@ -230,6 +230,7 @@ def test_a_folder_of_55c6b61_is_up_to_date_and_gives_its_results_again(second, f
         assert same(record(SECOND / folder / name), record(Path(folder, name)))
 
 
+@pytest.mark.slow
 def test_the_channels_of_55c6b61_are_up_to_date_and_traced_alike(second):
     asked = ("--positions", "positions.csv", "--subcarriers", 2, "--set", "link.bandwidth_hz=20e6")
     assert "up to date" in succeeds("channels", "site.toml", *asked, "--out", "channels").out
@@ -251,6 +252,7 @@ def test_a_watch_of_55c6b61_goes_on_where_it_stopped(second):
 
 
 @pytest.mark.parametrize("page", re.findall("## (.*)", (SECOND / "manual.md").read_text()))
+@pytest.mark.slow
 def test_the_examples_of_the_manual_of_55c6b61_run_unchanged(page, munich, town, monkeypatch):
     text = (SECOND / "manual.md").read_text().split(f"## {page}\n")[1].split("\n## ")[0]
     (path := town.with_name("page.md")).write_text(text)

@@ -15,6 +15,7 @@ from support import certify_sweeps, sweep_csv, sweep_rows
 GROUPED = {"measured": {"group": "drive"}, "beams": {"loss": "power_db"}, "risk": {"target": 2}}
 
 
+@pytest.mark.slow
 def test_no_drive_is_tested_with_its_own_rows(tmp_path):
     # Each drive stays in one spot and has its own best beam, which its neighbours cannot know.
     drive = np.arange(600) // 30

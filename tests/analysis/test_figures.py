@@ -61,6 +61,7 @@ def test_no_label_touches_a_curve_or_another_and_every_log_axis_says_so(run, req
     assert any(axes.get_yscale() == "log" for each in drawn for axes in each.axes)
 
 
+@pytest.mark.slow
 def test_a_line_joins_numbers_and_no_categories(town_run, drawn):
     shutil.copytree(town_run[1], "results/site")
     succeeds("sweep", town_run[0], "risk.bound", "betting", "hoeffding")

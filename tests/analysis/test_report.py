@@ -233,6 +233,7 @@ def test_a_row_far_off_the_scene_leaves_the_view_alone_and_rows_at_one_place_are
     assert reader.place(300, 0)[0] - reader.place(-300, 0)[0] < 200
 
 
+@pytest.mark.slow
 def test_a_report_leads_with_its_verdict_grounds_and_map_and_fits_a_phone(town, tmp_path, opened):
     name = MARKUP.replace("<", "&lt;")
     write_scene(tmp_path / "town.xml", [*TOWN[:3], (name, TOWN[3][1])])
@@ -273,6 +274,7 @@ def test_a_drive_tests_map_has_its_rows_its_station_and_its_own_beam_numbers(ope
     assert seen and all(f"beam: {row_at(table, k).best} " in k for k in seen)
 
 
+@pytest.mark.slow
 def test_an_acceptance_has_its_spots_on_the_map(network, opened):
     site, settings = network
     terms = {"acceptance.rsrp_dbm": -100, "acceptance.radius": 0.1, "acceptance.share": 0.5}

@@ -250,6 +250,7 @@ def test_a_run_in_the_same_folder_keeps_both_reports(network, whole):
 
 @pytest.mark.skipif(not DUKE.exists(), reason="needs the Duke campus beside the project")
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_real_campus_has_no_outdoor_place_without_a_value(network):
     chosen = {"network.cells": str(DUKE / "cells.csv"), "tracing.max_depth": 0}
     table = pd.read_csv(

@@ -73,6 +73,7 @@ def test_the_bound_from_an_exported_drive_test_lies_above_the_risk_on_fresh_samp
     assert risk < record("results/drive/certificate.json")["beam_map"]["upper_bound"] < risk + 0.1
 
 
+@pytest.mark.slow
 def test_drives_count_as_samples_and_degrees_and_beam_numbers_carry_through():
     rows = [
         [48 + y / 111e3, 11 + x / 74e3, *power, k // 20]
@@ -93,6 +94,7 @@ def test_drives_count_as_samples_and_degrees_and_beam_numbers_carry_through():
     assert [row["beam"] for row in selected("out", places, "--allow-uncertified")] == ["1", "7"]
 
 
+@pytest.mark.slow
 def test_drives_that_only_touch_the_map_do_not_outvote_those_that_stay():
     # In the depot, 19 drives in 20 leave after one harmless row. The others stay for 20 rows,
     # and lose everything in each. So half of the depot's users lose everything.

@@ -137,6 +137,7 @@ def test_open_ground_gives_the_two_ray_model_as_far_as_the_users_go():
     )
 
 
+@pytest.mark.slow
 def test_what_lies_past_the_edge_of_the_ground_is_named():
     settings, far = {"base_station.position": [0, 0, 30]}, [[100, 0, 1.5], [3000, 0, 1.5]]
     with pytest.warns(UserWarning, match="does not reach all the positions.*scene.radius"):

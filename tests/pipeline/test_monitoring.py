@@ -82,6 +82,7 @@ def test_equal_sweeps_all_count_where_they_are_common(watch):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("rows_each", [1, 5])
+@pytest.mark.slow
 def test_sweeps_that_recur_by_luck_in_small_files_are_not_dropped(watch, rows_each):
     generator, counts = np.random.default_rng(0), []
     for k in range(30):

@@ -86,6 +86,7 @@ def test_a_cell_is_certified_with_scattering_and_pruning(town):
     assert "Diffuse power: " in said.out and "Certified: " in said.out and "differs" not in said.err
 
 
+@pytest.mark.slow
 def test_the_check_warns_of_diffuse_power_that_is_wrong(town, monkeypatch):
     engine, honest = sampler_of(town, ROUGH).engine, radiating.share_at
     assert abs(agreement.check_against_stock(engine, USERS)["diffuse_gap_db"]) < 0.5

@@ -67,6 +67,7 @@ def test_an_unusable_llvm_is_reported_before_it_can_abort(town):
     assert "Install LLVM 19" in run.stderr and "Traceback" not in run.stderr
 
 
+@pytest.mark.slow
 def test_an_edited_setting_mesh_or_xml_makes_the_dataset_stale(town, out):
     def reason(*more):
         return succeeds("dataset", town, "--out", out, *more).out
@@ -182,6 +183,7 @@ def test_calibration_samples_do_not_shape_the_beam_map(own):
     assert beams("after") == before
 
 
+@pytest.mark.slow
 def test_a_sweep_reuses_the_dataset_unless_the_setting_shapes_it(town, out):
     said = succeeds("sweep", town, "risk.alpha", "0.2", "0.5", "--out", out).out
     table = pd.read_csv(out / "sweep.csv")

@@ -159,6 +159,7 @@ def test_a_run_has_the_twin_as_its_truth_and_its_uncertainty_as_the_model(fitted
     )
 
 
+@pytest.mark.slow
 def test_a_run_in_the_twins_own_folder_leaves_the_twin_and_its_report(fitted, monkeypatch):
     monkeypatch.setattr("riskbeam.analysis.stage.figure_bytes", lambda *_: {})
     shutil.copytree(fitted[0].parent, "twin")

@@ -89,6 +89,7 @@ def test_the_saved_proposal_is_the_same_experiment_and_edits_to_it_survive(town)
     assert saved.read_text().endswith("# mine\n")
 
 
+@pytest.mark.slow
 def test_the_scene_command_lists_describes_and_draws(town):
     assert "munich_square" in succeeds("scene").out
     described = succeeds("scene", town, "--out", "out").out

@@ -106,6 +106,7 @@ def test_diffraction_and_diffuse_scattering_add_paths(town, effect):
     assert sampler.engine(user, sampler.true_materials).path_count[0] > 4 + 1  # the specular ones
 
 
+@pytest.mark.slow
 def test_an_empty_slot_of_the_repeatable_solver_does_not_spoil_a_channel(town):
     sampler = sampler_of(town, "tracing.engine=sionna tracing.rays=4e6")
     user = sampler.users(Chunk("calibration", 0, 1)).true

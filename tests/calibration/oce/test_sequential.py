@@ -51,6 +51,7 @@ def test_the_evidence_is_the_sum_over_gamblers_who_start_at_every_sample():
     assert evidence(test, losses)[-1] == pytest.approx(held.min() + 1 - given.sum())
 
 
+@pytest.mark.slow
 def test_drives_that_only_touch_the_map_weigh_by_their_share_in_it():
     # Nine drives in ten lose everything in their one row inside; the tenth stays and loses nothing.
     drive, step = np.indices((3000, 50)).reshape(2, -1)

@@ -118,6 +118,7 @@ def test_many_sweeps_teach_it_a_wall_that_the_scene_lacks():
     assert found.summary.beams.kriged and top_1(found.twin, fresh[fresh.y > 12]) > 0.4
 
 
+@pytest.mark.slow
 def test_rows_that_shaped_a_twin_never_certify_it(street):
     """The leaked rows come in another order and unit, among new ones."""
     twin, _ = street
@@ -175,6 +176,7 @@ def test_sweeps_that_are_relative_to_their_best_beam_give_a_pose_and_no_levels()
     assert best_db - 25 < floor_db < best_db - 12  # the table's is 18 dB under a best beam there
 
 
+@pytest.mark.slow
 def test_levels_that_are_30_db_too_low_are_said_to_be():
     """The closed form sends 1e-4 mW times 8 at one metre, where free space loses 61.4 dB."""
     rows = sweeps(200, 1, spacing=1, turn=0)

@@ -27,6 +27,7 @@ def test_2000_surveys_of_a_real_campus_are_false_within_delta_and_no_short_cut_i
     assert min(false[each] for each in SHORT_CUTS) > 2 * DELTA
 
 
+@pytest.mark.slow
 def test_likewise_in_a_simulated_town():
     luck = np.random.default_rng(0)
     shadow = gaussian_filter(luck.normal(size=(120, 120)), 20)

@@ -64,6 +64,7 @@ def scattered(rng, count):
 
 
 @pytest.mark.parametrize(("seed", "form"), list(enumerate(FORMS)), ids=str)
+@pytest.mark.slow
 def test_rays_from_above_find_each_roof_and_each_courtyard(seed, form):
     rng = np.random.default_rng(seed)
     features = scattered(rng, 40)

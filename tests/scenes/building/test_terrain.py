@@ -41,6 +41,7 @@ def write_terrain(heights=hill, crs="EPSG:25832", reach=150, pixels=150, unit=No
     [{}, {"crs": "EPSG:4326"}, {"unit": "ft"}, {"crs": "EPSG:31468", "pixels": 1300}],
     ids=str,
 )
+@pytest.mark.slow
 def test_users_follow_the_terrain_and_buildings_reach_into_it_on_every_side(form):
     write_terrain(**form)
     site, xy = (

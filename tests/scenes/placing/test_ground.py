@@ -42,6 +42,7 @@ def sloping_block(low, high):
     return vertices, faces
 
 
+@pytest.mark.slow
 def test_users_follow_the_terrain_and_end_with_it():
     assert stands(ground_of(plane(100, slope=0.2)), (-50, 3), (70, 1), (101, 0)) == [
         -8.5,

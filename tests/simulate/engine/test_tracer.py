@@ -161,6 +161,7 @@ def test_a_perfect_conductor_acts_as_metal(scene):
 
 
 @pytest.mark.parametrize("page", ["docs/channels.md", "docs/pathsolver.md"])
+@pytest.mark.slow
 def test_the_python_of_a_page_runs(page):
     exec("\n".join(blocks(page, "python")), names := {})
     assert names["a"].any()

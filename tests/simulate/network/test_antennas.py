@@ -111,6 +111,7 @@ def test_the_stock_solver_gives_the_same_channels_with_a_vendors_pattern(town):
     assert sampler.site.stations[0].azimuth_deg == 20
 
 
+@pytest.mark.slow
 def test_a_changed_pattern_makes_the_dataset_stale_and_a_moved_one_does_not(town):
     write_msi("own.msi", lobe(65), lobe(10))
     asked = ("dataset", town, "--set", "base_station.antennas=4", "--set")

@@ -169,6 +169,7 @@ def test_profiles_of_random_blocks_are_those_of_brute_force():
     assert shaded > 20
 
 
+@pytest.mark.slow
 def test_channels_and_a_run_get_the_way_as_a_path(town, monkeypatch):
     monkeypatch.setattr("riskbeam.pipeline.channel_stages.draw_maps", lambda *_: {})
     users, files = [[20, 45, 1.5], [20, 0, 1.5]], []
