@@ -24,7 +24,6 @@ class ComparedRun:
     name: str
     values: dict[str, Any] = field(default_factory=dict)  # by the columns of compare.csv
     settings: dict[str, Any] = field(default_factory=dict)  # as far as they are known
-    samples: str | None = None  # the fingerprint of its dataset
     warnings: list[str] = field(default_factory=list)
 
 
@@ -70,7 +69,7 @@ def _add_certificate(run: ComparedRun, folder: ResultFolder) -> None:
     if not (folder.path / CERTIFICATE).is_file():
         return
     found = read_certificate(folder.path / CERTIFICATE)
-    run.samples, run.settings = found.dataset_fingerprint, dict(found.recipe)
+    run.settings = dict(found.recipe)
     run.values |= {
         "certified": found.certified,
         "risk": risk_name(found) + (" in dB" if unit(found) else " of the capacity gap"),
@@ -96,7 +95,7 @@ def _add_certificate(run: ComparedRun, folder: ResultFolder) -> None:
     else:
         run.warnings.append(
             f"{folder.path / SUMMARY} may be of another certificate, so its test risk is left "
-            "out; run `figures` on that folder"
+            "out; run `figures` or `measured` on that folder again"
         )
 
 

@@ -1,6 +1,6 @@
 """Several runs as the rows of one table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from riskbeam.analysis.compare.runs import ComparedRun
@@ -72,22 +72,20 @@ def text_table(runs: Sequence[ComparedRun]) -> TextTable:
     return [header, *([text(row, key) for key in columns] for row in rows)]
 
 
-def caveats(runs: Sequence[ComparedRun]) -> list[str]:
-    def kinds(key: str) -> int:
-        return len({each.values[key] for each in runs if key in each.values})
+def caveats(runs: Sequence[ComparedRun]) -> Iterator[str]:
+    def values(key: str) -> list[Any]:
+        return [each.values[key] for each in runs if key in each.values]
 
-    samples = [each.samples for each in runs if each.samples]
-    found = {
-        "The runs bound different risks, so compare only those of the same risk.": kinds("risk")
-        > 1,
-        "Each bound has a confidence of its own. To keep the best of several runs, divide "
-        "risk.delta by their number, or certify that one again on new samples.": len(samples) > 1,
-        "The levels are over the positions that a cell reaches, which differ between the runs.": (
-            kinds("reached") > 1 or kinds("positions") > 1
-        ),
-        "Each RMSE is on that twin's own readings.": sum("rmse_db" in k.values for k in runs) > 1,
-        f"compare.csv lists the {len(differing(runs))} settings that differ.": (
-            len(differing(runs)) > MOST_SHOWN
-        ),
-    }
-    return [line for line, holds in found.items() if holds]
+    if len(set(values("risk"))) > 1:
+        yield "The runs bound different risks, so compare only those of the same risk."
+    if len(values("risk")) > 1:
+        yield (
+            "Each bound has a confidence of its own. To keep the best of several runs, divide "
+            "risk.delta by their number, or certify that one again on new samples."
+        )
+    if len(set(zip(values("positions"), values("reached"), strict=True))) > 1:
+        yield "The levels are over the positions that a cell reaches, and those differ."
+    if len(values("rmse_db")) > 1:
+        yield "Each RMSE is on that twin's own readings."
+    if (count := len(differing(runs))) > MOST_SHOWN:
+        yield f"compare.csv lists the {count} settings that differ."

@@ -14,7 +14,7 @@ from riskbeam.formats.records import Json
 from riskbeam.plotting.layers import Layer
 from riskbeam.plotting.scales import Scale
 
-STOPS = 17  # every so manyth colour of a bar
+STOPS = 17  # steps of the palette between the stops of a bar
 
 
 class MapLegend(NamedTuple):

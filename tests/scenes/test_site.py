@@ -12,8 +12,10 @@ from support import (
     ROOMS,
     ROOT,
     SMALL,
+    TOWN,
     box,
     plane,
+    quad,
     record,
     refused,
     site_of,
@@ -204,3 +206,13 @@ def test_where_only_free_edges_could_help_their_setting_is_named(town):
 
 def test_too_fine_a_radio_map_names_its_step(town):
     assert "raise model.step" in refused("dataset", town, "--set", f"{CELL} model.step=0.002")
+
+
+def test_a_plan_has_each_building_at_its_own_size_and_still_shows_a_thin_wall(town):
+    fence = quad((-30, 5, 0), (-20, 5, 0), (-20, 5, 3), (-30, 5, 3))
+    write_scene(town.with_name("town.xml"), [*TOWN, ("mat-itu_wood", fence)])
+    plan = site_of(town).plan()
+    pixel = np.ptp(plan.corners, axis=0) / 400
+    assert (plan.building_height > 17).sum() * pixel.prod() == pytest.approx(55 * 20, rel=0.06)
+    low = np.argwhere(np.isclose(plan.building_height, 1.5))[:, ::-1] * pixel + plan.corners[0]
+    assert len(low) and np.abs(low - [-25, 5]).max(axis=0) == pytest.approx([5, 1], abs=1)
