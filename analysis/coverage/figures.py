@@ -1,14 +1,15 @@
 """Maps of RSRP, SINR and the best cell, and the distributions of the first two."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from riskbeam.analysis.coverage.tally import LEVELS, WORST, Levels, Tally
-from riskbeam.arrays import Floats
 from riskbeam.plotting import scales
-from riskbeam.plotting.layers import DARK, MOST_LISTED, Layer, map_figure
+from riskbeam.plotting.layers import MOST_LISTED, Layer, map_figure
 from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import figure_bytes, new_figure
 
@@ -23,10 +24,7 @@ RSRP_LABEL, SINR_LABEL = "RSRP (dBm)", "SINR (dB)"
 
 
 def draw(tally: Tally, plan: SitePlan, names: list[str], credit: str) -> dict[str, bytes]:
-    def layer(title: str, scale: scales.Scale | scales.Kinds, grid: Floats) -> Layer:
-        dark = tally.visited & np.isnan(grid)
-        return Layer(title, scale, tally.raster, np.where(dark, DARK, grid))
-
+    layer = partial(Layer.of_pixels, raster=tally.raster, visited=tally.visited)
     rsrp, sinr, cell, rsrp_cdf, sinr_cdf = CAPTIONS
     layers = {
         rsrp: layer("RSRP", scales.RSRP, tally.rsrp.grid),

@@ -1,13 +1,14 @@
 """Maps of path gain, delay spread and line of sight, from a file of any size."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import h5py
 import numpy as np
 
 from riskbeam.arrays import Floats, slices
 from riskbeam.plotting import scales
-from riskbeam.plotting.layers import DARK, Layer, map_figure
+from riskbeam.plotting.layers import Layer, map_figure
 from riskbeam.plotting.raster import Raster
 from riskbeam.plotting.site_plan import SitePlan
 from riskbeam.plotting.style import figure_bytes
@@ -46,14 +47,11 @@ def maps_of(file: h5py.File, box: Floats, spacing: float | None) -> ChannelMaps:
 
 
 def draw_maps(maps: ChannelMaps, plan: SitePlan) -> dict[str, bytes]:
-    def layer(title: str, scale: scales.Scale, values: Floats) -> Layer:
-        dark = np.isfinite(maps.sight) & np.isnan(values)
-        return Layer(title, scale, maps.raster, np.where(dark, DARK, values))
-
+    layer = partial(Layer.of_pixels, raster=maps.raster, visited=np.isfinite(maps.sight))
     layers = (
         layer("Path gain, with one antenna's pattern", scales.PATH_GAIN, maps.gain_db),
         layer("RMS delay spread", scales.DELAY_SPREAD, maps.spread_ns),
-        Layer("", scales.SIGHT, maps.raster, maps.sight),
+        layer("", scales.SIGHT, maps.sight),
     )
     files: dict[str, bytes] = {}
     for name, each in zip(MAPS, layers, strict=True):

@@ -14,7 +14,7 @@ from riskbeam.geodesy import Frame
 from riskbeam.plotting.layers import DARK, Layer, Words
 from riskbeam.plotting.raster import Raster
 from riskbeam.plotting.scales import BUILDINGS, NO_PATH, Kinds, Scale
-from riskbeam.plotting.site_plan import LOWEST_BUILDING, SitePlan, box_around
+from riskbeam.plotting.site_plan import SitePlan, box_around
 from riskbeam.settings.regions import loops
 
 MOST_DOTS = 40_000  # of a layer; a browser pans no more at ease
@@ -113,7 +113,7 @@ def _layer(layer: Layer) -> Json:
 
 
 def _buildings(plan: SitePlan) -> Json:
-    heights = np.where(plan.building_height > LOWEST_BUILDING, plan.building_height, np.nan)
+    heights = plan.built
     (rows, columns), corners = heights.shape, np.asarray(plan.corners, float).tolist()
     grid = {"corners": corners, "columns": columns, "rows": rows, "values": packed(heights)}
     return grid | {"palette": palette(BUILDINGS), "limits": BUILDINGS.limits}

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from riskbeam.arrays import Floats, Indices, Numbers
+from riskbeam.arrays import Floats, Indices, Mask, Numbers
 from riskbeam.plotting.raster import Raster, show_grid
 from riskbeam.plotting.scales import NO_PATH, Kinds, Scale
 from riskbeam.plotting.site_plan import SitePlan, give_credit
@@ -39,6 +39,13 @@ class Layer:
     words: Words | None = None
     aside: bool = False  # it is read out only while it is shown
     exact: bool = False  # a pixel's value is that of the position at its centre, and no mean
+
+    @classmethod
+    def of_pixels(
+        cls, title: str, scale: Scale | Kinds, grid: Floats, raster: Raster, visited: Mask
+    ) -> "Layer":
+        """Nothing arrives at a pixel that holds a position and has no value."""
+        return cls(title, scale, raster, np.where(visited & np.isnan(grid), DARK, grid))
 
     @property
     def label(self) -> str:

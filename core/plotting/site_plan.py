@@ -48,23 +48,27 @@ class SitePlan:
         return cls(stations, None, corners, np.zeros((1, 1)), aimed=aimed)
 
     @property
+    def built(self) -> Numbers:
+        """The buildings' heights; NaN elsewhere."""
+        return np.where(self.building_height > LOWEST_BUILDING, self.building_height, np.nan)
+
+    @property
     def has_buildings(self) -> bool:
-        return bool((self.building_height > LOWEST_BUILDING).any())
+        return not np.isnan(self.built).all()
 
     @property
     def sectors(self) -> list[DrawnSector]:
-        shared: dict[tuple[float, ...], list[str]] = {}
-        heights: dict[tuple[float, ...], float] = {}
+        shared: dict[tuple[float, ...], list[CellRecord | Station]] = {}
         for each in self.cells or self.stations:
             key = (*each.position[:2], round(each.bearing_deg), round(each.beamwidth_deg))
-            heights[key] = each.position[2]
-            shared.setdefault(key, []).append(each.name)
+            shared.setdefault(key, []).append(each)
         found = []
-        for (x, y, bearing, width), names in shared.items():
+        for (x, y, bearing, width), sharing in shared.items():
+            names = [each.name for each in sharing]
             label = ", ".join(names) if self.cells else ""
             about = f"Cell {label}" if self.cells else "The base station"
             about += f", bearing {bearing}°" * self.aimed
-            about += f", at z = {heights[x, y, bearing, width]:.1f} m"
+            about += f", at z = {sharing[-1].position[2]:.1f} m"
             label = textwrap.shorten(label, 40, placeholder=" ...") if names[1:] else label[:40]
             label *= len(shared) <= MOST_NAMED
             found.append(DrawnSector(x, y, bearing if self.aimed else None, width, label, about))
@@ -86,9 +90,8 @@ class SitePlan:
         corners = view = self.corners
         if around is not None:
             view = box_around(around, self.masts)
-        built = np.where(self.building_height > LOWEST_BUILDING, self.building_height, np.nan)
         greys = {"cmap": BUILDINGS.colours.cmap, "norm": BUILDINGS.colours.norm}
-        show_grid(axes, built, corners, interpolation="nearest", zorder=2, **greys)
+        show_grid(axes, self.built, corners, interpolation="nearest", zorder=2, **greys)
         for k, loop in enumerate(loops(self.area) if self.area else ()):
             rim = Polygon(loop, fill=False, ls="--", lw=1.2, zorder=4)
             axes.add_patch(rim).set_label(None if k else "user area")

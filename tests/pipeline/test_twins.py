@@ -110,7 +110,8 @@ def test_it_says_what_it_found_and_how_good_that_is(fitted):
     )
     assert "dB under the scene's levels" in result.err and "better than the baseline" in page
     assert "do not pin down" in result.out and "the weight of diffracted paths" in page
-    assert page.count("<img id") == 3 and "<script>" not in page and "&lt;script&gt;" in page
+    assert page.count("<img") == 3 and "<script>" not in page and "&lt;script&gt;" in page
+    assert "<script" not in page.partition("</main>")[0]  # the map's own scripts come after it
 
 
 def test_coverage_of_the_twin_is_as_good_as_the_fit_said_and_its_intervals_hold(fitted):
