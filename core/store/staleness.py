@@ -21,7 +21,7 @@ AS_READ = "read:"  # starts a digest of numbers; those of earlier releases were 
 def why_stale(stored: Sequence[Recipe], now: Recipe) -> str | None:
     """In words; None if one of the `stored` recipes, each of which gives the result, is today's."""
     reasons = [changes(each, now) for each in stored]
-    return min(reasons, key=lambda text: len(text or ""), default="there is none yet")
+    return min(reasons, key=lambda text: len(text or ""), default="there is no earlier result")
 
 
 def changes(before: Recipe, now: Recipe) -> str | None:

@@ -24,7 +24,7 @@ MOST_VALUES = 1 << 24  # of an earlier file, that are compared
 def why_trace(folder: ResultFolder, recipe: Recipe, places: Places, job: ChannelJob) -> str | None:
     """None if the folder's file is current."""
     if not folder.wrote(CHANNELS):
-        return "there is no file of them yet"
+        return why_stale([], recipe)
     with open_channels(folder.path) as file:
         stored = json.loads(file.attrs["recipe"])
         if not places.are_in(file):
